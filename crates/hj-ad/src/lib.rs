@@ -1,0 +1,1 @@
+//! Tape autodiff with nested gradients, compiled to tiled SIMD or CUDA programs.

@@ -1,0 +1,1 @@
+//! Multilayer perceptrons, Adam and SOAP on the hj-ad tape.

@@ -1,0 +1,1 @@
+//! Trains and checks neural solutions of Hamilton-Jacobi equations.

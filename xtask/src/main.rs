@@ -1,0 +1,3 @@
+//! Reproduces the paper and runs the benchmarks.
+
+fn main() {}
