@@ -1,0 +1,80 @@
+//! The boundary between a compiled graph and the hardware that runs it.
+
+use crate::cpu::{Cpu, Element, Simd};
+use crate::{Error, graph::Graph};
+use std::fmt;
+
+/// Where a [`Program`](crate::Program) runs. The default is [`Device::cpu`].
+#[derive(Debug, Clone)]
+pub struct Device(Hardware);
+
+#[derive(Debug, Clone)]
+enum Hardware {
+    Cpu(Simd),
+}
+
+impl Device {
+    /// The processor, with its widest vector instructions, on the current rayon pool.
+    ///
+    /// The environment variable `HJ_SIMD` (`portable`, `avx2`, `avx512`) picks another instruction
+    /// set, if the processor has it.
+    pub fn cpu() -> Self {
+        Self(Hardware::Cpu(Simd::preferred()))
+    }
+
+    /// The processor, held to one instruction set.
+    ///
+    /// # Errors
+    /// If the processor lacks it.
+    pub fn cpu_with(simd: Simd) -> Result<Self, Error> {
+        if Simd::available().contains(&simd) {
+            Ok(Self(Hardware::Cpu(simd)))
+        } else {
+            Err(Error::Device(format!("this processor has no {simd} instructions")))
+        }
+    }
+
+    pub(crate) fn executor<T: Element>(
+        &self,
+        graph: &Graph,
+    ) -> Result<Box<dyn Executor<T>>, Error> {
+        match &self.0 {
+            Hardware::Cpu(simd) => Ok(Box::new(Cpu::new(graph, *simd))),
+        }
+    }
+}
+
+impl Default for Device {
+    fn default() -> Self {
+        Self::cpu()
+    }
+}
+
+impl fmt::Display for Device {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.0 {
+            Hardware::Cpu(simd) => write!(f, "cpu ({simd})"),
+        }
+    }
+}
+
+/// A graph made ready for one device. It owns the fixed-size inputs, which start as zeros and
+/// persist between runs. All slices are dense and row-major; `Display` lists the instructions.
+pub trait Executor<T>: Send + fmt::Display {
+    /// Overwrites the fixed-size input `Graph::inputs[input]`.
+    fn write(&mut self, input: usize, values: &[T]) -> Result<(), Error>;
+
+    /// Copies out the fixed-size input `Graph::inputs[input]`.
+    fn read(&self, input: usize, values: &mut [T]) -> Result<(), Error>;
+
+    /// Computes the outputs and then applies all updates at once.
+    ///
+    /// `rows[b]` is the size of batch `b`. `inputs[i]` holds the rows of a batch input and is empty
+    /// for a fixed-size one. `outputs[i]` already has the length of `Graph::outputs[i]`.
+    fn run(
+        &mut self,
+        rows: &[usize],
+        inputs: &[Vec<T>],
+        outputs: &mut [Vec<T>],
+    ) -> Result<(), Error>;
+}

@@ -1,0 +1,184 @@
+//! Elementwise kernels: one dispatch, then a loop over blocks that the compiler vectorises.
+
+use super::math::{self, Element, mul_add};
+use super::{Extent, Raw};
+use crate::cpu::plan::{BLOCK, Formula};
+use crate::op::Map;
+
+#[inline(always)]
+pub(super) unsafe fn run<T: Element, const FUSED: bool>(
+    formula: &Formula,
+    out: Raw<T>,
+    args: &[Raw<T>; 3],
+    size: Extent,
+) {
+    macro_rules! each {
+        (|$a:pat_param, $b:pat_param, $c:pat_param| $body:expr) => {
+            // SAFETY: the caller keeps the module's contract.
+            unsafe {
+                blocks::<T, false>(
+                    out,
+                    args,
+                    size,
+                    #[inline(always)]
+                    |$a, $b, $c| ($body, T::zero()),
+                )
+            }
+        };
+    }
+    macro_rules! single {
+        (|$a:ident| $body:expr) => {
+            each!(|a, _, _| {
+                let $a = a.as_f64() as f32;
+                T::from_f64(f64::from($body))
+            })
+        };
+    }
+    let (zero, one, is_single) = (T::zero(), T::one(), size_of::<T>() == 4);
+    let map = match *formula {
+        Formula::Map(map) => map,
+        Formula::Copy => return each!(|a, _, _| a),
+        Formula::MulAdd => return each!(|a, b, c| mul_add::<T, FUSED>(a, b, c)),
+        Formula::MulOrZeroAdd => {
+            return each!(|a, b, c| if (a == zero) | (b == zero) {
+                c
+            } else {
+                mul_add::<T, FUSED>(a, b, c)
+            });
+        }
+        Formula::SoftplusAndSigmoid(beta) => {
+            // SAFETY: the caller keeps the module's contract, and the second argument is a result.
+            return unsafe {
+                blocks::<T, true>(
+                    out,
+                    args,
+                    size,
+                    #[inline(always)]
+                    |a, _, _| {
+                        let (a, number) = (a.as_f64(), crate::op::Number(beta));
+                        let (value, slope) = if is_single {
+                            let (value, slope) =
+                                math::softplus_and_sigmoid::<FUSED>(a as f32, beta as f32);
+                            (value.into(), slope.into())
+                        } else {
+                            (
+                                Map::Softplus(number).value(a, a, a),
+                                Map::Sigmoid(number).value(a, a, a),
+                            )
+                        };
+                        (T::from_f64(value), T::from_f64(slope))
+                    },
+                )
+            };
+        }
+    };
+    match map {
+        Map::Neg => each!(|a, _, _| -a),
+        Map::Abs => each!(|a, _, _| a.abs()),
+        Map::Sign => each!(|a, _, _| if a > zero {
+            one
+        } else if a < zero {
+            -one
+        } else {
+            a.abs()
+        }),
+        Map::Floor => each!(|a, _, _| a.floor()),
+        Map::Recip => each!(|a, _, _| one / a),
+        Map::RecipOrZero => each!(|a, _, _| if a == zero { zero } else { one / a }),
+        Map::Sqrt | Map::Root => each!(|a, _, _| a.sqrt()),
+        Map::Quadratic(coefficients) => {
+            let [c0, c1, c2] = coefficients.map(|c| T::from_f64(c.0));
+            each!(|a, _, _| mul_add::<T, FUSED>(mul_add::<T, FUSED>(c2, a, c1), a, c0))
+        }
+        Map::Add => each!(|a, b, _| a + b),
+        Map::Sub => each!(|a, b, _| a - b),
+        Map::Mul => each!(|a, b, _| a * b),
+        Map::MulOrZero => each!(|a, b, _| if (a == zero) | (b == zero) { zero } else { a * b }),
+        Map::Div => each!(|a, b, _| a / b),
+        Map::Min => each!(|a, b, _| if (a < b) | a.is_nan() { a } else { b }),
+        Map::Max => each!(|a, b, _| if (a > b) | a.is_nan() { a } else { b }),
+        Map::Less => each!(|a, b, _| if a < b { one } else { zero }),
+        Map::LessEqual => each!(|a, b, _| if a <= b { one } else { zero }),
+        Map::Step => each!(|a, b, _| if a > b {
+            one
+        } else if a == b {
+            T::from_f64(0.5)
+        } else {
+            zero
+        }),
+        Map::Select => each!(|a, b, c| if a != zero { b } else { c }),
+        Map::Exp if is_single => single!(|a| math::exp::<FUSED>(a)),
+        Map::Sin if is_single => single!(|a| math::sin::<FUSED>(a, 0.0)),
+        Map::Cos if is_single => single!(|a| math::sin::<FUSED>(a, 0.5)),
+        Map::Tanh if is_single => single!(|a| math::tanh::<FUSED>(a)),
+        Map::Softplus(beta) if is_single => {
+            single!(|a| math::softplus_and_sigmoid::<FUSED>(a, beta.0 as f32).0)
+        }
+        Map::Sigmoid(beta) if is_single => {
+            single!(|a| math::softplus_and_sigmoid::<FUSED>(a, beta.0 as f32).1)
+        }
+        // SAFETY: the caller keeps the module's contract.
+        _ => unsafe { one_by_one(out, &args[..2], size, &|args| map.value(args[0], args[1], 0.0)) },
+    }
+}
+
+/// Applies `function` a block at a time. With `TWO`, its second result goes to the second argument.
+#[inline(always)]
+unsafe fn blocks<T: Element, const TWO: bool>(
+    out: Raw<T>,
+    args: &[Raw<T>; 3],
+    (mut lines, len): Extent,
+    function: impl Fn(T, T, T) -> (T, T),
+) {
+    let [a, b, c] = *args;
+    let mut len = len.next_multiple_of(BLOCK);
+    let unbroken = |raw: Raw<T>| raw.stride == len * raw.step;
+    if unbroken(out) && unbroken(a) && unbroken(b) && unbroken(c) {
+        (lines, len) = (1, lines * len);
+    }
+    for line in 0..lines {
+        let mut offset = 0;
+        while offset < len {
+            // SAFETY: lines are padded to whole blocks. Each block is read whole before it is
+            // written, so the result may lie on an argument.
+            unsafe {
+                let at = |raw: Raw<T>| {
+                    raw.at.add(line * raw.stride + offset * raw.step).cast::<[T; BLOCK]>()
+                };
+                let (x, y, z) = (at(a).read(), at(b).read(), at(c).read());
+                let (mut first, mut second) = (x, x);
+                for lane in 0..BLOCK {
+                    (first[lane], second[lane]) = function(x[lane], y[lane], z[lane]);
+                }
+                at(out).write(first);
+                if TWO {
+                    at(b).write(second);
+                }
+            }
+            offset += BLOCK;
+        }
+    }
+}
+
+/// Applies a function that has no vector form, to the valid lanes alone.
+#[inline(never)]
+pub(super) unsafe fn one_by_one<T: Element>(
+    out: Raw<T>,
+    args: &[Raw<T>],
+    (lines, len): Extent,
+    function: &dyn Fn(&[f64]) -> f64,
+) {
+    let mut values = [0.0; crate::op::custom::MAX_ARGUMENTS];
+    for line in 0..lines {
+        for offset in 0..len {
+            // SAFETY: the caller keeps the module's contract.
+            unsafe {
+                for (value, arg) in values.iter_mut().zip(args) {
+                    *value = arg.at.add(line * arg.stride + offset * arg.step).read().as_f64();
+                }
+                let value = T::from_f64(function(&values[..args.len()]));
+                out.at.add(line * out.stride + offset).write(value);
+            }
+        }
+    }
+}

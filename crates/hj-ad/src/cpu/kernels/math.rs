@@ -1,0 +1,129 @@
+//! Branch-free `f32` functions that the compiler can vectorise. `f64` uses the standard library.
+//!
+//! The polynomials are Chebyshev interpolants, good to a few units in the last place.
+
+use super::vector::Vector;
+use crate::Real;
+#[cfg(target_arch = "x86_64")]
+use std::arch::x86_64::{__m256, __m256d, __m512, __m512d};
+use std::f32::consts::LOG2_E;
+
+/// A precision with its vector types.
+pub trait Element: Real {
+    type Portable: Vector<Self>;
+    #[cfg(target_arch = "x86_64")]
+    type Avx2: Vector<Self>;
+    #[cfg(target_arch = "x86_64")]
+    type Avx512: Vector<Self>;
+}
+
+macro_rules! elements {
+    ($($float:ty: $lanes:literal $avx2:ident $avx512:ident;)*) => {$(
+        impl Element for $float {
+            type Portable = [$float; $lanes];
+            #[cfg(target_arch = "x86_64")]
+            type Avx2 = $avx2;
+            #[cfg(target_arch = "x86_64")]
+            type Avx512 = $avx512;
+        }
+    )*};
+}
+elements! {
+    f32: 4 __m256 __m512;
+    f64: 2 __m256d __m512d;
+}
+
+/// Adding this rounds to an integer, which is left in the low bits.
+const ROUNDER: f32 = 1.5 * (1 << 23) as f32;
+/// Past this, the tails of a sigmoid are flushed to 0, as their products would be denormal and slow.
+const TAIL: f32 = 25.0;
+
+/// Without the instruction, `mul_add` would call a slow library function.
+#[inline(always)]
+pub(super) fn mul_add<T: Real, const FUSED: bool>(a: T, b: T, c: T) -> T {
+    if FUSED { a.mul_add(b, c) } else { a * b + c }
+}
+
+#[inline(always)]
+fn polynomial<const FUSED: bool, const N: usize>(x: f32, coefficients: [f32; N]) -> f32 {
+    let mut sum = coefficients[N - 1];
+    for index in (0..N - 1).rev() {
+        sum = mul_add::<f32, FUSED>(sum, x, coefficients[index]);
+    }
+    sum
+}
+
+/// `exp(x)` for `x` whose result is a normal number; junk elsewhere.
+#[inline(always)]
+fn exp_in_range<const FUSED: bool>(x: f32) -> f32 {
+    let shifted = mul_add::<f32, FUSED>(x, LOG2_E, ROUNDER);
+    let twos = shifted - ROUNDER;
+    // ln 2 in two parts, the first short enough for its product to be exact.
+    let rest = mul_add::<f32, FUSED>(twos, -355.0 / 512.0, x);
+    let rest = mul_add::<f32, FUSED>(twos, 2.121_944_4e-4, rest);
+    let series = [1.0, 1.0, 0.499_993_7, 0.166_665_76, 0.041_875_8, 0.008_363_195];
+    f32::from_bits(
+        polynomial::<FUSED, 6>(rest, series).to_bits().wrapping_add(shifted.to_bits() << 23),
+    )
+}
+
+#[inline(always)]
+pub(super) fn exp<const FUSED: bool>(x: f32) -> f32 {
+    let value = if x > -87.0 { exp_in_range::<FUSED>(x) } else { 0.0 };
+    if x < 88.72 { value } else { x * f32::INFINITY }
+}
+
+/// `exp(−|x|)`, and 0 in the tails and for NaN.
+#[inline(always)]
+fn decay<const FUSED: bool>(x: f32) -> f32 {
+    let value = exp_in_range::<FUSED>(-x.abs());
+    if x.abs() < TAIL { value } else { 0.0 }
+}
+
+#[inline(always)]
+pub(super) fn softplus_and_sigmoid<const FUSED: bool>(x: f32, beta: f32) -> (f32, f32) {
+    let decay = decay::<FUSED>(beta * x);
+    let series = [
+        0.999_999_76,
+        -0.499_971_75,
+        0.332_719_3,
+        -0.244_747_74,
+        0.176_874_77,
+        -0.106_850_03,
+        0.043_493_9,
+        -0.008_371_153,
+    ];
+    let log_over_decay = polynomial::<FUSED, 8>(decay, series.map(|c| c / beta));
+    let ramp = if x < 0.0 { 0.0 } else { x };
+    // A NaN is neither below nor at least 0, and is handed on.
+    let numerator = if x < 0.0 {
+        decay
+    } else if x >= 0.0 {
+        1.0
+    } else {
+        x
+    };
+    (mul_add::<f32, FUSED>(decay, log_over_decay, ramp), numerator / (1.0 + decay))
+}
+
+#[inline(always)]
+pub(super) fn tanh<const FUSED: bool>(x: f32) -> f32 {
+    let decay = decay::<FUSED>(2.0 * x);
+    let far = ((1.0 - decay) / (1.0 + decay)).copysign(x);
+    let near =
+        x * polynomial::<FUSED, 4>(x * x, [1.0, -0.333_329_62, 0.133_125_78, -0.050_220_992]);
+    if x.abs() > 0.3 { far } else { near }
+}
+
+/// `sin(x + π · half_turns)`.
+#[inline(always)]
+pub(super) fn sin<const FUSED: bool>(x: f32, half_turns: f64) -> f32 {
+    const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
+    let angle = f64::from(x) * std::f64::consts::FRAC_1_PI + half_turns;
+    let shifted = angle + ROUNDER;
+    let rest = ((angle - (shifted - ROUNDER)) * std::f64::consts::PI) as f32;
+    let series = [1.0, -0.166_666_58, 0.008_333_05, -1.980_895e-4, 2.604_953e-6];
+    let value = rest * polynomial::<FUSED, 5>(rest * rest, series);
+    let value = f32::from_bits(value.to_bits() ^ ((shifted.to_bits() as u32) << 31));
+    value.clamp(-1.0, 1.0)
+}

@@ -1,0 +1,132 @@
+//! Sums and transposes.
+
+use super::math::Element;
+use super::{Extent, Raw};
+use crate::cpu::plan::BLOCK;
+
+#[inline(always)]
+pub(super) unsafe fn sum_lines<T: Element>(out: *mut T, from: Raw<T>, (lines, len): Extent) {
+    let mut offset = 0;
+    // SAFETY: the caller keeps the module's contract, and the runs end with the padded lines.
+    unsafe {
+        // Longer runs use whole cache lines of sources that lie far apart.
+        while offset + 4 * BLOCK <= len {
+            sum_run::<T, { 4 * BLOCK }>(out, from, lines, offset);
+            offset += 4 * BLOCK;
+        }
+        while offset < len {
+            sum_run::<T, BLOCK>(out, from, lines, offset);
+            offset += BLOCK;
+        }
+    }
+}
+
+#[inline(always)]
+unsafe fn sum_run<T: Element, const N: usize>(
+    out: *mut T,
+    from: Raw<T>,
+    lines: usize,
+    offset: usize,
+) {
+    let mut sums = [T::zero(); N];
+    // SAFETY: the caller vouches for `N` values at `offset` in every line.
+    unsafe {
+        for line in 0..lines {
+            add(&mut sums, from.at.add(line * from.stride + offset));
+        }
+        out.add(offset).cast::<[T; N]>().write(sums);
+    }
+}
+
+#[inline(always)]
+unsafe fn add<T: Element, const N: usize>(sums: &mut [T; N], from: *const T) {
+    // SAFETY: the caller vouches for `N` values.
+    let values = unsafe { from.cast::<[T; N]>().read() };
+    for lane in 0..N {
+        sums[lane] += values[lane];
+    }
+}
+
+/// Writes, or with `accumulate` adds, the sum of each line's valid lanes.
+#[inline(always)]
+pub(super) unsafe fn sum_each_line<T: Element>(
+    out: Raw<T>,
+    from: Raw<T>,
+    accumulate: bool,
+    (lines, len): Extent,
+) {
+    for line in 0..lines {
+        // SAFETY: the caller keeps the module's contract.
+        unsafe {
+            let (source, target) = (from.at.add(line * from.stride), out.at.add(line * out.stride));
+            let mut s = [T::zero(); 8];
+            for block in 0..len / 8 {
+                add(&mut s, source.add(8 * block));
+            }
+            let mut sum = ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7]));
+            for offset in len / 8 * 8..len {
+                sum += source.add(offset).read();
+            }
+            target.write(if accumulate { target.read() + sum } else { sum });
+        }
+    }
+}
+
+/// `out[j][i] = from[i][j]`, touching no padding.
+#[inline(always)]
+pub(super) unsafe fn transpose<T: Element, const SHUFFLES: bool>(
+    out: Raw<T>,
+    from: Raw<T>,
+    (lines, len): Extent,
+) {
+    let shuffled = SHUFFLES && size_of::<T>() == 4;
+    let (whole_lines, whole_len) = if shuffled { (lines / 8 * 8, len / 8 * 8) } else { (0, 0) };
+    // SAFETY: every index is below `lines` and `len`; `shuffled` means that `T` is `f32`.
+    unsafe {
+        #[cfg(target_arch = "x86_64")]
+        for i in (0..whole_lines).step_by(8) {
+            for j in (0..whole_len).step_by(8) {
+                let (to, source) =
+                    (out.at.add(j * out.stride + i), from.at.add(i * from.stride + j));
+                transpose_eight(to.cast(), out.stride, source.cast(), from.stride);
+            }
+        }
+        for j in whole_len..len {
+            for i in 0..lines {
+                out.at.add(j * out.stride + i).write(from.at.add(i * from.stride + j).read());
+            }
+        }
+        for i in whole_lines..lines {
+            for j in 0..whole_len {
+                out.at.add(j * out.stride + i).write(from.at.add(i * from.stride + j).read());
+            }
+        }
+    }
+}
+
+/// Transposes eight lines of eight values with AVX.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+unsafe fn transpose_eight(out: *mut f32, out_stride: usize, from: *const f32, stride: usize) {
+    use std::arch::x86_64::*;
+    for half in [0, 4] {
+        // SAFETY: the caller vouches for the eight by eight values, and for AVX.
+        unsafe {
+            let mut rows = [_mm256_setzero_ps(); 4];
+            for (i, row) in rows.iter_mut().enumerate() {
+                *row = _mm256_loadu2_m128(
+                    from.add((i + 4) * stride + half),
+                    from.add(i * stride + half),
+                );
+            }
+            let [a, b, c, d] = rows;
+            let (ab_low, ab_high) = (_mm256_unpacklo_ps(a, b), _mm256_unpackhi_ps(a, b));
+            let (cd_low, cd_high) = (_mm256_unpacklo_ps(c, d), _mm256_unpackhi_ps(c, d));
+            let to = out.add(half * out_stride);
+            _mm256_storeu_ps(to, _mm256_shuffle_ps::<0x44>(ab_low, cd_low));
+            _mm256_storeu_ps(to.add(out_stride), _mm256_shuffle_ps::<0xEE>(ab_low, cd_low));
+            _mm256_storeu_ps(to.add(2 * out_stride), _mm256_shuffle_ps::<0x44>(ab_high, cd_high));
+            _mm256_storeu_ps(to.add(3 * out_stride), _mm256_shuffle_ps::<0xEE>(ab_high, cd_high));
+        }
+    }
+}
