@@ -98,9 +98,19 @@ impl Builder {
     fn elementwise(&mut self, op: Op, mut args: Vec<usize>) -> usize {
         let Op::Map(mut map) = op else { return self.fold(op, args) };
         if map.commutes() {
-            args.sort_by_key(|&arg| (self.uniform(arg).is_some(), arg));
+            args.sort_by_key(|&arg| (self.is_constant(arg), self.uniform(arg).is_some(), arg));
         }
         let (a, b) = (args[0], args[1.min(args.len() - 1)]);
+        // Offsets are added up in full precision, so `(x + 1e6) − 1e6` loses nothing in `f32`.
+        if matches!(map, Map::Add | Map::Sub) && self.is_constant(b) && !self.is_constant(a) {
+            if let Some((inner, offset)) = self.offset(a) {
+                let offset = self.add(op, vec![offset, b]);
+                return self.add(Op::Map(Map::Add), vec![inner, offset]);
+            } else if map == Map::Sub {
+                let offset = self.add(Op::Map(Map::Neg), vec![b]);
+                return self.add(Op::Map(Map::Add), vec![a, offset]);
+            }
+        }
         let negated = |node: usize| {
             (self.nodes[node].op == Op::Map(Map::Neg)).then(|| self.nodes[node].args[0])
         };
@@ -111,7 +121,9 @@ impl Builder {
             (Map::MulOrZero, Some(factor), ..) if factor.is_finite() => map = Map::Mul,
             (Map::Neg, _, Some(inner), _) => return inner,
             (Map::Add, _, _, Some(inner)) => (map, args) = (Map::Sub, vec![a, inner]),
-            (Map::Add, _, Some(inner), _) => (map, args) = (Map::Sub, vec![b, inner]),
+            (Map::Add, None, Some(inner), _) if !self.is_constant(b) => {
+                (map, args) = (Map::Sub, vec![b, inner])
+            }
             (Map::Sub, _, _, Some(inner)) => (map, args) = (Map::Add, vec![a, inner]),
             (Map::Select, ..) if args[1] == args[2] => return args[1],
             _ => {}
@@ -123,6 +135,14 @@ impl Builder {
         let node = self.nodes[of].clone();
         let slice = |start, len| Op::Slice { axis, start, len };
         match node.op {
+            Op::Map(Map::Add) if self.offset(of).is_some() => {
+                let parts = node.args.iter().map(|&arg| {
+                    let whole = self.spread(arg, node.shape);
+                    self.add(slice(start, len), vec![whole])
+                });
+                let parts = parts.collect();
+                self.add(node.op, parts)
+            }
             Op::Broadcast(_) if self.nodes[node.args[0]].shape.len(axis) == Some(1) => node.args[0],
             Op::Broadcast(_) => self.add(slice(start, len), node.args),
             Op::Slice { axis: inner, start: offset, .. } if inner == axis => {
@@ -147,10 +167,7 @@ impl Builder {
     /// Adds `op`, or its value if all its arguments are constants.
     fn fold(&mut self, op: Op, args: Vec<usize>) -> usize {
         let shape = self.shape_of(&op, &args);
-        let fixed = |&arg: &usize| {
-            self.nodes[arg].shape.batch().is_none()
-                && matches!(self.nodes[self.unspread(arg)].op, Op::Scalar(_) | Op::Constant(_))
-        };
+        let fixed = |&arg: &usize| self.nodes[arg].shape.batch().is_none() && self.is_constant(arg);
         if args.is_empty() || !args.iter().all(fixed) {
             return self.intern(op, args);
         }
@@ -194,6 +211,16 @@ impl Builder {
     fn spreads_one_row(&self, node: usize) -> bool {
         let rows = |node: usize| self.nodes[node].shape.rows();
         rows(node) != Some(1) && rows(self.unspread(node)) == Some(1)
+    }
+
+    fn is_constant(&self, node: usize) -> bool {
+        matches!(self.nodes[self.unspread(node)].op, Op::Scalar(_) | Op::Constant(_))
+    }
+
+    /// The two parts of a value plus a constant.
+    fn offset(&self, node: usize) -> Option<(usize, usize)> {
+        let Node { op: Op::Map(Map::Add), args, .. } = &self.nodes[node] else { return None };
+        self.is_constant(args[1]).then(|| (args[0], args[1]))
     }
 
     /// The value of all entries, if they are one constant.

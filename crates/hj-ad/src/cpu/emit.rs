@@ -171,7 +171,7 @@ impl<'f> Emitter<'f> {
             };
             for &arg in same_positions.iter().filter(|&&arg| values[arg].shape == value.shape) {
                 let readers = value.args.iter().filter(|&&other| self.owner(other) == arg).count();
-                if readers == 1 && self.owner(arg) == arg {
+                if readers == 1 && self.owner(arg) == arg && !values[arg].splat {
                     release(self, arg);
                 }
             }
