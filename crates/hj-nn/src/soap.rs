@@ -82,6 +82,9 @@ impl Optimizer for Soap {
         state[0] = left.t().dot(&state[0]).dot(&right);
         // Variances of independent entries mix with the squares of the weights.
         state[1] = (&left * &left).t().dot(&state[1]).dot(&(&right * &right));
+        for matrix in state {
+            matrix.mapv_inplace(|value| if value.is_subnormal() { 0.0 } else { value });
+        }
     }
 }
 
