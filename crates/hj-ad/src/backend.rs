@@ -1,8 +1,10 @@
 //! The boundary between a compiled graph and the hardware that runs it.
 
 use crate::cpu::{Cpu, Element, Simd};
+use crate::cuda::{self, Cuda, Gpu};
 use crate::{Error, graph::Graph};
 use std::fmt;
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// Where a [`Program`](crate::Program) runs. The default is [`Device::cpu`].
 #[derive(Debug, Clone)]
@@ -11,6 +13,7 @@ pub struct Device(Hardware);
 #[derive(Debug, Clone)]
 enum Hardware {
     Cpu(Simd),
+    Cuda(Arc<Gpu>),
 }
 
 impl Device {
@@ -34,12 +37,42 @@ impl Device {
         }
     }
 
+    /// The first NVIDIA GPU that `CUDA_VISIBLE_DEVICES` leaves visible.
+    ///
+    /// The driver, cuBLAS and NVRTC are loaded now, and the GPU must reproduce the CPU's results on
+    /// a small program. This back end has run on a stand-in driver only, not yet on a GPU.
+    ///
+    /// # Errors
+    /// If a library or the GPU is missing, or the comparison fails. The message says what to do.
+    pub fn cuda() -> Result<Self, Error> {
+        // Failures are not kept: memory that another process holds may be free at the next try.
+        static CHECKED: Mutex<Option<Device>> = Mutex::new(None);
+        let mut checked = CHECKED.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(device) = &*checked {
+            return Ok(device.clone());
+        }
+        let device = Self(Hardware::Cuda(Arc::new(Gpu::open()?)));
+        cuda::compare_with_cpu(&device)?;
+        Ok(checked.insert(device).clone())
+    }
+
+    /// [`Device::cuda`] if that works, else [`Device::cpu`]. `Display` says which.
+    pub fn auto() -> Self {
+        Self::cuda().unwrap_or_else(|_| Self::cpu())
+    }
+
+    /// Whether this is the processor.
+    pub fn is_cpu(&self) -> bool {
+        matches!(self.0, Hardware::Cpu(_))
+    }
+
     pub(crate) fn executor<T: Element>(
         &self,
         graph: &Graph,
     ) -> Result<Box<dyn Executor<T>>, Error> {
         match &self.0 {
             Hardware::Cpu(simd) => Ok(Box::new(Cpu::new(graph, *simd))),
+            Hardware::Cuda(gpu) => Ok(Box::new(Cuda::new(graph, gpu)?)),
         }
     }
 }
@@ -54,6 +87,7 @@ impl fmt::Display for Device {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {
             Hardware::Cpu(simd) => write!(f, "cpu ({simd})"),
+            Hardware::Cuda(gpu) => write!(f, "cuda ({})", gpu.name()),
         }
     }
 }

@@ -25,6 +25,7 @@
 mod backend;
 mod check;
 mod cpu;
+mod cuda;
 mod eager;
 mod error;
 mod graph;
