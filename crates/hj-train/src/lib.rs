@@ -1,1 +1,47 @@
-//! Trains and checks neural solutions of Hamilton-Jacobi equations.
+//! Solves Hamilton-Jacobi equations by training a network on the implicit solution formula.
+//!
+//! [`solve`] is the short way; a [`Trainer`] takes one step at a time. Nothing here prints.
+//!
+//! ```
+//! use hj_problems::Problem;
+//!
+//! let problem = Problem::builder(1)
+//!     .hamiltonian(|_x, p, _t| 0.5 * p.dot(p))
+//!     .initial(|x| 0.5 * x.dot(x))
+//!     .build()?;
+//! let solution = hj_train::solve(&problem, hj_train::Options::new().steps(1000))?;
+//! let u = solution.values(ndarray::array![[0.5, 1.0]].view())?; // x1, t
+//! assert!((u[0] - 0.0625).abs() < 5e-3); // x² / 2(1 + t)
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod characteristic;
+mod checkpoint;
+mod equation;
+mod error;
+mod formula;
+mod limits;
+mod loss;
+mod network;
+mod probe;
+mod reasons;
+mod rounds;
+mod rules;
+mod sampler;
+mod scaling;
+mod scheme;
+mod settings;
+mod slab;
+mod solution;
+mod trainer;
+
+pub use error::Error;
+pub use loss::Terms;
+pub use scheme::Scheme;
+pub use settings::{OptimizerKind, Options, Preset, Settings};
+pub use solution::{Evaluator, Gradients, Solution};
+pub use trainer::{LossRecord, Progress, Trainer, TrainerBuilder, solve};
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+}

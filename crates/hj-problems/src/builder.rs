@@ -1,0 +1,131 @@
+//! Problems from Rust closures.
+
+use crate::problem::{Function, MAX_DIM};
+use crate::{Error, Problem, sanity};
+use hj_ad::{Tape, Var};
+use std::sync::Arc;
+
+/// Builds a [`Problem`]. Unless told otherwise it is a window `[−1, 1]^d` up to time 1.
+#[must_use]
+pub struct ProblemBuilder {
+    name: Option<String>,
+    dim: usize,
+    bounds: Vec<(f64, f64)>,
+    periodic: Vec<bool>,
+    t_end: f64,
+    hamiltonian: Option<Function>,
+    initial: Option<Function>,
+    exact: Option<Function>,
+    dirichlet: Option<Function>,
+}
+
+impl ProblemBuilder {
+    pub(crate) fn new(dim: usize) -> Self {
+        let (name, hamiltonian, initial, exact, dirichlet) = Default::default();
+        let (bounds, periodic) = (vec![(-1.0, 1.0)], vec![false]);
+        Self { name, dim, bounds, periodic, t_end: 1.0, hamiltonian, initial, exact, dirichlet }
+    }
+
+    /// Names it.
+    pub fn name(self, name: impl Into<String>) -> Self {
+        Self { name: Some(name.into()), ..self }
+    }
+
+    /// One pair of ends for all axes, or a pair for each.
+    pub fn domain(self, bounds: &[(f64, f64)]) -> Self {
+        Self { bounds: bounds.to_vec(), ..self }
+    }
+
+    /// One flag for all axes, or a flag for each.
+    pub fn periodic(self, periodic: &[bool]) -> Self {
+        Self { periodic: periodic.to_vec(), ..self }
+    }
+
+    /// The last time.
+    pub fn t_end(self, t_end: f64) -> Self {
+        Self { t_end, ..self }
+    }
+
+    /// `H(x, p, t)`. It must record the same operations on every call.
+    pub fn hamiltonian(
+        self,
+        h: impl for<'t> Fn(Var<'t>, Var<'t>, Var<'t>) -> Var<'t> + Send + Sync + 'static,
+    ) -> Self {
+        Self { hamiltonian: Some(Arc::new(h)), ..self }
+    }
+
+    /// `g(x)`.
+    pub fn initial(self, g: impl for<'t> Fn(Var<'t>) -> Var<'t> + Send + Sync + 'static) -> Self {
+        Self { initial: Some(Arc::new(move |x, _, _| g(x))), ..self }
+    }
+
+    /// The solution `u(x, t)`, for measuring error alone.
+    pub fn exact(
+        self,
+        u: impl for<'t> Fn(Var<'t>, Var<'t>) -> Var<'t> + Send + Sync + 'static,
+    ) -> Self {
+        Self { exact: Some(Arc::new(move |x, _, t| u(x, t))), ..self }
+    }
+
+    /// `u(x, t)` on the faces that are not periodic.
+    pub fn dirichlet(
+        self,
+        u: impl for<'t> Fn(Var<'t>, Var<'t>) -> Var<'t> + Send + Sync + 'static,
+    ) -> Self {
+        Self { dirichlet: Some(Arc::new(move |x, _, t| u(x, t))), ..self }
+    }
+
+    /// Checks the problem as a problem file is checked.
+    ///
+    /// # Errors
+    /// If `H` or `g` is missing, a function gives more than one column or is not finite on the
+    /// domain, or the domain is empty.
+    pub fn build(self) -> Result<Problem, Error> {
+        if !(1..=MAX_DIM).contains(&self.dim) {
+            return Err(Error::new(format!(
+                "the dimension must be from 1 to {MAX_DIM}, not {}",
+                self.dim
+            )));
+        }
+        let periodic = per_axis(self.periodic, self.dim, "periodic").map_err(Error::new)?;
+        let problem = Problem {
+            name: self.name,
+            description: None,
+            bounds: per_axis(self.bounds, self.dim, "domain").map_err(Error::new)?,
+            t_end: self.t_end,
+            hamiltonian: self.hamiltonian.ok_or_else(|| Error::new("`hamiltonian` is missing"))?,
+            initial: self.initial.ok_or_else(|| Error::new("`initial` is missing"))?,
+            exact: self.exact,
+            dirichlet: self.dirichlet.filter(|_| periodic.contains(&false)),
+            periodic,
+            warnings: Vec::new(),
+            file: None,
+        };
+        problem.bounds.iter().try_for_each(|&ends| sanity::interval(ends)).map_err(Error::new)?;
+        sanity::duration(problem.t_end).map_err(Error::new)?;
+        let tape = Tape::new();
+        let (x, t) = (tape.batch_input(self.dim), tape.batch_input(1));
+        for (key, function) in sanity::functions(&problem) {
+            let cols = function(x, x, t).shape().cols();
+            if cols != 1 {
+                return Err(Error::new(format!("`{key}` must give one column, not {cols}")));
+            }
+        }
+        sanity::checked(problem, &|_, _| None)
+    }
+}
+
+/// One entry for each axis, from one for all or one for each.
+pub(crate) fn per_axis<T: Clone>(given: Vec<T>, dim: usize, key: &str) -> Result<Vec<T>, String> {
+    match given.len() {
+        1 => Ok(vec![given[0].clone(); dim]),
+        len if len == dim => Ok(given),
+        len => Err(format!("`{key}` has {len} entries, but the dimension is {dim}")),
+    }
+}
+
+impl std::fmt::Debug for ProblemBuilder {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "ProblemBuilder(d = {})", self.dim)
+    }
+}

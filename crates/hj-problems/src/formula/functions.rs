@@ -1,0 +1,141 @@
+//! The functions and operators of the formula language.
+
+use super::circuit::{Circuit, Term};
+use super::values::Value;
+use crate::Error;
+use crate::error::{Place, shortened};
+use hj_ad::Var;
+use std::sync::Arc;
+
+type Plain = for<'t> fn(&[Var<'t>]) -> Var<'t>;
+
+/// Each with its number of arguments.
+const ELEMENTWISE: &[(&str, usize, Plain)] = &[
+    ("abs", 1, |v| v[0].abs()),
+    ("sign", 1, |v| v[0].sign()),
+    ("sqrt", 1, |v| v[0].sqrt()),
+    ("exp", 1, |v| v[0].exp()),
+    ("log", 1, |v| v[0].ln()),
+    ("sin", 1, |v| v[0].sin()),
+    ("cos", 1, |v| v[0].cos()),
+    ("tan", 1, |v| v[0].tan()),
+    ("asin", 1, |v| v[0].asin()),
+    ("acos", 1, |v| v[0].acos()),
+    ("atan", 1, |v| v[0].atan()),
+    ("sinh", 1, |v| v[0].sinh()),
+    ("cosh", 1, |v| v[0].cosh()),
+    ("tanh", 1, |v| v[0].tanh()),
+    ("atan2", 2, |v| v[0].atan2(v[1])),
+    ("clamp", 3, |v| v[0].clamp(v[1], v[2])),
+    ("where", 3, |v| v[0].select(v[1], v[2])),
+];
+
+/// These take vectors and give a number.
+const REDUCTIONS: &[(&str, usize, Plain)] = &[
+    ("sum", 1, |v| v[0].row_sum()),
+    ("prod", 1, |v| v[0].row_prod()),
+    ("norm", 1, |v| v[0].norm()),
+    ("min", 1, |v| v[0].row_min()),
+    ("max", 1, |v| v[0].row_max()),
+    ("dot", 2, |v| v[0].dot(v[1])),
+];
+
+impl Circuit {
+    pub(super) fn negate(&mut self, value: Value, place: &Place) -> Result<Value, Error> {
+        match value.as_number() {
+            Some(number) => Ok(Value::number(-number)),
+            None => self.elementwise("-", Arc::new(|v| -v[0]), &[value], place),
+        }
+    }
+
+    pub(super) fn binary(
+        &mut self,
+        symbol: &str,
+        left: Value,
+        right: Value,
+        place: &Place,
+    ) -> Result<Value, Error> {
+        let operation: Plain = match (symbol, right.as_number()) {
+            ("@", _) => return self.product(&left, &right, place),
+            ("^", Some(power)) => {
+                return self.elementwise(
+                    symbol,
+                    Arc::new(move |v| v[0].powf(power)),
+                    &[left],
+                    place,
+                );
+            }
+            ("^", None) => |v| v[0].pow(v[1]),
+            ("+", _) => |v| v[0] + v[1],
+            ("-", _) => |v| v[0] - v[1],
+            ("*", _) => |v| v[0] * v[1],
+            ("/", _) => |v| v[0] / v[1],
+            ("<", _) => |v| v[0].lt(v[1]),
+            ("<=", _) => |v| v[0].le(v[1]),
+            (">", _) => |v| v[0].gt(v[1]),
+            _ => |v| v[0].ge(v[1]),
+        };
+        let is_matrix = matches!(left, Value::Matrix(_));
+        let result = self.elementwise(symbol, Arc::new(operation), &[left, right], place);
+        result.map_err(|error| {
+            if is_matrix && symbol == "*" { error.help("the matrix product is `@`") } else { error }
+        })
+    }
+
+    /// Calls the function named at `name`, in `dim` dimensions.
+    pub(super) fn call(
+        &mut self,
+        (name, name_place): (&str, &Place),
+        args: &[Value],
+        dim: usize,
+        place: &Place,
+    ) -> Result<Value, Error> {
+        let expect = |count: usize| match args.len() == count {
+            true => Ok(()),
+            false => Err(place.error(format!(
+                "`{name}` takes {count} argument{}, not {}",
+                if count == 1 { "" } else { "s" },
+                args.len()
+            ))),
+        };
+        let find = |table: &[(&str, usize, Plain)]| {
+            table.iter().find(|entry| entry.0 == name).map(|entry| (entry.1, entry.2))
+        };
+        if matches!(name, "min" | "max") && args.len() > 1 {
+            let pair: Plain = if name == "min" { |v| v[0].min(v[1]) } else { |v| v[0].max(v[1]) };
+            let next = |so_far: Value, arg: &Value| {
+                self.elementwise(name, Arc::new(pair), &[so_far, arg.clone()], place)
+            };
+            args[1..].iter().try_fold(args[0].clone(), next)
+        } else if let Some((count, operation)) = find(ELEMENTWISE) {
+            expect(count)?;
+            self.elementwise(name, Arc::new(operation), args, place)
+        } else if let Some((count, operation)) = find(REDUCTIONS) {
+            expect(count)?;
+            let width = self.width(&args[0].rows()[0]);
+            if args.iter().any(|arg| arg.rows().len() > 1 || self.width(&arg.rows()[0]) != width) {
+                return Err(self.mismatch(name, args, place));
+            }
+            self.elementwise(name, Arc::new(operation), args, place)
+        } else if name == "unit" {
+            expect(1)?;
+            let axis = position(&args[0], dim, place)?;
+            self.spend(dim, place)?;
+            Ok(Value::Vector(Term::row(
+                (1..=dim).map(|other| f64::from(u8::from(other == axis))).collect(),
+            )))
+        } else {
+            let error = name_place.error(format!("unknown function `{}`", shortened(name)));
+            let known = ELEMENTWISE.iter().chain(REDUCTIONS).map(|entry| entry.0).chain(["unit"]);
+            Err(error.suggest(&name.replace("arc", "a").replace("ln", "log"), known))
+        }
+    }
+}
+
+/// A constant whole number from 1 to `len`.
+pub(super) fn position(value: &Value, len: usize, place: &Place) -> Result<usize, Error> {
+    let number = value.as_number().filter(|n| n.fract() == 0.0 && (1.0..=len as f64).contains(n));
+    number
+        .map(|n| n as usize)
+        .ok_or_else(|| place.error(format!("this needs a whole number from 1 to {len}")))
+}

@@ -1,0 +1,13 @@
+//! The formula language. All formulas of a file are parsed into one [`Circuit`], so a name that is
+//! used many times is still computed once.
+
+mod circuit;
+mod functions;
+mod lexer;
+mod parser;
+mod values;
+
+pub(crate) use circuit::{Circuit, Variable};
+pub(crate) use lexer::names_in;
+pub(crate) use parser::{Scope, is_built_in};
+pub(crate) use values::Value;

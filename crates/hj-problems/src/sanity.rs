@@ -1,0 +1,146 @@
+//! Checks that catch a wrong problem before it is solved.
+
+use crate::error::Place;
+use crate::problem::Function;
+use crate::{Error, Problem};
+use hj_ad::{Program, Tape, grad};
+use ndarray::{Array2, ArrayView1, s};
+use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
+
+const SAMPLES: usize = 512;
+/// The first samples lie at the two extreme corners and the centre, as shares of each axis.
+const LANDMARKS: [f64; 3] = [0.0, 1.0, 0.5];
+
+/// The place of a function in its file; given a row `[x, p, t]`, of the part that is not finite there.
+pub(crate) type Locate<'a> = &'a dyn Fn(&str, Option<ArrayView1<f64>>) -> Option<Place>;
+
+pub(crate) fn interval((low, high): (f64, f64)) -> Result<(), String> {
+    let is_proper =
+        high - low > 1e-12 * low.abs().max(high.abs()) && (1e-30..1e30).contains(&(high - low));
+    match is_proper {
+        true => Ok(()),
+        false if low >= high => Err(format!("the domain is empty: it runs from {low} to {high}")),
+        false => Err(format!(
+            "the domain from {low:e} to {high:e} is too wide or too narrow to compute with"
+        )),
+    }
+}
+
+pub(crate) fn duration(t_end: f64) -> Result<(), String> {
+    match (1e-30..1e30).contains(&t_end) {
+        true => Ok(()),
+        false => Err(format!("`t_end` must be positive, from 1e-30 to 1e30, not {t_end:?}")),
+    }
+}
+
+/// The functions that `problem` has, by their keys in a problem file.
+pub(crate) fn functions(problem: &Problem) -> impl Iterator<Item = (&'static str, &Function)> {
+    let optional = [("dirichlet", &problem.dirichlet), ("exact", &problem.exact)];
+    let optional =
+        optional.into_iter().filter_map(|(key, function)| Some((key, function.as_ref()?)));
+    [("initial", &problem.initial), ("hamiltonian", &problem.hamiltonian)]
+        .into_iter()
+        .chain(optional)
+}
+
+/// `problem` with its warnings, if all its functions are finite on its domain.
+pub(crate) fn checked(mut problem: Problem, locate: Locate) -> Result<Problem, Error> {
+    let (dim, samples) = (problem.dim(), samples(&problem)?);
+    let located = |key: &str, at, message: String| {
+        locate(key, at).map_or(Error::new(&message), |place| place.error(&message))
+    };
+    for (key, function) in functions(&problem) {
+        let mut rows = samples.clone();
+        if key == "dirichlet" {
+            let faces: Vec<usize> = (0..dim).filter(|&axis| !problem.periodic[axis]).collect();
+            for (index, mut row) in rows.rows_mut().into_iter().enumerate() {
+                let axis = faces[index / 2 % faces.len()];
+                row[axis] =
+                    if index % 2 == 0 { problem.bounds[axis].0 } else { problem.bounds[axis].1 };
+            }
+        }
+        // A 0/0 at one special point, as in x / norm(x), does no harm.
+        let is_bad = |(row, value): &(usize, f64)| {
+            value.is_infinite() || (value.is_nan() && *row >= LANDMARKS.len())
+        };
+        if let Some((row, value)) = evaluate(function, &rows)?.into_iter().enumerate().find(is_bad)
+        {
+            let row = rows.row(row);
+            let mut at = format!("x = {}", listed(row.slice(s![..dim])));
+            if key == "hamiltonian" {
+                at += &format!(", p = {}", listed(row.slice(s![dim..2 * dim])));
+            }
+            if key != "initial" {
+                at += &format!(", t = {:.4}", row[2 * dim]);
+            }
+            return Err(located(
+                key,
+                Some(row.reborrow()),
+                format!("`{key}` is not finite: it gives {value} at {at}"),
+            ));
+        }
+    }
+
+    let initial = evaluate(&problem.initial, &samples)?;
+    let spread = ndarray::aview1(&initial[LANDMARKS.len()..]).std(0.0);
+    let axes: Vec<usize> = (0..dim).filter(|&axis| problem.periodic[axis]).collect();
+    let per_axis = (SAMPLES / axes.len().max(1)).clamp(2, 64);
+    let ends = Array2::from_shape_fn((2 * per_axis * axes.len(), 2 * dim + 1), |(row, col)| {
+        let (axis, sample) = (axes[row / (2 * per_axis)], LANDMARKS.len() + row / 2 % per_axis);
+        if col != axis {
+            samples[[sample, col]]
+        } else {
+            [problem.bounds[axis].0, problem.bounds[axis].1][row % 2]
+        }
+    });
+    for (axis, values) in axes.iter().zip(evaluate(&problem.initial, &ends)?.chunks(2 * per_axis)) {
+        let jump = values.chunks(2).map(|ends| (ends[0] - ends[1]).abs()).fold(0.0, f64::max);
+        if jump > 1e-3 * spread && problem.warnings.len() < 3 {
+            let message = format!(
+                "`initial` is not periodic along x{}: it jumps by {jump:.3e} where the axis wraps",
+                axis + 1
+            );
+            problem.warnings.push(located("initial", None, message).to_string());
+        }
+    }
+    Ok(problem)
+}
+
+/// Rows `[x, p, t]`, with `p` of the size of `∇g` and of either sign.
+fn samples(problem: &Problem) -> Result<Array2<f64>, Error> {
+    let (dim, mut rng) = (problem.dim(), StdRng::seed_from_u64(0));
+    let mut rows = Array2::zeros((SAMPLES, 2 * dim + 1));
+    for (index, mut row) in rows.rows_mut().into_iter().enumerate() {
+        for (axis, (low, high)) in problem.bounds.iter().enumerate() {
+            row[axis] =
+                low + (high - low) * LANDMARKS.get(index).copied().unwrap_or_else(|| rng.random());
+        }
+        row[2 * dim] = problem.t_end * (1.0 - rng.random::<f64>());
+    }
+    let tape = Tape::new();
+    let x = tape.batch_input(dim);
+    let slope = grad(problem.initial(x), x);
+    let mut program = Program::<f64>::new(&[slope])?;
+    program.set(x, &rows.slice(s![.., ..dim]))?;
+    program.run()?;
+    rows.slice_mut(s![.., dim..2 * dim]).zip_mut_with(&program.output(slope), |p, &slope| {
+        *p = rng.random_range(-1.0..1.0) * if slope.is_normal() { slope } else { 1e-3 };
+    });
+    Ok(rows)
+}
+
+fn evaluate(function: &Function, rows: &Array2<f64>) -> Result<Vec<f64>, Error> {
+    let (tape, dim) = (Tape::new(), rows.ncols() / 2);
+    let input = tape.batch_input(2 * dim + 1);
+    let value = function(input.cols(0..dim), input.cols(dim..2 * dim), input.col(2 * dim));
+    let value = value.broadcast(input.shape().with_cols(1));
+    let mut program = Program::new(&[value])?;
+    program.set(input, rows)?;
+    program.run()?;
+    Ok(program.output(value).iter().copied().collect())
+}
+
+fn listed(values: ArrayView1<f64>) -> String {
+    let shown: Vec<String> = values.iter().take(6).map(|value| format!("{value:.4}")).collect();
+    format!("({}{})", shown.join(", "), if values.len() > 6 { ", …" } else { "" })
+}

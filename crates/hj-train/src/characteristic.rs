@@ -1,0 +1,64 @@
+//! Follows characteristics back in time.
+
+use crate::Scheme;
+use crate::equation::Equation;
+use crate::scheme::State;
+use hj_ad::Var;
+
+/// A characteristic on its way back. It stops where it meets a Dirichlet boundary.
+#[derive(Clone, Copy)]
+pub(crate) struct Characteristic<'t> {
+    pub state: State<'t>,
+    /// With Dirichlet boundaries, 1 for the rows that have not met one, else 0.
+    pub inside: Option<Var<'t>>,
+}
+
+impl<'t> Characteristic<'t> {
+    pub fn new(position: Var<'t>, costate: Var<'t>, time: Var<'t>) -> Self {
+        let action = time.tape().scalar(0.0);
+        Self { state: State { position, costate, time, action }, inside: None }
+    }
+
+    /// Goes `length` further back in one step of Hamilton's equations, with kinks rounded to `width`.
+    pub fn step(
+        self,
+        equation: &Equation,
+        scheme: Scheme,
+        length: Var<'t>,
+        width: Option<Var<'t>>,
+    ) -> Self {
+        let field = |state: State<'t>| {
+            let flow = equation.flow(state.position, state.costate, state.time, width);
+            let time = length.tape().scalar(-1.0);
+            State { position: -flow.velocity, costate: flow.force, time, action: flow.cost }
+        };
+        let length = self.inside.map_or(length, |inside| length * inside);
+        self.moved_to(equation, scheme.step(&field, self.state, length))
+    }
+
+    /// Moves in a straight line to `next`, or as far as a Dirichlet boundary allows.
+    pub fn moved_to(self, equation: &Equation, next: State<'t>) -> Self {
+        if !equation.problem.has_dirichlet() {
+            return Self { state: next, inside: None };
+        }
+        let (from, to, tape) = (self.state.position, next.position, next.position.tape());
+        let faces = equation.bounds().into_iter().zip(equation.problem.periodic());
+        let (lows, highs): (Vec<f64>, Vec<f64>) =
+            faces.map(|(ends, &periodic)| if periodic { (-1e30, 1e30) } else { ends }).unzip();
+        let held = to.clamp(tape.row(&lows), tape.row(&highs));
+        let crossed = (to - held).abs().gt(0.0);
+        let share = crossed.select((held - from) / (to - from), 1.0).max(0.0).row_min();
+        let mut state = self.state.zip(next, |now, next| now + share * (next - now));
+        state.position = state.position.clamp(tape.row(&lows), tape.row(&highs));
+        let inside = 1.0 - crossed.row_max();
+        Self { state, inside: Some(self.inside.map_or(inside, |before| before * inside)) }
+    }
+
+    /// The value where it has arrived: `interior`, unless it stopped on a boundary.
+    pub fn end_value(self, equation: &Equation, interior: Var<'t>) -> Var<'t> {
+        match self.inside.zip(equation.dirichlet(self.state.position, self.state.time)) {
+            Some((inside, boundary)) => inside.select(interior, boundary),
+            None => interior,
+        }
+    }
+}

@@ -1,0 +1,23 @@
+//! What can go wrong.
+
+/// A failure to train, evaluate, check, save or load.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The settings, points or saved data are wrong, or ask for what cannot be done.
+    #[error("{0}")]
+    Input(String),
+    /// Training gave NaN or blew up, and falling back did not help.
+    #[error("{0}")]
+    Diverged(String),
+    /// The device failed.
+    #[error(transparent)]
+    Engine(#[from] hj_ad::Error),
+}
+
+impl Error {
+    /// Whether the cause lies in what the user gave, and not in the machine or the numerics.
+    pub fn is_bad_input(&self) -> bool {
+        matches!(self, Self::Input(_))
+    }
+}

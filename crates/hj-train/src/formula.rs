@@ -1,0 +1,131 @@
+//! The implicit solution formula: the value that a characteristic says `U` should have.
+
+use crate::characteristic::Characteristic;
+use crate::knob;
+use crate::loss::Recipe;
+use hj_ad::{Var, concat, grad};
+
+/// Beyond this many half widths from the centre the network is neither trained nor read.
+pub(crate) const FAR_FIELD: f64 = 6.0;
+
+/// The formula on one slab.
+pub(crate) struct Formula<'a, 't> {
+    pub recipe: &'a Recipe,
+    /// The time at which the slab starts.
+    pub start: f64,
+    /// The weights of the slab before; none for the first.
+    pub previous: &'a [Var<'t>],
+    /// The slab's own weights, averaged; none unless the network reads itself.
+    pub settled: &'a [Var<'t>],
+    pub fineness: Var<'t>,
+}
+
+/// What the formula gives at a batch of points.
+pub(crate) struct Reading<'t> {
+    /// The action along the characteristic, plus the value where it ends.
+    pub value: Var<'t>,
+    /// The costate where it ends, less the gradient there. It is 0 on a true characteristic.
+    pub mismatch: Var<'t>,
+    /// Rows `[z, s]` where it ends, with `s = 0` on a Dirichlet boundary.
+    pub feet: Var<'t>,
+}
+
+impl<'t> Formula<'_, 't> {
+    /// Follows the characteristic through positions `z` at times `s` with costates `p`.
+    pub fn read(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>) -> Reading<'t> {
+        let Recipe { settings, probe, .. } = self.recipe;
+        let mut reading = self.follow(z, p, s);
+        if settings.polish == 0 {
+            return reading;
+        }
+        // At a kink of `g` the formula is off to first order in the costate, always to one side.
+        // Subgradient steps of falling length find a better costate for far less than a network costs.
+        let (sign, first_length) =
+            (probe.curvature.bound_sign(), self.fineness.sqrt() * knob("PA", 0.1));
+        let (mut costate, mut best, mut travel) = (p, reading.value * sign, 0.0);
+        for step in 0..settings.polish {
+            let length = knob("PD", 0.75).powi(step as i32);
+            costate = reading.mismatch * (first_length * -length) + costate;
+            reading = self.follow(z, costate, s);
+            (best, travel) = (best.min(reading.value * sign), travel + length);
+        }
+        Reading {
+            value: best * sign,
+            mismatch: (p - costate) * (first_length * travel).recip(),
+            ..reading
+        }
+    }
+
+    fn follow(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>) -> Reading<'t> {
+        let Recipe { equation, settings, network, .. } = self.recipe;
+        let width = (settings.smoothing > 0.0).then(|| self.fineness * settings.smoothing);
+        let elapsed = s - self.start;
+        let longest = self.recipe.reads_itself().then(|| self.longest_hop(z, p, s, width));
+        let span = longest.map_or(elapsed, |longest| elapsed.min(longest));
+        let mut path = Characteristic::new(z, p, s);
+        for _ in 0..settings.substeps {
+            path = path.step(
+                equation,
+                settings.scheme,
+                span * (1.0 / settings.substeps as f64),
+                width,
+            );
+        }
+
+        let foot = path.state.position.alias();
+        let mut at_foot = match self.previous {
+            [] => equation.initial(foot, None),
+            previous => network.forward(previous, foot, z.tape().scalar(network.slab_length())),
+        };
+        if let Some(longest) = longest {
+            at_foot =
+                elapsed.gt(longest).select(self.own_value(foot, elapsed - span, at_foot), at_foot);
+        }
+        let mut mismatch = path.state.costate - grad(at_foot, foot);
+        let mut time = path.state.time;
+        if let Some(inside) = path.inside {
+            (mismatch, time) = (mismatch * inside, time * inside);
+        }
+        let value = path.state.action + path.end_value(equation, at_foot);
+        Reading { value, mismatch, feet: concat(&[foot, time]) }
+    }
+
+    /// The longest time for which each characteristic is followed: less where it is fast, or turns fast.
+    fn longest_hop(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>, width: Option<Var<'t>>) -> Var<'t> {
+        let Recipe { equation, settings, network, probe, .. } = self.recipe;
+        let flow = equation.flow(z, p, s, width);
+        let speed =
+            (flow.velocity * self.per_half_width(z, false)).abs().row_max() / knob("HOP", 0.5);
+        let costate = p.dot(p) + probe.costate_size().powi(2);
+        let turning = (flow.force.dot(flow.force) / costate).sqrt() * knob("TURN", 1.0);
+        speed.max(turning).recip().min(settings.lookback * network.slab_length()).stop_gradient()
+    }
+
+    /// The slab's own value at `foot`, a time `elapsed` after its start, when it had the value `at_start`.
+    fn own_value(&self, foot: Var<'t>, elapsed: Var<'t>, at_start: Var<'t>) -> Var<'t> {
+        let Recipe { equation, network, .. } = self.recipe;
+        let own = network.forward(self.settled, foot, elapsed);
+        if !equation.problem.periodic().contains(&false) {
+            return own;
+        }
+        // If the network's extrapolation flowed in from afar, nothing would tie it to `g`, and its
+        // slopes could feed on themselves. One Taylor step from the slab's start stands in for it.
+        let centres: Vec<f64> =
+            equation.bounds().iter().map(|(low, high)| 0.5 * (low + high)).collect();
+        let distance =
+            ((foot - foot.tape().row(&centres)) * self.per_half_width(foot, true)).abs().row_max();
+        let start = foot.tape().scalar(self.start).broadcast(elapsed.shape());
+        let drift = elapsed * equation.hamiltonian(foot, grad(at_start, foot), start);
+        distance.gt(FAR_FIELD).select(at_start - drift.stop_gradient(), own)
+    }
+
+    /// The row that turns lengths into half widths of the domain, optionally 0 on periodic axes.
+    fn per_half_width(&self, beside: Var<'t>, open_only: bool) -> Var<'t> {
+        let equation = &self.recipe.equation;
+        let axes = equation.bounds().into_iter().zip(equation.problem.periodic());
+        let factor = |((low, high), &periodic): ((f64, f64), &bool)| {
+            if periodic && open_only { 0.0 } else { 2.0 / (high - low) }
+        };
+        beside.tape().row(&axes.map(factor).collect::<Vec<_>>())
+    }
+}

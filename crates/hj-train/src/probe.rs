@@ -1,0 +1,320 @@
+//! Measures what the rules need to know of a problem, from `H` and `g` alone.
+
+use crate::Error;
+use crate::equation::{Equation, KinkScales};
+use crate::scaling::Scaling;
+use hj_ad::{Program, Tape, Var, VarId, concat, grad, smooth_kinks};
+use hj_problems::Problem;
+use ndarray::{Array1, Array2, Axis, Zip, s};
+use ndarray_rand::RandomExt;
+use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
+use ndarray_rand::rand_distr::StandardNormal;
+
+const SAMPLES: usize = 1024;
+
+/// How `H` bends in `p`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Curvature {
+    Linear,
+    Convex,
+    Concave,
+    Mixed,
+}
+
+impl Curvature {
+    /// 1 if every path cost is an upper bound on `u`, −1 if a lower bound, else 0.
+    pub fn bound_sign(self) -> f64 {
+        match self {
+            Self::Convex => 1.0,
+            Self::Concave => -1.0,
+            Self::Linear | Self::Mixed => 0.0,
+        }
+    }
+}
+
+/// What was measured. Lengths are in half widths of the domain, and times in `t_end`.
+#[derive(Debug, Clone)]
+pub(crate) struct Probe {
+    /// The problem scaled to the order of 1, with the sizes of its kinks.
+    pub equation: Equation,
+    pub curvature: Curvature,
+    pub depends_on_x: bool,
+    pub depends_on_t: bool,
+    /// Whether `∇_p H` jumps.
+    pub kinked_hamiltonian: bool,
+    pub kinked_initial: bool,
+    /// Whether `H(x, ∇g)` is one number, so that `u = g + ct` wherever no kink opens.
+    pub keeps_shape: bool,
+    /// How many times over neighbouring characteristics turn, or part by a factor e.
+    pub stiffness: f64,
+    /// How far characteristics come from beyond the low and the high end of each axis.
+    pub reach: Vec<(f64, f64)>,
+    /// The typical size of each component of the costate.
+    pub costate_scale: Vec<f64>,
+}
+
+/// `H` and its slopes at a batch of points.
+struct Values {
+    hamiltonian: Array2<f64>,
+    velocity: Array2<f64>,
+    force: Array2<f64>,
+}
+
+struct FlowProgram {
+    program: Program<f64>,
+    inputs: [VarId; 3],
+    outputs: [VarId; 3],
+}
+
+impl FlowProgram {
+    fn new(equation: &Equation) -> Result<Self, Error> {
+        let tape = Tape::new();
+        let inputs = [equation.dim(), equation.dim(), 1].map(|cols| tape.batch_input(cols));
+        let flow = equation.flow(inputs[0], inputs[1], inputs[2], None);
+        let outputs = [flow.hamiltonian, flow.velocity, flow.force];
+        Ok(Self {
+            program: Program::new(&outputs)?,
+            inputs: inputs.map(Var::id),
+            outputs: outputs.map(Var::id),
+        })
+    }
+
+    fn at(&mut self, z: &Array2<f64>, p: &Array2<f64>, s: &Array2<f64>) -> Result<Values, Error> {
+        for (input, values) in self.inputs.into_iter().zip([z, p, s]) {
+            self.program.set(input, values)?;
+        }
+        self.program.run()?;
+        let [hamiltonian, velocity, force] =
+            self.outputs.map(|id| self.program.output(id).to_owned());
+        Ok(Values { hamiltonian, velocity, force })
+    }
+}
+
+impl Probe {
+    pub fn new(problem: &Problem) -> Result<Self, Error> {
+        let (dim, mut rng) = (problem.dim(), StdRng::seed_from_u64(0));
+        let z = Array2::from_shape_simple_fn((SAMPLES, dim), || rng.random_range(-1.0..1.0));
+        let s = Array2::from_shape_simple_fn((SAMPLES, 1), || rng.random::<f64>());
+        let mut equation = Equation::new(problem, Scaling::of_domain(problem));
+        (equation.scaling.offset, equation.scaling.spread) = value_scale(&equation, &z, &s)?;
+
+        let mut flow = FlowProgram::new(&equation)?;
+        let slope = initial_data(&equation, &z, &s)?.slope;
+        let at_start = flow.at(&z, &slope, &s)?;
+        let keeps_shape = at_start.hamiltonian.std(0.0) < 1e-9;
+        let pushed = at_start.force * &s;
+        let mut scale: Array1<f64> =
+            (0..dim).map(|i| rms(slope.column(i)).hypot(rms(pushed.column(i)).min(1.0))).collect();
+        let overall = Some(rms(&scale)).filter(|&size| size > 1e-9).unwrap_or(1.0);
+        scale.mapv_inplace(|size| size.max(0.1 * overall));
+        let p = &slope * 0.7 + noise(&mut rng, dim) * &scale * 0.7;
+
+        let here = flow.at(&z, &p, &s)?;
+        let differs = |other: &Values| {
+            rms(&(&other.hamiltonian - &here.hamiltonian)) > 1e-12 * rms(&here.hamiltonian)
+        };
+        // Feet leave the domain, so `H` must be the same out there too.
+        let depends_on_x = differs(&flow.at(&(&z.slice(s![..;-1, ..]) * 1.5), &p, &s)?);
+        let depends_on_t = differs(&flow.at(&z, &p, &s.mapv(|s| 1.0 - s))?);
+
+        let (dz, dp) = (noise(&mut rng, dim) * 0.03, noise(&mut rng, dim) * &scale * 0.1);
+        let (moved, turned) = (flow.at(&(&z + &dz), &p, &s)?, flow.at(&z, &(&p + &dp), &s)?);
+        let later = flow.at(&z, &p, &(&s * 0.97))?;
+        let gain =
+            |after: &Array2<f64>, before: &Array2<f64>, cause: f64| rms(&(after - before)) / cause;
+        let in_time = |after, before| gain(after, before, 0.017) / rms(before).max(1e-300);
+        let stiffness = gain(&moved.velocity, &here.velocity, 0.03)
+            + (gain(&moved.force, &here.force, 0.03)
+                * gain(&turned.velocity, &here.velocity, rms(&dp)))
+            .sqrt()
+            + in_time(&later.velocity, &here.velocity)
+                .max(in_time(&later.hamiltonian, &here.hamiltonian));
+
+        let (hamiltonian_kinks, initial_kinks) = kinks(&equation, &z, &p, &s)?;
+        let (kinked_hamiltonian, kinked_initial) = (hamiltonian_kinks.1, initial_kinks.1);
+        (equation.hamiltonian_kinks, equation.initial_kinks) =
+            (hamiltonian_kinks.0, initial_kinks.0);
+        Ok(Self {
+            curvature: curvature(&mut flow, &z, &p, &s, &scale, &mut rng)?,
+            reach: (0..dim).map(|axis| reach(&z, &here.velocity, axis)).collect(),
+            costate_scale: scale.to_vec(),
+            equation,
+            depends_on_x,
+            depends_on_t,
+            kinked_hamiltonian,
+            kinked_initial,
+            keeps_shape,
+            stiffness,
+        })
+    }
+
+    /// The typical length of the costate.
+    pub fn costate_size(&self) -> f64 {
+        self.costate_scale.iter().map(|size| size * size).sum::<f64>().sqrt()
+    }
+
+    /// Whether characteristics are straight lines.
+    pub fn is_straight(&self) -> bool {
+        !self.depends_on_x && !self.depends_on_t
+    }
+}
+
+struct InitialData {
+    value: Array2<f64>,
+    slope: Array2<f64>,
+    boundary: Array2<f64>,
+}
+
+fn initial_data(
+    equation: &Equation,
+    z: &Array2<f64>,
+    s: &Array2<f64>,
+) -> Result<InitialData, Error> {
+    let tape = Tape::new();
+    let (position, time) = (tape.batch_input(equation.dim()), tape.batch_input(1));
+    let value = equation.initial(position, None);
+    let on_a_face = position / position.abs().row_max();
+    let outputs =
+        [value, grad(value, position), equation.dirichlet(on_a_face, time).unwrap_or(value)];
+    let mut program = Program::<f64>::new(&outputs)?;
+    program.set(position, z)?;
+    program.set(time, s)?;
+    program.run()?;
+    let [value, slope, boundary] = outputs.map(|output| program.output(output).to_owned());
+    Ok(InitialData { value, slope, boundary })
+}
+
+/// The mean of `g`, and a guess at the spread of `u` about it.
+fn value_scale(equation: &Equation, z: &Array2<f64>, s: &Array2<f64>) -> Result<(f64, f64), Error> {
+    let InitialData { value, slope, boundary } = initial_data(equation, z, s)?;
+    let mut flow = FlowProgram::new(equation)?;
+    let source = flow.at(z, &Array2::zeros(z.dim()), s)?.hamiltonian * s;
+    let transport = flow.at(z, &slope, s)?.hamiltonian * s - &source;
+    let mean = finite_mean(value.iter().copied());
+    let data = rms(&(&value - mean)).max(rms(&(&boundary - mean)));
+    // Transport only moves the values of `g` about, however fast it starts.
+    let spread = data.hypot(rms(&source)).hypot(rms(&transport).min(3.0 * data));
+    Ok((mean, if spread > 1e-12 * mean.abs() { spread } else { 1.0 }))
+}
+
+/// Looks for chords of `H` that lie below it, and for chords that lie above it.
+fn curvature(
+    flow: &mut FlowProgram,
+    z: &Array2<f64>,
+    p: &Array2<f64>,
+    s: &Array2<f64>,
+    scale: &Array1<f64>,
+    rng: &mut StdRng,
+) -> Result<Curvature, Error> {
+    let mut sizes = |low: f64, high: f64| {
+        Array2::from_shape_simple_fn((SAMPLES, 1), || 10_f64.powf(rng.random_range(low..high)))
+    };
+    let centre = p * &sizes(-1.5, 1.0);
+    let lengths = sizes(-1.5, 0.7);
+    let middle = flow.at(z, &centre, s)?.hamiltonian;
+    let unit = |rows: Array2<f64>| {
+        let norms = rows.map_axis(Axis(1), |row| rms(row).max(1e-300));
+        rows / &norms.insert_axis(Axis(1))
+    };
+    let mut found = [false; 2];
+    for (found, sign) in found.iter_mut().zip([1.0, -1.0]) {
+        let mut direction = unit(noise(rng, z.ncols()));
+        // One direction in a hundred may bend the other way, so the chords are turned towards it.
+        for _ in 0..40 {
+            let half = &direction * &lengths * scale;
+            let (ahead, behind) =
+                (flow.at(z, &(&centre + &half), s)?, flow.at(z, &(&centre - &half), s)?);
+            *found = Zip::from(&ahead.hamiltonian).and(&behind.hamiltonian).and(&middle).fold(
+                false,
+                |any, a, b, m| {
+                    any || sign * (a + b - 2.0 * m) > 1e-9 * (a.abs() + b.abs() + m.abs()) + 1e-11
+                },
+            );
+            if *found {
+                break;
+            }
+            direction =
+                unit(direction + unit((ahead.velocity - behind.velocity) * scale) * (0.4 * sign));
+        }
+    }
+    Ok(match found {
+        [false, false] => Curvature::Linear,
+        [true, false] => Curvature::Convex,
+        [false, true] => Curvature::Concave,
+        [true, true] => Curvature::Mixed,
+    })
+}
+
+/// The sizes of a function's kinks, and whether any is a true corner.
+type Kinks = (KinkScales, bool);
+
+/// The kinks of `H`, with corners counted in `p` alone, and those of `g`.
+fn kinks(
+    equation: &Equation,
+    z: &Array2<f64>,
+    p: &Array2<f64>,
+    s: &Array2<f64>,
+) -> Result<(Kinks, Kinks), Error> {
+    let (tape, dim) = (Tape::new(), equation.dim());
+    let [position, costate, time] = [dim, dim, 1].map(|cols| tape.batch_input(cols));
+    let both = concat(&[position, costate]);
+    let hamiltonian = equation.hamiltonian(both.cols(0..dim), both.cols(dim..2 * dim), time);
+    // The first row has p = 0, the tip of every cone.
+    let mut p = p.clone();
+    p.row_mut(0).fill(0.0);
+    let measure = |function: Var, of: Var| -> Result<Kinks, Error> {
+        let mut switches = Vec::new();
+        smooth_kinks(function, of, |switch| {
+            switches.push(switch);
+            None
+        });
+        let mut program = Program::<f64>::new(&[&switches[..], &[function]].concat())?;
+        for (input, values) in [(position, z), (costate, &p), (time, s)] {
+            program.set(input, values)?;
+        }
+        program.run()?;
+        let is_corner = |&switch: &Var| {
+            let (values, near) = (program.output(switch), 0.05 * rms(program.output(switch)));
+            values.iter().any(|value| value.abs() <= near)
+        };
+        let scales = |&switch: &Var| {
+            program.output(switch).columns().into_iter().map(|c| rms(c).max(1e-15)).collect()
+        };
+        Ok((switches.iter().map(scales).collect(), switches.iter().any(is_corner)))
+    };
+    let in_p = measure(equation.hamiltonian(position, costate, time), costate)?;
+    Ok((
+        (measure(hamiltonian, both)?.0, in_p.1),
+        measure(equation.initial(position, None), position)?,
+    ))
+}
+
+/// The fastest inflow near each end of `axis`, outliers aside.
+fn reach(z: &Array2<f64>, velocity: &Array2<f64>, axis: usize) -> (f64, f64) {
+    let [low, high] = [1.0, -1.0].map(|inward| {
+        let near = z
+            .column(axis)
+            .into_iter()
+            .zip(velocity.column(axis))
+            .filter(|(z, v)| *z * inward < -0.5 && v.is_finite());
+        let mut speeds: Vec<f64> = near.map(|(_, velocity)| (velocity * inward).max(0.0)).collect();
+        speeds.sort_by(f64::total_cmp);
+        speeds.get(speeds.len() * 98 / 100).copied().unwrap_or(0.0)
+    });
+    (low, high)
+}
+
+fn noise(rng: &mut StdRng, dim: usize) -> Array2<f64> {
+    Array2::random_using((SAMPLES, dim), StandardNormal, rng)
+}
+
+fn finite_mean(values: impl Iterator<Item = f64>) -> f64 {
+    let (sum, count) =
+        values.filter(|v| v.is_finite()).fold((0.0, 0.0), |(s, n), v| (s + v, n + 1.0));
+    sum / f64::max(count, 1.0)
+}
+
+/// The root mean square of the finite values.
+fn rms<'a>(values: impl IntoIterator<Item = &'a f64>) -> f64 {
+    finite_mean(values.into_iter().map(|value| value * value)).sqrt()
+}

@@ -1,0 +1,100 @@
+//! Effort that grows while it pays: a slab is trained in rounds, each twice as long as the last,
+//! until a round no longer changes the answer.
+
+use crate::loss::Recipe;
+use crate::{Error, Settings, knob};
+use hj_ad::{Program, Tape};
+use hj_nn::Schedule;
+use ndarray::{Array2, aview1};
+use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
+
+const LANDMARKS: usize = 4096;
+const WARM_UP: usize = 100;
+
+/// The steps `start..end` of a slab, over which the learning rate rises and falls once.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Round {
+    index: i32,
+    start: usize,
+    pub end: usize,
+}
+
+impl Round {
+    /// The round that holds `step`.
+    pub fn at(settings: &Settings, step: usize) -> Self {
+        let (mut index, mut start, mut len) = (0, 0, settings.first_round);
+        loop {
+            // What is too short for another round goes to this one.
+            let end = if start + 2 * len > settings.steps { settings.steps } else { start + len };
+            if step < end || end == settings.steps {
+                return Self { index, start, end };
+            }
+            (index, start, len) = (index + 1, end, 2 * len);
+        }
+    }
+
+    /// The step at which the slab ends if it settles as soon as it can.
+    pub fn expected_end(self, settings: &Settings) -> usize {
+        if self.index == 0 { Self::at(settings, self.end).end } else { self.end }
+    }
+
+    /// The learning rate, as a share of the highest.
+    pub fn rate(self, step: usize) -> f64 {
+        let (peak, len) = (knob("RD", 0.7).powi(self.index), self.end - self.start);
+        Schedule::trapezoid(peak, WARM_UP.min(len / 4), len).rate(step - self.start)
+    }
+
+    /// Falls from 1 to 0.01 in the first round. Later rounds start and end finer.
+    pub fn fineness(self, step: usize) -> f64 {
+        let progress = ((step - self.start) as f64 / (self.end - self.start) as f64 / 0.8).min(1.0);
+        let last = 0.01 * knob("FD", 0.7).powi(self.index);
+        let first = if self.index == 0 { 1.0 } else { knob("FU", 10.0) * last };
+        first * (last / first).powf(progress)
+    }
+
+    /// The part of the slab's time that points are drawn from. Late times wait for early ones, on
+    /// which they lean.
+    pub fn opened(self, step: usize) -> f64 {
+        if self.index == 0 { (0.05 + 4.0 * step as f64 / self.end as f64).min(1.0) } else { 1.0 }
+    }
+
+    /// Whether this round changed the values at the landmarks too little to be worth another.
+    pub fn has_settled(self, settings: &Settings, before: &[f32], after: &[f32]) -> bool {
+        let change = before.iter().zip(after).map(|(a, b)| f64::from(a - b).powi(2)).sum::<f64>()
+            / LANDMARKS as f64;
+        // A constant solution has no variance; then the change is held against the scale of `U`, 1.
+        let variance = aview1(after).mapv(f64::from).var(0.0).max(1e-4);
+        if knob("V", 0.0) > 0.0 {
+            print!("d{:.0e} ", change / variance);
+        }
+        before.len() == after.len()
+            && change < settings.settle * 5_f64.powi(self.index - 1) * variance
+    }
+}
+
+/// `U` at a fixed set of points of the slab.
+pub(crate) fn landmarks(
+    recipe: &Recipe,
+    slab: usize,
+    weights: &[Array2<f32>],
+) -> Result<Vec<f32>, Error> {
+    let (tape, dim, (start, end)) =
+        (Tape::new(), recipe.equation.dim(), recipe.network.slab_span(slab));
+    let (points, inputs) = (tape.batch_input(dim + 1), recipe.network.declare(&tape));
+    let value = recipe.network.forward(&inputs, points.cols(0..dim), points.col(dim));
+    let mut program = Program::<f32>::new(&[value])?;
+    inputs.iter().zip(weights).try_for_each(|(&input, values)| program.set(input, values))?;
+
+    let earliest = if recipe.settings.final_time_only { end - start } else { 0.0 };
+    let ranges = [recipe.equation.bounds(), vec![(earliest, end - start)]].concat();
+    let mut rng = StdRng::seed_from_u64(0);
+    for ((_, axis), entry) in program.batch_mut(points, LANDMARKS).indexed_iter_mut() {
+        *entry = rng.random_range(ranges[axis].0..=ranges[axis].1) as f32;
+    }
+    program.run()?;
+    Ok(program
+        .output(value)
+        .iter()
+        .map(|&value| if value.is_finite() { value } else { 0.0 })
+        .collect())
+}

@@ -1,0 +1,130 @@
+//! Training points. They depend on the seed, the step and the last feet, and not on the threads.
+
+use crate::formula::FAR_FIELD;
+use crate::loss::Recipe;
+use ndarray::{ArrayView2, ArrayViewMut2};
+use ndarray_rand::rand::{Rng, SeedableRng, rngs::SmallRng};
+use rayon::prelude::*;
+
+/// The values drawn from one stream, and so the least that is worth another thread.
+const STREAM_VALUES: usize = 8192;
+/// The furthest that points lie outside the domain, in its own widths.
+const MAX_PADDING: f64 = 1.0;
+
+pub(crate) struct Sampler {
+    seed: u64,
+    /// The low end and the length of each column's range: the axes, then time.
+    ranges: Vec<(f32, f32)>,
+    /// The same, widened by as far as the feet of later slabs can lie.
+    padded: Option<Vec<(f32, f32)>>,
+    periodic: Vec<bool>,
+    face_axes: Vec<usize>,
+    followers: usize,
+}
+
+impl Sampler {
+    pub fn new(recipe: &Recipe, slab: usize) -> Self {
+        let Recipe { equation, settings, probe, .. } = recipe;
+        let (start, end) = recipe.network.slab_span(slab);
+        let times = if settings.final_time_only { (end, end) } else { (start, end) };
+        let ranges = |ends: Vec<(f64, f64)>| -> Vec<(f32, f32)> {
+            ends.into_iter()
+                .chain([times])
+                .map(|(low, high)| (low as f32, (high - low) as f32))
+                .collect()
+        };
+        let periodic = equation.problem.periodic().to_vec();
+        let remaining = 1.0 - end / equation.end_time();
+        let pad = |(axis, (low, high)): (usize, (f64, f64))| {
+            let margin =
+                |reach: f64| (high - low) * (0.5 * reach * remaining + 0.02).min(MAX_PADDING);
+            let (below, above) = probe.reach[axis];
+            if periodic[axis] { (low, high) } else { (low - margin(below), high + margin(above)) }
+        };
+        let is_padded = settings.rescale && remaining > 1e-9 && !equation.problem.has_dirichlet();
+        Self {
+            seed: mix(settings.seed, slab as u64),
+            ranges: ranges(equation.bounds()),
+            padded: is_padded
+                .then(|| ranges(equation.bounds().into_iter().enumerate().map(pad).collect())),
+            face_axes: recipe.face_axes(),
+            followers: if recipe.reads_itself() {
+                (settings.follow * settings.batch as f64) as usize
+            } else {
+                0
+            },
+            periodic,
+        }
+    }
+
+    /// Fills `points` with rows `[z, s]` from the first part `opened` of the slab's time. The first rows go on from `feet`, if those ended within the
+    /// slab, so the network is trained wherever it is read, inside the domain or not.
+    pub fn points(
+        &self,
+        draw: u64,
+        opened: f32,
+        feet: ArrayView2<f32>,
+        mut points: ArrayViewMut2<f32>,
+    ) {
+        let cols = self.ranges.len();
+        self.fill(mix(draw, 0), &mut points, |rng, row, point| {
+            let ranges = self.padded.as_ref().filter(|_| row % 4 != 0).unwrap_or(&self.ranges);
+            uniform(rng, ranges, point);
+            let start = ranges[cols - 1].0;
+            point[cols - 1] = start + opened * (point[cols - 1] - start);
+        });
+        let (start, duration) = self.ranges[cols - 1];
+        for (foot, mut point) in feet.rows().into_iter().zip(points.rows_mut()).take(self.followers)
+        {
+            let near = |axis: usize| {
+                let (low, length) = self.ranges[axis];
+                (foot[axis] - low - 0.5 * length).abs() <= 0.5 * FAR_FIELD as f32 * length
+                    || (self.periodic[axis] && foot[axis].is_finite())
+            };
+            if foot[cols - 1] > start + 1e-4 * duration && (0..cols - 1).all(near) {
+                point.assign(&foot);
+            }
+        }
+    }
+
+    /// Fills `points` with rows `[z, s, outward normal]` on the penalised faces.
+    pub fn faces(&self, draw: u64, mut points: ArrayViewMut2<f32>) {
+        self.fill(mix(draw, 1), &mut points, |rng, _, row| {
+            let (point, normal) = row.split_at_mut(self.ranges.len());
+            uniform(rng, &self.ranges, point);
+            let (axis, is_high) =
+                (self.face_axes[rng.random_range(0..self.face_axes.len())], rng.random());
+            point[axis] = self.ranges[axis].0 + if is_high { self.ranges[axis].1 } else { 0.0 };
+            normal.fill(0.0);
+            normal[axis] = if is_high { 1.0 } else { -1.0 };
+        });
+    }
+
+    fn fill(
+        &self,
+        key: u64,
+        rows: &mut ArrayViewMut2<f32>,
+        draw_row: impl Fn(&mut SmallRng, usize, &mut [f32]) + Sync,
+    ) {
+        let cols = rows.ncols();
+        let stream_rows = STREAM_VALUES.div_ceil(cols);
+        let values = rows.as_slice_mut().expect("batch buffers are dense");
+        values.par_chunks_mut(stream_rows * cols).enumerate().for_each(|(stream, values)| {
+            let mut rng = SmallRng::seed_from_u64(mix(mix(self.seed, key), stream as u64));
+            for (row, values) in values.chunks_exact_mut(cols).enumerate() {
+                draw_row(&mut rng, stream * stream_rows + row, values);
+            }
+        });
+    }
+}
+
+fn uniform(rng: &mut SmallRng, ranges: &[(f32, f32)], point: &mut [f32]) {
+    for (value, (low, length)) in point.iter_mut().zip(ranges) {
+        *value = low + length * (1.0 - rng.random::<f32>());
+    }
+}
+
+/// A seed that differs for each pair.
+fn mix(seed: u64, index: u64) -> u64 {
+    SmallRng::seed_from_u64(seed).random::<u64>() ^ index
+}

@@ -1,0 +1,347 @@
+//! Marches through the slabs, one step at a time.
+
+use crate::checkpoint::Checkpoint;
+use crate::loss::{ExtraLoss, Recipe, Terms};
+use crate::rounds::{Round, landmarks};
+use crate::slab::{Slab, Snapshot};
+use crate::{Error, Options, Settings, Solution, rules};
+use hj_ad::{Device, Var};
+use hj_problems::Problem;
+use ndarray::Array2;
+use serde::{Deserialize, Serialize};
+use std::fmt;
+use std::sync::Arc;
+
+/// The steps between two looks at whether training is still sound.
+const WINDOW: usize = 100;
+/// How often a slab may fall back to its last good state.
+const MAX_SETBACKS: u32 = 4;
+
+/// Trains with `options`, and wherever they are silent, the problem's `[train]` section and the rules.
+///
+/// # Errors
+/// As for [`TrainerBuilder::build`] and [`Trainer::step`].
+pub fn solve(problem: &Problem, options: Options) -> Result<Solution, Error> {
+    Trainer::builder(problem).options(options).build()?.run(|_| {})
+}
+
+/// Sets up a [`Trainer`].
+#[must_use]
+pub struct TrainerBuilder<'a> {
+    problem: &'a Problem,
+    options: Options,
+    device: Device,
+    checkpoint: Option<&'a [u8]>,
+    extra_losses: Vec<ExtraLoss>,
+}
+
+/// A run in progress. It works on the current rayon pool, and is fastest when called from within it.
+pub struct Trainer {
+    /// The problem as given. The recipe's copy has no `exact`, so training cannot read it.
+    problem: Problem,
+    recipe: Recipe,
+    reasons: Vec<String>,
+    device: Device,
+    slab: Slab,
+    finished: Vec<Vec<Array2<f32>>>,
+    last_good: Snapshot,
+    ledger: Ledger,
+}
+
+/// What a trainer remembers besides matrices.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Ledger {
+    history: Vec<LossRecord>,
+    /// The sum of the logarithms of the losses since the last good state.
+    log_sum: f64,
+    setbacks: u32,
+    /// The steps of the finished slabs.
+    steps_before: usize,
+    /// `U` at the landmarks when the last round ended.
+    landmarks: Vec<f32>,
+}
+
+/// The loss at one point of training. It is the mean square of `u − R`, and is not the error.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct LossRecord {
+    /// The slab, from 0.
+    pub slab: usize,
+    /// The steps so far, in all slabs.
+    pub step: usize,
+    /// The geometric mean of the loss since the record before.
+    pub loss: f64,
+}
+
+/// Where training stands after a step.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The slab that the step trained, from 0.
+    pub slab: usize,
+    /// The number of slabs.
+    pub slabs: usize,
+    /// The steps so far, in all slabs.
+    pub step: usize,
+    /// The steps that the whole run is now expected to take.
+    pub total_steps: usize,
+    /// The mean square of `u − R` on the step's points.
+    pub loss: f64,
+    /// If training diverged and went back to its last good state, a sentence that says so.
+    pub setback: Option<String>,
+}
+
+impl<'a> TrainerBuilder<'a> {
+    /// Overrides the problem's `[train]` section and the rules.
+    pub fn options(self, options: Options) -> Self {
+        Self { options, ..self }
+    }
+
+    /// Where to train. The default is the CPU.
+    pub fn device(self, device: &Device) -> Self {
+        Self { device: device.clone(), ..self }
+    }
+
+    /// Goes on from the bytes of [`Trainer::checkpoint`], to the same bits as an unbroken run.
+    pub fn resume(self, checkpoint: &'a [u8]) -> Self {
+        Self { checkpoint: Some(checkpoint), ..self }
+    }
+
+    /// Adds a term to the loss. `term` gives one value for each row, in the units of `u²`, and its
+    /// mean is added.
+    pub fn extra_loss(
+        mut self,
+        term: impl for<'t> Fn(Terms<'t>) -> Var<'t> + Send + Sync + 'static,
+    ) -> Self {
+        self.extra_losses.push(Arc::new(term));
+        self
+    }
+
+    /// Probes the problem, chooses the settings and compiles the first step.
+    ///
+    /// # Errors
+    /// If a setting is out of range or does not suit the problem, the checkpoint is damaged or has
+    /// other settings, or the device fails.
+    pub fn build(self) -> Result<Trainer, Error> {
+        let options = self.options.or(Options::from_problem(self.problem)?);
+        let (mut recipe, reasons) = rules::choose(&self.problem.without_exact(), &options)?;
+        recipe.extra_losses = self.extra_losses;
+        let saved = self.checkpoint.map(Checkpoint::from_bytes).transpose()?;
+        let (finished, ledger) = match &saved {
+            Some(saved) => {
+                expect_same(&saved.settings, &recipe.settings)?;
+                (saved.finished.clone(), saved.ledger.clone())
+            }
+            None => Default::default(),
+        };
+        let slabs = recipe.settings.slabs(self.problem.t_end());
+        let fits = |weights: &Vec<Array2<f32>>| {
+            weights.iter().map(Array2::dim).eq(recipe.network.shapes())
+        };
+        if finished.len() > slabs || !finished.iter().all(fits) || ledger.setbacks > MAX_SETBACKS {
+            return Err(Error::Input("the checkpoint does not fit its settings".into()));
+        }
+        let index = finished.len().min(slabs - 1);
+        let mut slab = Slab::new(&recipe, &self.device, index, finished[..index].last())?;
+        let last_good = match saved {
+            Some(saved) => slab.restore(&saved.now).map(|()| saved.last_good)?,
+            None => slab.snapshot()?,
+        };
+        Ok(Trainer {
+            problem: self.problem.clone(),
+            recipe,
+            reasons,
+            device: self.device,
+            slab,
+            finished,
+            last_good,
+            ledger,
+        })
+    }
+}
+
+fn expect_same(saved: &Settings, asked: &Settings) -> Result<(), Error> {
+    let [saved, asked] = [saved, asked].map(|settings| serde_json::json!(settings));
+    let differing = Options::KEYS.iter().filter(|key| saved[key] != asked[key]);
+    let changes: Vec<String> =
+        differing.map(|key| format!("{key} was {}, now {}", saved[key], asked[key])).collect();
+    match changes.is_empty() {
+        true => Ok(()),
+        false => {
+            Err(Error::Input(format!("cannot resume with other settings: {}", changes.join("; "))))
+        }
+    }
+}
+
+impl Trainer {
+    /// Starts setting up a run on `problem`.
+    pub fn builder(problem: &Problem) -> TrainerBuilder<'_> {
+        let (options, device, checkpoint, extra_losses) = Default::default();
+        TrainerBuilder { problem, options, device, checkpoint, extra_losses }
+    }
+
+    /// The settings in force.
+    pub fn settings(&self) -> &Settings {
+        &self.recipe.settings
+    }
+
+    /// A few lines on what was found and chosen, and why.
+    pub fn reasons(&self) -> &[String] {
+        &self.reasons
+    }
+
+    /// Whether every slab is trained.
+    pub fn is_done(&self) -> bool {
+        self.finished.len() == self.slabs()
+    }
+
+    /// Takes one step. If training diverges, it goes back to its last good state at half the rate.
+    ///
+    /// # Errors
+    /// If it diverges again and again, naming the cause; if the device fails; if it is done.
+    pub fn step(&mut self) -> Result<Progress, Error> {
+        if self.is_done() {
+            return Err(Error::Input("training is already done".into()));
+        }
+        let (round, slab) = (Round::at(self.settings(), self.slab.steps()), self.slab.index);
+        let scaled_loss = self.slab.step(&self.recipe, self.ledger.setbacks)?;
+        let loss = scaled_loss * self.recipe.equation.scaling.spread.powi(2);
+        let mut setback = None;
+        if loss.is_finite() {
+            self.ledger.log_sum += loss.max(1e-300).ln();
+        }
+        let review_due = self.slab.steps().is_multiple_of(WINDOW) || self.slab.steps() == round.end;
+        if !loss.is_finite() || (review_due && !self.review()?) {
+            setback = Some(self.fall_back()?);
+        }
+        let step = self.ledger.steps_before + self.slab.steps();
+        if self.slab.steps() == round.end && self.is_last(round)? {
+            self.next_slab()?;
+        }
+        let each = Round::at(self.settings(), self.slab.steps()).expected_end(self.settings());
+        let total_steps = self.ledger.steps_before + each * (self.slabs() - self.finished.len());
+        Ok(Progress { slab, slabs: self.slabs(), step, total_steps, loss, setback })
+    }
+
+    /// Trains to the end, calling `on_step` after each step.
+    ///
+    /// # Errors
+    /// As for [`step`](Self::step).
+    pub fn run(mut self, mut on_step: impl FnMut(&Progress) + Send) -> Result<Solution, Error> {
+        // Inside the pool, a step need not hand its work over and sleep.
+        rayon::scope(|_| -> Result<(), Error> {
+            while !self.is_done() {
+                on_step(&self.step()?);
+            }
+            Ok(())
+        })?;
+        self.finish()
+    }
+
+    /// The whole state, for [`TrainerBuilder::resume`].
+    ///
+    /// # Errors
+    /// If the device fails.
+    pub fn checkpoint(&self) -> Result<Vec<u8>, Error> {
+        let checkpoint = Checkpoint {
+            settings: self.settings().clone(),
+            ledger: self.ledger.clone(),
+            finished: self.finished.clone(),
+            now: self.slab.snapshot()?,
+            last_good: self.last_good.clone(),
+        };
+        Ok(checkpoint.into_bytes())
+    }
+
+    /// The trained solution.
+    ///
+    /// # Errors
+    /// If training is not done.
+    pub fn finish(self) -> Result<Solution, Error> {
+        if !self.is_done() {
+            return Err(Error::Input("training is not done yet".into()));
+        }
+        let Recipe { equation, settings, .. } = self.recipe;
+        Solution::from_parts(
+            &self.problem,
+            settings,
+            equation.scaling,
+            self.finished,
+            self.ledger.history,
+        )
+    }
+
+    fn slabs(&self) -> usize {
+        self.settings().slabs(self.problem.t_end())
+    }
+
+    /// If the steps since the last good state were sound, makes this the last good state.
+    fn review(&mut self) -> Result<bool, Error> {
+        let (now, slab) = (self.slab.snapshot()?, self.slab.index);
+        let loss = (self.ledger.log_sum / (now.steps - self.last_good.steps) as f64).exp();
+        let in_slab = self.ledger.history.iter().rev().take_while(|record| record.slab == slab);
+        let worst_so_far =
+            in_slab.map(|record| record.loss).reduce(f64::max).unwrap_or(f64::INFINITY);
+        let blew_up =
+            loss > 100.0 * worst_so_far.max(self.recipe.probe.equation.scaling.spread.powi(2));
+        let state = &now.matrices[..now.matrices.len() - 1];
+        if blew_up
+            || !state.iter().all(|matrix| matrix.fold(true, |all, value| all & value.is_finite()))
+        {
+            return Ok(false);
+        }
+        self.ledger.history.push(LossRecord {
+            slab,
+            step: self.ledger.steps_before + now.steps,
+            loss,
+        });
+        (self.ledger.log_sum, self.last_good) = (0.0, now);
+        Ok(true)
+    }
+
+    fn fall_back(&mut self) -> Result<String, Error> {
+        let (failed, setbacks) = (self.slab.steps(), self.ledger.setbacks);
+        self.slab.restore(&self.last_good)?;
+        let cause = self.slab.find_non_finite(&self.recipe, setbacks, failed)?;
+        self.slab.restore(&self.last_good)?;
+        let what = cause
+            .map_or("the loss blew up".into(), |cause| format!("the loss is not finite: {cause}"));
+        let what = format!("at step {failed} of slab {}, {what}", self.slab.index + 1);
+        if setbacks == MAX_SETBACKS {
+            return Err(Error::Diverged(format!(
+                "{what}. Going back {setbacks} times did not help. H and g must be finite for every p, and \
+                 outside the domain too; if they are, try a lower `rate` or a shorter `lookback`"
+            )));
+        }
+        (self.ledger.log_sum, self.ledger.setbacks) = (0.0, setbacks + 1);
+        Ok(format!("{what}; going back to step {} at half the learning rate", self.last_good.steps))
+    }
+
+    /// Whether the round that just ended is the slab's last.
+    fn is_last(&mut self, round: Round) -> Result<bool, Error> {
+        if round.end >= self.settings().steps {
+            return Ok(true);
+        }
+        let now = landmarks(&self.recipe, self.slab.index, &self.slab.weights()?)?;
+        let before = std::mem::replace(&mut self.ledger.landmarks, now);
+        Ok(round.has_settled(self.settings(), &before, &self.ledger.landmarks))
+    }
+
+    fn next_slab(&mut self) -> Result<(), Error> {
+        self.ledger.steps_before += self.slab.steps();
+        self.ledger.landmarks.clear();
+        self.finished.push(self.slab.weights()?);
+        if !self.is_done() {
+            self.slab =
+                Slab::new(&self.recipe, &self.device, self.finished.len(), self.finished.last())?;
+            (self.last_good, self.ledger.setbacks) = (self.slab.snapshot()?, 0);
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Trainer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Trainer(slab {}, step {})", self.slab.index, self.slab.steps())
+    }
+}
