@@ -10,6 +10,15 @@ pub enum Error {
     /// Training gave NaN or blew up, and falling back did not help.
     #[error("{0}")]
     Diverged(String),
+    /// Writing a run failed, as on a full disk.
+    #[error("{action}: {cause}")]
+    #[non_exhaustive]
+    Disk {
+        /// What could not be done, with the path.
+        action: String,
+        /// What the system said.
+        cause: std::io::Error,
+    },
     /// The device failed.
     #[error(transparent)]
     Engine(#[from] hj_ad::Error),

@@ -27,6 +27,7 @@ mod probe;
 mod reasons;
 mod rounds;
 mod rules;
+mod run;
 mod sampler;
 mod scaling;
 mod scheme;
@@ -37,6 +38,7 @@ mod trainer;
 
 pub use error::Error;
 pub use loss::Terms;
+pub use run::{FORMAT_VERSION, RunFolder};
 pub use scheme::Scheme;
 pub use settings::{OptimizerKind, Options, Preset, Settings};
 pub use solution::{Evaluator, Gradients, Solution};

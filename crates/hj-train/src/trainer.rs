@@ -160,7 +160,7 @@ impl<'a> TrainerBuilder<'a> {
     }
 }
 
-fn expect_same(saved: &Settings, asked: &Settings) -> Result<(), Error> {
+pub(crate) fn expect_same(saved: &Settings, asked: &Settings) -> Result<(), Error> {
     let [saved, asked] = [saved, asked].map(|settings| serde_json::json!(settings));
     let differing = Options::KEYS.iter().filter(|key| saved[key] != asked[key]);
     let changes: Vec<String> =

@@ -1,0 +1,110 @@
+//! `hj eval`
+
+use crate::console;
+use crate::failure::{Failure, Result};
+use crate::output::RowWriter;
+use crate::points::{PointReader, column_names};
+use crate::slice::time_span;
+use hj_train::{Gradients, Solution};
+use ndarray::{Array2, ArrayView2, Axis, concatenate};
+use std::path::PathBuf;
+
+const EXAMPLES: &str = "\
+Examples:
+  hj eval run --points points.csv > values.csv
+  hj eval run --points points.npy --grad --out values.npy
+  echo 0.1,0.2,0.5 | hj eval run --points - --refine";
+
+/// Evaluate a solution at your points
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct EvalArgs {
+    /// The folder that `solve` wrote
+    run: PathBuf,
+    /// A table or .npy array with the columns x1, …, xd, t; `-` is standard input
+    #[arg(long, value_name = "FILE")]
+    points: PathBuf,
+    /// Add the derivatives p1, …, pd and ut
+    #[arg(long)]
+    grad: bool,
+    /// Polish each value by optimising its path (convex or concave H only)
+    #[arg(long)]
+    refine: bool,
+    /// Write to a .csv or .npy file, not to standard output
+    #[arg(short, long, value_name = "FILE")]
+    out: Option<PathBuf>,
+}
+
+pub fn run(args: &EvalArgs) -> Result {
+    let solution = Solution::load(&args.run)?;
+    let dim = solution.problem().dim();
+    let mut evaluator = solution.evaluator()?;
+    if args.refine {
+        return Err(Failure::Other("this build cannot refine yet".into()));
+    }
+    let mut reader = PointReader::open(&args.points, column_names(dim))?;
+    reader.warnings().iter().for_each(|warning| console::warn(warning));
+    let mut names = column_names(dim);
+    names.push("u".into());
+    if args.grad {
+        names.extend((1..=dim).map(|axis| format!("p{axis}")).chain(["ut".into()]));
+    }
+    let (mut writer, mut coverage) =
+        (RowWriter::create(args.out.as_deref(), &names)?, Coverage::default());
+    while let Some(points) = reader.next_block()? {
+        let results = match args.grad {
+            true => evaluator.gradients(points.view()).map(|gradients| as_columns(&gradients)),
+            false => evaluator.values(points.view()).map(|u| u.insert_axis(Axis(1))),
+        };
+        let results = results.map_err(|error| coverage.locate(error))?;
+        coverage.count(&solution, points.view());
+        writer.write(concatenate![Axis(1), points, results].view())?;
+    }
+    coverage.warn(&solution);
+    writer.finish()
+}
+
+/// The columns `u, p1, …, pd, ut`.
+pub fn as_columns(Gradients { u, p, u_t, .. }: &Gradients) -> Array2<f64> {
+    concatenate![Axis(1), u.view().insert_axis(Axis(1)), *p, u_t.view().insert_axis(Axis(1))]
+}
+
+/// Counts the points that lie where the solution was not trained.
+#[derive(Default)]
+pub struct Coverage {
+    points: usize,
+    outside: usize,
+    first_outside: Option<usize>,
+}
+
+impl Coverage {
+    pub fn count(&mut self, solution: &Solution, points: ArrayView2<f64>) {
+        for point in points.rows() {
+            self.points += 1;
+            if !solution.covers(point) {
+                self.outside += 1;
+                self.first_outside.get_or_insert(self.points);
+            }
+        }
+    }
+
+    pub fn warn(&self, solution: &Solution) {
+        if let Some(first) = self.first_outside {
+            let (outside, points, span) = (self.outside, self.points, time_span(solution));
+            console::warn(&format!(
+                "{outside} of {points} points are outside the trained domain or time span ({span}), the first being \
+                 point {first}. Their values are extrapolated and cannot be trusted"
+            ));
+        }
+    }
+
+    /// The library numbers points within the block that it was given.
+    fn locate(&self, error: hj_train::Error) -> Failure {
+        match Failure::from(error) {
+            Failure::Input(cause) if self.points > 0 => {
+                Failure::Input(format!("counting on from point {}, {cause}", self.points))
+            }
+            other => other,
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! `hj export`
+
+use super::eval::as_columns;
+use crate::console;
+use crate::failure::Result;
+use crate::output::{OutputFile, extension, npy, vti::Image};
+use crate::slice::{Bounds, MAX_GRID_NUMBERS, Slice, SliceArgs};
+use hj_train::Solution;
+use ndarray::{ArrayViewD, Axis, aview0, aview1};
+use std::path::PathBuf;
+
+const EXAMPLES: &str = "\
+Examples:
+  hj export run --out u.npz                     five times, for NumPy
+  hj export run --out u.vti --resolution 129    the final time, for ParaView
+  hj export run --out u.npz --axes x1,x3 --at x2=0.5 --times 0.5,1";
+
+/// Write u and its derivatives on a grid or a slice
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct ExportArgs {
+    /// The folder that `solve` wrote
+    run: PathBuf,
+    /// A .npz or .vti file
+    #[arg(short, long, value_name = "FILE")]
+    out: PathBuf,
+    #[command(flatten)]
+    slice: SliceArgs,
+}
+
+pub fn run(args: &ExportArgs) -> Result {
+    let is_npz = extension(&args.out, ["npz", "vti"])? == "npz";
+    let solution = Solution::load(&args.run)?;
+    let bounds = Bounds {
+        most_axes: 3,
+        most_times: 10_000,
+        default_times: [if is_npz { 5 } else { 1 }; 3],
+        default_resolution: [401, 101, 51],
+        numbers_per_node: solution.problem().dim() + 2,
+        most_numbers: MAX_GRID_NUMBERS,
+    };
+    let slice = args.slice.resolve(&solution, &bounds)?;
+    let (mut file, mut evaluator) = (OutputFile::create(&args.out)?, solution.evaluator()?);
+    let table = slice.tabulate(bounds.numbers_per_node, |points| {
+        Ok(as_columns(&evaluator.gradients(points)?))
+    })?;
+    file.write(|out| match is_npz {
+        true => npy::write_archive(out, &arrays(&slice, table.view())),
+        false => image(&slice, table.view()).write(out),
+    })?;
+    file.finish()?;
+    let along = slice
+        .axes
+        .iter()
+        .zip(&slice.nodes)
+        .map(|(axis, nodes)| format!("{} along x{}", nodes.len(), axis + 1));
+    let along = along.collect::<Vec<_>>().join(", ");
+    console::note(&format!("wrote {}: {along}, at t = {:?}", args.out.display(), slice.times));
+    Ok(())
+}
+
+/// Splits the last axis of a table into `u`, `p` and `ut`.
+fn fields(table: ArrayViewD<'_, f64>) -> [(&'static str, ArrayViewD<'_, f64>); 3] {
+    let last = Axis(table.ndim() - 1);
+    let dim = table.len_of(last) - 2;
+    let (u, rest) = table.split_at(last, 1);
+    let (p, u_t) = rest.split_at(last, dim);
+    [("u", u), ("p", p), ("ut", u_t)]
+}
+
+fn arrays<'a>(slice: &'a Slice, table: ArrayViewD<'a, f64>) -> Vec<(String, ArrayViewD<'a, f64>)> {
+    let coordinate = |(axis, value)| match slice.axes.iter().position(|&other| other == axis) {
+        Some(k) => (format!("x{}", axis + 1), aview1(&slice.nodes[k]).into_dyn()),
+        None => (format!("x{}", axis + 1), aview0(value).into_dyn()),
+    };
+    let last = Axis(table.ndim() - 1);
+    let fields = fields(table).map(|(name, values)| {
+        (name.into(), if name == "p" { values } else { values.remove_axis(last) })
+    });
+    let times = ("t".into(), aview1(&slice.times).into_dyn());
+    slice.anchor.iter().enumerate().map(coordinate).chain([times]).chain(fields).collect()
+}
+
+fn image<'a>(slice: &'a Slice, table: ArrayViewD<'a, f64>) -> Image<'a> {
+    // ParaView takes `TimeValue` as the time of a file in a series.
+    let is_series = slice.times.len() > 1;
+    let mut notes = vec![("t".to_owned(), slice.times.clone())];
+    notes.extend((!is_series).then(|| ("TimeValue".to_owned(), slice.times.clone())));
+    notes.push(("axes".into(), slice.axes.iter().map(|&axis| (axis + 1) as f64).collect()));
+    notes.extend(slice.held().map(|(axis, value)| (format!("x{}", axis + 1), vec![value])));
+    let at_time = |(index, table)| {
+        fields(table).map(|(name, values)| {
+            (if is_series { format!("{name}_{index}") } else { name.into() }, values)
+        })
+    };
+    Image {
+        axes: &slice.nodes,
+        notes,
+        fields: table.into_outer_iter().enumerate().flat_map(at_time).collect(),
+    }
+}

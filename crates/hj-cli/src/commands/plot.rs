@@ -1,0 +1,149 @@
+//! `hj plot`
+
+use crate::args::{self, Position};
+use crate::console;
+use crate::failure::{Failure, Result, refuse};
+use crate::output::{OutputFile, extension};
+use crate::plot::{self, Heading, Scene, Trail, Truth, axis_name, render, short_number};
+use crate::slice::{Bounds, Slice, SliceArgs};
+use hj_problems::Problem;
+use hj_train::Solution;
+use ndarray::{Array1, ArrayD, ArrayView2, Axis};
+use std::io::Write;
+use std::path::PathBuf;
+
+const EXAMPLES: &str = "\
+Examples:
+  hj plot run --out u.png
+  hj plot run --out u.svg --times 0.25,1 --axes x1,x3 --at x2=0.5
+  hj plot run --out paths.png --from 0.8,0.5 --from -0.6,0.7
+  hj plot run --out fronts.png --fronts
+  hj plot run --out loss.png --loss";
+
+/// Draw a solution: curves along one axis, or filled contours over two
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct PlotArgs {
+    /// The folder that `solve` wrote
+    run: PathBuf,
+    /// A .png or .svg file
+    #[arg(short, long, value_name = "FILE")]
+    out: PathBuf,
+    #[command(flatten)]
+    slice: SliceArgs,
+    /// Draw the error even if the problem has no `exact`, against the grid solver (up to 3-D)
+    #[arg(long, conflicts_with = "no_error")]
+    error: bool,
+    /// Leave out the error against the problem's `exact`
+    #[arg(long)]
+    no_error: bool,
+    /// Draw the optimal path through this point at the latest time shown; may be repeated
+    #[arg(long, value_name = "X1,X2,…", allow_hyphen_values = true, value_parser = args::position)]
+    from: Vec<Position>,
+    /// Draw only the zero level sets, all times in one panel
+    #[arg(long)]
+    fronts: bool,
+    /// Draw the history of the loss
+    #[arg(long, conflicts_with_all = ["axes", "at", "times", "resolution", "error", "from", "fronts"])]
+    loss: bool,
+    /// The title; "" for none [default: the problem's name and description]
+    #[arg(long, value_name = "TEXT")]
+    title: Option<String>,
+}
+
+pub fn run(args: &PlotArgs) -> Result {
+    let is_png = extension(&args.out, ["png", "svg"])? == "png";
+    let solution = Solution::load(&args.run)?;
+    let scene = match args.loss {
+        true => plot::loss(&heading(args, solution.problem(), None), solution.history()),
+        false => draw(args, &solution)?,
+    };
+    let (mut bytes, mut file) = (Vec::new(), OutputFile::create(&args.out)?);
+    file.write(|out| {
+        if is_png { render::png(&scene, &mut bytes) } else { render::svg(&scene, &mut bytes) }?;
+        out.write_all(&bytes)
+    })?;
+    file.finish()?;
+    console::note(&format!("wrote {}", args.out.display()));
+    Ok(())
+}
+
+fn draw(args: &PlotArgs, solution: &Solution) -> Result<Scene> {
+    let bounds = Bounds {
+        most_axes: 2,
+        most_times: 20,
+        default_times: if args.fronts { [6; 3] } else { [5, 4, 4] },
+        default_resolution: [601, 161, 161],
+        numbers_per_node: 1,
+        most_numbers: 4_000_000,
+    };
+    let (problem, slice) = (solution.problem(), args.slice.resolve(solution, &bounds)?);
+    if slice.axes.len() == 1 && (args.fronts || !args.from.is_empty()) {
+        refuse!(
+            "--fronts and --from need two axes that vary; `hj trace` prints a path in any dimension"
+        );
+    }
+    let mut evaluator = solution.evaluator()?;
+    let u = scalar_field(&slice, |points| Ok(evaluator.values(points)?))?;
+    let truth = truth(args, problem, &slice)?;
+    let latest = slice.times.iter().copied().fold(0.0, f64::max);
+    let trail = |from: &Position| {
+        let rows = super::trace::rows(solution, from, latest, None)?;
+        Ok(Trail::new(
+            problem,
+            &slice,
+            rows.column(0),
+            rows.slice(ndarray::s![.., 1..=problem.dim()]),
+        ))
+    };
+    let trails = args.from.iter().map(trail).collect::<Result<Vec<_>>>()?;
+    let heading = heading(args, problem, Some(&slice));
+    if !args.fronts {
+        return Ok(plot::solution(&heading, &slice, &u, truth.as_ref(), &trails));
+    }
+    let no_fronts =
+        || Failure::Input("--fronts: u does not change sign on this slice at these times".into());
+    plot::fronts(&heading, &slice, &u, truth.as_ref(), &trails).ok_or_else(no_fronts)
+}
+
+fn scalar_field(
+    slice: &Slice,
+    mut evaluate: impl FnMut(ArrayView2<f64>) -> Result<Array1<f64>>,
+) -> Result<ArrayD<f64>> {
+    let table = slice.tabulate(1, |points| Ok(evaluate(points)?.insert_axis(Axis(1))))?;
+    Ok(table.remove_axis(Axis(slice.axes.len() + 1)))
+}
+
+fn truth(args: &PlotArgs, problem: &Problem, slice: &Slice) -> Result<Option<Truth>> {
+    if problem.has_exact() && !args.no_error {
+        let values = scalar_field(slice, |points| Ok(problem.exact_values(points)?))?;
+        return Ok(Some(Truth { name: "exact", values }));
+    }
+    if args.error {
+        return Err(Failure::Other("this build has no grid solver yet".into()));
+    }
+    Ok(None)
+}
+
+fn heading(args: &PlotArgs, problem: &Problem, slice: Option<&Slice>) -> Heading {
+    let held: Vec<(usize, f64)> = slice.into_iter().flat_map(Slice::held).collect();
+    let describe = |alike: &[(usize, f64)]| {
+        let (first, last, value) =
+            (axis_name(alike[0].0), axis_name(alike[alike.len() - 1].0), short_number(alike[0].1));
+        match alike.len() {
+            1 => format!("{first} = {value}"),
+            2 => format!("{first} = {last} = {value}"),
+            _ => format!("{first} = … = {last} = {value}"),
+        }
+    };
+    let held: Vec<String> =
+        held.chunk_by(|a, b| a.0 + 1 == b.0 && a.1 == b.1).map(describe).collect();
+    let subtitle = match &held[..] {
+        [] => problem.description().filter(|_| args.title.is_none()).unwrap_or_default().to_owned(),
+        _ => format!("d = {}, slice at {}", problem.dim(), held.join(", ")),
+    };
+    Heading {
+        title: args.title.as_deref().or(problem.name()).unwrap_or_default().to_owned(),
+        subtitle,
+    }
+}

@@ -1,0 +1,87 @@
+//! Writes results: to standard output, or to files that appear whole or not at all.
+
+pub mod npy;
+mod rows;
+pub mod vti;
+
+pub use rows::RowWriter;
+
+use crate::failure::{Failure, Result, refuse};
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use tempfile::TempPath;
+
+/// Prints a result, or fails as `println!` cannot.
+pub fn print(text: &str) -> Result {
+    let mut out = io::stdout().lock();
+    let written = out.write_all(text.as_bytes()).and_then(|()| out.flush());
+    written.map_err(|error| Failure::writing("standard output", error))
+}
+
+pub fn print_json(value: &impl serde::Serialize) -> Result {
+    print(&(serde_json::to_string_pretty(value).expect("plain data") + "\n"))
+}
+
+/// Which of the `known` extensions `path` has.
+pub fn extension(path: &Path, known: [&'static str; 2]) -> Result<&'static str> {
+    let given = path.extension().unwrap_or_default();
+    match known.into_iter().find(|known| given.eq_ignore_ascii_case(known)) {
+        Some(found) => Ok(found),
+        None => {
+            refuse!("--out {}: the name must end in .{} or .{}", path.display(), known[0], known[1])
+        }
+    }
+}
+
+/// Text as XML content or as an attribute's value.
+pub fn escape_xml(text: &str) -> String {
+    let escape = |c: char| match c {
+        '<' | '>' | '&' | '"' | '\'' => format!("&#{};", c as u32),
+        _ if c.is_control() || matches!(c, '\u{FFFE}' | '\u{FFFF}') => " ".to_owned(),
+        _ => c.to_string(),
+    };
+    text.chars().map(escape).collect()
+}
+
+/// A file that takes its name only once it is complete, so a failure leaves an older one as it was.
+pub struct OutputFile {
+    path: PathBuf,
+    writer: BufWriter<File>,
+    /// None for a device or a named pipe, which is written in place.
+    draft: Option<TempPath>,
+}
+
+impl OutputFile {
+    pub fn create(path: &Path) -> Result<Self> {
+        let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        let opened = if target.exists() && !target.is_file() {
+            File::create(&target).map(|file| (file, None))
+        } else {
+            let folder =
+                target.parent().filter(|parent| parent != &Path::new("")).unwrap_or(Path::new("."));
+            let draft = std::fs::create_dir_all(folder).and_then(|()| {
+                tempfile::Builder::new()
+                    .prefix(".hj-")
+                    .make_in(folder, |path| File::create_new(path))
+            });
+            draft.map(|draft| draft.into_parts()).map(|(file, draft)| (file, Some(draft)))
+        };
+        let (file, draft) = opened.map_err(|error| Failure::writing(path.display(), error))?;
+        Ok(Self { path: target, writer: BufWriter::with_capacity(1 << 16, file), draft })
+    }
+
+    pub fn write(&mut self, write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result {
+        write(&mut self.writer).map_err(|error| Failure::writing(self.path.display(), error))
+    }
+
+    pub fn finish(mut self) -> Result {
+        self.write(Write::flush)?;
+        let Some(draft) = self.draft else { return Ok(()) };
+        let synced = self.writer.get_ref().sync_all();
+        drop(self.writer);
+        synced
+            .and_then(|()| Ok(draft.persist(&self.path)?))
+            .map_err(|error| Failure::writing(self.path.display(), error))
+    }
+}

@@ -1,0 +1,97 @@
+//! Splits a line into cells, and reads a cell as a number or a column's name.
+
+use std::ops::Range;
+
+/// In order of precedence. A space stands for any run of white space.
+pub const SEPARATORS: [char; 5] = ['\t', ';', ',', '|', ' '];
+
+fn is_padding(c: char) -> bool {
+    c.is_whitespace() || matches!(c, '\u{200B}' | '\u{200E}' | '\u{200F}' | '\u{FEFF}')
+}
+
+/// Whether a line holds nothing, as a spreadsheet's empty row `,,,` does.
+pub fn is_blank(line: &str) -> bool {
+    line.chars().all(|c| is_padding(c) || c == '"' || SEPARATORS.contains(&c))
+}
+
+/// The text after the comment sign, if the line is a comment.
+pub fn comment(line: &str) -> Option<&str> {
+    let rest = line.trim_start().strip_prefix(['#', '%'])?;
+    // A spreadsheet's `#N/A` starts as a comment does, but is a bad cell.
+    let errors = ["N/A", "NV", "DIV/0!", "VALUE!", "REF!", "NUM!", "NAME?", "NULL!"];
+    let is_cell = errors.iter().any(|error| rest.starts_with(error));
+    (!is_cell).then(|| rest.trim_start_matches(['#', '%', ' ']))
+}
+
+/// Finds the cells of `line`. Returns false if a quoted cell is still open at its end.
+pub fn locate(line: &str, separator: char, cells: &mut Vec<Range<usize>>) -> bool {
+    cells.clear();
+    let (mut start, mut quoted, mut may_quote) = (0, false, true);
+    for (at, c) in line.char_indices() {
+        if c == '"' && (quoted || may_quote) {
+            (quoted, may_quote) = (!quoted, true);
+        } else if !quoted && (c == separator || (separator == ' ' && c.is_whitespace())) {
+            if separator != ' ' || start < at {
+                cells.push(start..at);
+            }
+            (start, may_quote) = (at + c.len_utf8(), true);
+        } else if c != ' ' {
+            may_quote = false;
+        }
+    }
+    cells.push(start..line.len());
+    !quoted
+}
+
+/// A cell without its padding and quotes.
+pub fn bare(cell: &str) -> &str {
+    let cell = cell.trim_matches(is_padding);
+    let unquoted =
+        ['"', '\''].iter().find_map(|&quote| cell.strip_prefix(quote)?.strip_suffix(quote));
+    unquoted.map_or(cell, |inner| inner.trim_matches(is_padding))
+}
+
+/// The bare cells of a line, up to the last that is not empty.
+pub fn split(line: &str, separator: char) -> Vec<&str> {
+    let mut places = Vec::new();
+    locate(line, separator, &mut places);
+    let mut cells: Vec<&str> = places.into_iter().map(|place| bare(&line[place])).collect();
+    while cells.pop_if(|cell| cell.is_empty()).is_some() {}
+    cells
+}
+
+/// A number, which may have a decimal comma, a typographic minus or Fortran's `D` exponent.
+pub fn number(cell: &str) -> Option<f64> {
+    let plain = |c| match c {
+        ',' => '.',
+        '\u{2212}' | '\u{2013}' => '-',
+        'D' | 'd' => 'e',
+        other => other,
+    };
+    cell.parse().or_else(|_| cell.chars().map(plain).collect::<String>().parse()).ok()
+}
+
+/// A column's name in our spelling: `X_1 (m)` is `x1`.
+pub fn name(cell: &str) -> String {
+    let without_unit = match cell.split_once(['(', '[']) {
+        Some((stem, rest))
+            if !rest.starts_with(|c: char| c.is_ascii_digit()) || stem.trim().len() > 1 =>
+        {
+            stem
+        }
+        _ => cell,
+    };
+    let plain = |c: char| match c {
+        '₀'..='₉' => char::from_digit(c as u32 - '₀' as u32, 10),
+        '_' | '(' | ')' | '[' | ']' => None,
+        _ => (!is_padding(c)).then(|| c.to_ascii_lowercase()),
+    };
+    without_unit.chars().filter_map(plain).collect()
+}
+
+/// A cell as a message quotes it: short, and with no control characters.
+pub fn shown(cell: &str) -> String {
+    let start: String =
+        cell.chars().take(40).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    format!("`{start}{}`", if cell.chars().nth(40).is_some() { "…" } else { "" })
+}

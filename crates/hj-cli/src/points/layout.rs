@@ -1,0 +1,303 @@
+//! Works out from the top of a file where the data starts and which column is which.
+
+use super::cells::{self, SEPARATORS, comment, is_blank, number, shown, split};
+use super::lines::{Line, Lines};
+use super::listed;
+use crate::failure::{Result, refuse};
+
+/// The most text that may stand above the first row.
+const MAX_PREAMBLE_LINES: usize = 1000;
+const MAX_PREAMBLE_BYTES: usize = 2 << 20;
+
+pub struct Layout {
+    pub separator: char,
+    /// The cells in a row.
+    pub width: usize,
+    /// Where each wanted column is.
+    pub columns: Vec<usize>,
+    pub header: Option<Line>,
+    pub first_row: Option<Line>,
+    pub warnings: Vec<String>,
+}
+
+struct Header {
+    line: Line,
+    separator: char,
+    names: Vec<String>,
+}
+
+impl Layout {
+    pub fn detect(lines: &mut Lines, wanted: &[String]) -> Result<Self> {
+        let (mut titles, mut header, mut line) = (Vec::<Line>::new(), None, Line::default());
+        let (file, mut seen, mut bytes) = (lines.name.clone(), 0, 0);
+        while lines.read(&mut line)? {
+            if is_blank(&line.text) {
+                continue;
+            }
+            (seen, bytes) = (seen + 1, bytes + line.text.len());
+            if seen > MAX_PREAMBLE_LINES || bytes > MAX_PREAMBLE_BYTES {
+                refuse!(
+                    "{file}: no row of points by line {}; expected the columns {}",
+                    line.number,
+                    listed(wanted)
+                );
+            }
+            let is_comment = comment(&line.text).is_some();
+            if let Some(found) = Header::read(&line, wanted) {
+                header = Some(found);
+            } else if let Some(header) =
+                header.take_if(|header| !is_comment && header.may_head(&line))
+            {
+                return header.layout(&file, Some(line), wanted);
+            } else if let Some(separator) = numeric_separator(&line.text).filter(|_| !is_comment) {
+                return by_position(&file, &titles, line, separator, wanted);
+            } else {
+                titles.push(line.clone());
+            }
+        }
+        if let Some(header) = header {
+            return header.layout(&file, None, wanted);
+        }
+        titles.iter().try_for_each(|title| expect_no_partial_header(&file, title, wanted))?;
+        // A file whose only rows have bad cells.
+        for Line { number: at, text } in titles.iter().filter(|line| comment(&line.text).is_none())
+        {
+            for cells in SEPARATORS.map(|separator| split(text, separator)) {
+                let bad: Vec<usize> =
+                    (0..cells.len()).filter(|&at| number(cells[at]).is_none()).collect();
+                if cells.len() == wanted.len() && (1..cells.len()).contains(&bad.len()) {
+                    refuse!(
+                        "{file}, line {at}, column {}: {} is not a number",
+                        bad[0] + 1,
+                        shown(cells[bad[0]])
+                    );
+                }
+            }
+        }
+        match titles.iter().find(|line| comment(&line.text).is_none()) {
+            Some(Line { number, text }) => refuse!(
+                "{file}, line {number}: {} is neither a header with {} nor a row of {} numbers",
+                shown(text),
+                listed(wanted),
+                wanted.len()
+            ),
+            None => refuse!("{file} is empty; expected the columns {}", listed(wanted)),
+        }
+    }
+}
+
+impl Header {
+    /// The line as a header, if it names every wanted column.
+    fn read(line: &Line, wanted: &[String]) -> Option<Self> {
+        SEPARATORS.into_iter().find_map(|separator| {
+            let names = names(line, separator, wanted);
+            wanted.iter().all(|name| names.contains(name)).then(|| Self {
+                line: line.clone(),
+                separator,
+                names,
+            })
+        })
+    }
+
+    /// A comment that only mentions the names, as in `# x1 and t in metres`, heads nothing.
+    fn may_head(&self, row: &Line) -> bool {
+        let is_prose = comment(&self.line.text).is_some() && self.separator == ' ';
+        !is_prose || self.separator_of(row).is_some()
+    }
+
+    /// `numpy.savetxt` writes the header as given, so its separator need not be that of the rows.
+    fn separator_of(&self, row: &Line) -> Option<char> {
+        let fits = |&separator: &char| {
+            let cells = split(&row.text, separator);
+            let is_plain = || cells.iter().all(|cell| number(cell).is_some());
+            cells.len() == self.names.len() && (separator == self.separator || is_plain())
+        };
+        let is_own =
+            split(&row.text, self.separator).len() > 1 && comment(&self.line.text).is_none();
+        [self.separator]
+            .into_iter()
+            .chain(SEPARATORS)
+            .find(fits)
+            .filter(|&found| !is_own || found == self.separator)
+    }
+
+    /// Between spaces, the nameless index column of pandas or R leaves no mark in the header.
+    fn lacks_index(&self, row: &Line) -> bool {
+        let starts_as_index = matches!(row.text.split_whitespace().next(), Some("0" | "\"1\""));
+        let is_indented_or_quoted = self.line.text.starts_with([' ', '"']);
+        self.separator == ' '
+            && starts_as_index
+            && is_indented_or_quoted
+            && split(&row.text, ' ').len() == self.names.len() + 1
+    }
+
+    fn layout(mut self, file: &str, first_row: Option<Line>, wanted: &[String]) -> Result<Layout> {
+        if first_row.as_ref().is_some_and(|row| self.lacks_index(row)) {
+            self.names.insert(0, String::new());
+        }
+        let mut columns = Vec::new();
+        for name in wanted {
+            let mut places = (0..self.names.len()).filter(|&at| self.names[at] == *name);
+            columns.extend(places.next());
+            if let Some(again) = places.next() {
+                let (line, first, again) =
+                    (self.line.number, columns[columns.len() - 1] + 1, again + 1);
+                refuse!(
+                    "{file}, line {line}: columns {first} and {again} are both called {name}; rename one"
+                );
+            }
+        }
+        let is_axis =
+            |name: &str| name.strip_prefix('x').is_some_and(|n| n.parse::<usize>().is_ok());
+        let stray = self.names.iter().find(|name| is_axis(name) && !wanted.contains(name));
+        let warning = stray.map(|name| {
+            format!("{file}: column {name} is ignored; this run reads {}", listed(wanted))
+        });
+        Ok(Layout {
+            separator: first_row
+                .as_ref()
+                .and_then(|row| self.separator_of(row))
+                .unwrap_or(self.separator),
+            width: self.names.len(),
+            columns,
+            header: Some(self.line),
+            first_row,
+            warnings: warning.into_iter().collect(),
+        })
+    }
+}
+
+/// The cells of a line as names, with `time`, and in one dimension `x`, standing in for ours.
+fn names(line: &Line, separator: char, wanted: &[String]) -> Vec<String> {
+    let text = comment(&line.text).unwrap_or(&line.text);
+    let mut names: Vec<String> = split(text, separator).into_iter().map(cells::name).collect();
+    if separator == ' ' {
+        // Units that stand apart, as in `x1 [m]`.
+        names.retain(|name| !name.is_empty());
+    }
+    let has = |names: &[String], name: &str| names.iter().any(|other| other == name);
+    for (alias, name, applies) in
+        [("time", "t", true), ("x", "x1", !has(wanted, "x2") && !has(&names, "y"))]
+    {
+        if applies && !has(&names, name) {
+            names
+                .iter_mut()
+                .filter(|other| *other == alias)
+                .for_each(|other| *other = name.to_owned());
+        }
+    }
+    names
+}
+
+/// The separator that makes the line a row of two or more numbers, perhaps with empty cells.
+fn numeric_separator(line: &str) -> Option<char> {
+    SEPARATORS.into_iter().find(|&separator| {
+        let cells = split(line, separator);
+        let filled = || cells.iter().filter(|cell| !cell.is_empty());
+        filled().count() > 1 && filled().all(|cell| number(cell).is_some())
+    })
+}
+
+fn expect_no_partial_header(file: &str, line: &Line, wanted: &[String]) -> Result {
+    for separator in SEPARATORS {
+        let names = names(line, separator, wanted);
+        let (found, missing): (Vec<_>, Vec<_>) =
+            wanted.iter().partition(|name| names.contains(name));
+        // A title may mention `t` or `time` among other words.
+        let has_words = names.iter().any(|name| name.chars().count() > 2 && !wanted.contains(name));
+        let is_prose = names.len() < 2 || (separator == ' ' && has_words);
+        if !found.is_empty() && !missing.is_empty() && !is_prose {
+            let (number, missing) = (line.number, listed(&missing));
+            refuse!(
+                "{file}, line {number}: the header {} has no column {missing}; this run needs {}",
+                shown(&line.text),
+                listed(wanted)
+            );
+        }
+    }
+    Ok(())
+}
+
+/// The layout of a file whose first row of numbers, `row`, has no header above it.
+fn by_position(
+    file: &str,
+    titles: &[Line],
+    row: Line,
+    separator: char,
+    wanted: &[String],
+) -> Result<Layout> {
+    let (cells, needed) = (split(&row.text, separator), listed(wanted));
+    let mut warnings = Vec::new();
+    if let Some(above) = titles.last() {
+        expect_no_partial_header(file, above, wanted)?;
+    }
+    for Line { number: at, text } in titles.iter().filter(|line| comment(&line.text).is_none()) {
+        let above = split(text, separator);
+        let numbers = above.iter().filter(|cell| number(cell).is_some()).count();
+        let is_row_like = above.len() == cells.len() || 2 * numbers >= cells.len().max(above.len());
+        let bad = above.iter().position(|cell| number(cell).is_none());
+        match bad {
+            Some(bad) if is_row_like && numbers > 0 && !is_default_header(&above) => {
+                refuse!(
+                    "{file}, line {at}, column {}: {} is not a number",
+                    bad + 1,
+                    shown(above[bad])
+                )
+            }
+            None if is_row_like || numbers == 1 => {
+                refuse!(
+                    "{file}, line {at}: one number, but a point has {} ({needed})",
+                    wanted.len()
+                )
+            }
+            _ if is_row_like && (separator != ' ' || numbers > 0) => refuse!(
+                "{file}, line {at}: the header {} does not say which column is which; name them {needed}",
+                shown(text)
+            ),
+            _ if is_row_like => warnings.push(format!(
+                "{file}: line {at} is taken for a title, and the columns for {needed}"
+            )),
+            _ => {}
+        }
+    }
+    if cells[0].is_empty() && is_default_header(&cells) {
+        refuse!(
+            "{file}, line {}: the header {} does not say which column is which; name them {needed}",
+            row.number,
+            shown(&row.text)
+        );
+    }
+    if cells.len() != wanted.len() {
+        let (at, given, count) = (row.number, cells.len(), wanted.len());
+        let advice = if given > count {
+            "; without a header it is unclear which they are, so add one"
+        } else {
+            ""
+        };
+        refuse!(
+            "{file}, line {at}: {given} columns, but this run needs {count} ({needed}){advice}"
+        );
+    }
+    if cells.len() > 2 && is_default_header(&cells) {
+        let (at, text) = (row.number, shown(&row.text));
+        warnings.push(format!("{file}: line {at}, {text}, is read as a point; if it is a header, name the columns {needed}"));
+    }
+    let width = wanted.len();
+    Ok(Layout {
+        separator,
+        width,
+        columns: (0..width).collect(),
+        header: None,
+        first_row: Some(row),
+        warnings,
+    })
+}
+
+/// Whether the cells are `0, 1, 2, …`, which pandas writes for columns without names.
+fn is_default_header(cells: &[&str]) -> bool {
+    cells
+        .iter()
+        .skip_while(|cell| cell.is_empty())
+        .zip(0usize..)
+        .all(|(cell, index)| *cell == index.to_string())
+}

@@ -1,0 +1,190 @@
+//! A regular grid over some axes of the domain, at some times.
+
+use crate::args;
+use crate::failure::{Result, refuse};
+use hj_train::Solution;
+use ndarray::{Array2, ArrayD, ArrayView2};
+
+/// The most numbers that the values on a grid may take up.
+pub const MAX_GRID_NUMBERS: u128 = 100_000_000;
+const BLOCK_ROWS: usize = 8192;
+
+#[derive(clap::Args)]
+pub struct SliceArgs {
+    /// The axes that vary, such as x1,x3 [default: the first that --at leaves free]
+    #[arg(long, value_name = "AXES", value_delimiter = ',', value_parser = args::axis)]
+    axes: Vec<usize>,
+    /// Where the other axes are held, such as x3=0.5,x4=-1 [default: the middle of the domain]
+    #[arg(long, alias = "slice", value_name = "AXIS=VALUE", value_delimiter = ',', value_parser = held_axis)]
+    at: Vec<(usize, f64)>,
+    /// The times, such as 0,0.5,1
+    #[arg(long, visible_alias = "time", value_name = "TIMES", value_delimiter = ',')]
+    #[arg(allow_hyphen_values = true, value_parser = args::number)]
+    times: Vec<f64>,
+    /// The nodes along each axis that varies, ends included: one count, or one for each
+    #[arg(long, value_name = "N", value_delimiter = ',', value_parser = clap::value_parser!(u32).range(2..))]
+    resolution: Vec<u32>,
+}
+
+/// What a command does where the flags are silent, and how far they may go.
+pub struct Bounds {
+    pub most_axes: usize,
+    pub most_times: usize,
+    /// By the number of axes that vary.
+    pub default_times: [usize; 3],
+    pub default_resolution: [u32; 3],
+    pub numbers_per_node: usize,
+    pub most_numbers: u128,
+}
+
+pub struct Slice {
+    /// The axes that vary, from 0, and their coordinates.
+    pub axes: Vec<usize>,
+    pub nodes: Vec<Vec<f64>>,
+    pub times: Vec<f64>,
+    /// A whole position, of which the axes that do not vary keep their value.
+    pub anchor: Vec<f64>,
+}
+
+fn held_axis(text: &str) -> Result<(usize, f64), String> {
+    let (axis, value) =
+        text.split_once('=').ok_or("expected an axis and its value, such as x3=0.5")?;
+    Ok((args::axis(axis)?, args::number(value)?))
+}
+
+fn evenly_spaced((low, high): (f64, f64), count: usize) -> Vec<f64> {
+    let node = |index| low + (high - low) * index as f64 / (count - 1) as f64;
+    (0..count - 1).map(node).chain([high]).collect()
+}
+
+impl SliceArgs {
+    pub fn resolve(&self, solution: &Solution, bounds: &Bounds) -> Result<Slice> {
+        let problem = solution.problem();
+        let axes = self.free_axes(problem.dim(), bounds.most_axes)?;
+        let mut anchor: Vec<f64> =
+            problem.bounds().iter().map(|(low, high)| low + (high - low) / 2.0).collect();
+        let covers = |position: &[f64], time| {
+            solution.covers(ndarray::aview1(&[position, &[time]].concat()))
+        };
+        for &(axis, value) in &self.at {
+            anchor[axis] = value;
+            if !covers(&anchor, problem.t_end()) {
+                let (name, (low, high)) = (axis + 1, problem.bounds()[axis]);
+                refuse!(
+                    "--at x{name}={value} is outside the domain, where x{name} runs from {low} to {high}"
+                );
+            }
+        }
+        if let Some(time) = self.times.iter().find(|&&time| !covers(&anchor, time)) {
+            refuse!("--times: {time} is outside the trained time span, {}", time_span(solution));
+        }
+        if self.times.len() > bounds.most_times {
+            refuse!(
+                "--times: {} times are past the limit of {}",
+                self.times.len(),
+                bounds.most_times
+            );
+        }
+        let mut times = self.times.clone();
+        if times.is_empty() {
+            times = evenly_spaced((0.0, problem.t_end()), bounds.default_times[axes.len() - 1]);
+            if let [_, first, second, _] = &mut times[..] {
+                // Thirds make ugly captions.
+                [first, second]
+                    .into_iter()
+                    .for_each(|time| *time = format!("{time:.1e}").parse().unwrap_or(*time));
+            }
+            times.retain(|&time| covers(&anchor, time));
+        }
+        let counts = match self.resolution[..] {
+            [] => vec![bounds.default_resolution[axes.len() - 1]; axes.len()],
+            [count] => vec![count; axes.len()],
+            ref counts if counts.len() == axes.len() => counts.to_vec(),
+            ref counts => {
+                refuse!("--resolution has {} counts, but {} axes vary", counts.len(), axes.len())
+            }
+        };
+        let per_node = (times.len() * bounds.numbers_per_node) as u128;
+        let numbers = counts.iter().fold(per_node, |all, &count| all.saturating_mul(count.into()));
+        if numbers > bounds.most_numbers {
+            refuse!(
+                "the grid would hold {numbers} numbers, past the limit of {}; lower --resolution or give fewer --times",
+                bounds.most_numbers
+            );
+        }
+        let nodes = axes
+            .iter()
+            .zip(counts)
+            .map(|(&axis, count)| evenly_spaced(problem.bounds()[axis], count as usize));
+        Ok(Slice { nodes: nodes.collect(), axes, times, anchor })
+    }
+
+    fn free_axes(&self, dim: usize, most: usize) -> Result<Vec<usize>> {
+        let named: Vec<usize> =
+            self.axes.iter().copied().chain(self.at.iter().map(|held| held.0)).collect();
+        for (index, axis) in named.iter().enumerate() {
+            if *axis >= dim {
+                refuse!("there is no axis x{}: the problem has dimension {dim}", axis + 1);
+            }
+            if named[..index].contains(axis) {
+                refuse!("x{} is named twice in --axes and --at", axis + 1);
+            }
+        }
+        let free: Vec<usize> = (0..dim).filter(|axis| !named.contains(axis)).collect();
+        match self.axes.len() {
+            0 if free.is_empty() => refuse!("--at holds every axis; leave at least one free"),
+            0 if free.len() <= most => Ok(free),
+            0 => Ok(free[..2].to_vec()),
+            count if count > most => refuse!("--axes: at most {most} axes can vary, not {count}"),
+            _ => Ok(self.axes.clone()),
+        }
+    }
+}
+
+/// The times that a run was trained on, for a message.
+pub fn time_span(solution: &Solution) -> String {
+    let end = solution.problem().t_end();
+    if solution.settings().final_time_only {
+        format!("t = {end} alone")
+    } else {
+        format!("0 to {end}")
+    }
+}
+
+impl Slice {
+    /// The ends of the `k`th axis that varies.
+    pub fn range(&self, k: usize) -> (f64, f64) {
+        (self.nodes[k][0], self.nodes[k][self.nodes[k].len() - 1])
+    }
+
+    /// The axes that do not vary, with their values.
+    pub fn held(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.anchor.iter().copied().enumerate().filter(|(axis, _)| !self.axes.contains(axis))
+    }
+
+    /// Calls `evaluate` on blocks of points `x1, …, xd, t`, each of which gives `width` numbers.
+    /// The result is indexed by time, by each axis that varies, and then by those numbers.
+    pub fn tabulate(
+        &self,
+        width: usize,
+        mut evaluate: impl FnMut(ArrayView2<f64>) -> Result<Array2<f64>>,
+    ) -> Result<ArrayD<f64>> {
+        let mut shape: Vec<usize> =
+            [&self.times].into_iter().chain(&self.nodes).map(Vec::len).collect();
+        let (count, dim) = (shape.iter().product::<usize>(), self.anchor.len());
+        let mut numbers = Vec::with_capacity(count * width);
+        for first in (0..count).step_by(BLOCK_ROWS) {
+            let mut points = Array2::zeros((BLOCK_ROWS.min(count - first), dim + 1));
+            for (mut point, mut index) in points.rows_mut().into_iter().zip(first..) {
+                point.iter_mut().zip(&self.anchor).for_each(|(entry, value)| *entry = *value);
+                for (&axis, nodes) in self.axes.iter().zip(&self.nodes).rev() {
+                    (point[axis], index) = (nodes[index % nodes.len()], index / nodes.len());
+                }
+                point[dim] = self.times[index];
+            }
+            numbers.extend(evaluate(points.view())?.iter());
+        }
+        shape.push(width);
+        Ok(ArrayD::from_shape_vec(shape, numbers).expect("`width` numbers for each point"))
+    }
+}

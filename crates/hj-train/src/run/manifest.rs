@@ -1,0 +1,125 @@
+//! `run.json`: the format's version, what a solution holds besides weights, and checksums.
+
+use super::disk::{MANIFEST, Part, damaged};
+use crate::scaling::Scaling;
+use crate::{Error, LossRecord, Settings};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use std::path::Path;
+
+/// The version of the run folder that this release writes, and the newest that it reads.
+pub const FORMAT_VERSION: u32 = 1;
+
+/// How every manifest starts.
+pub(super) const SIGNATURE: &[u8] = b"{\n  \"format\": \"hj-run\"";
+/// The start of its last entry, which is the CRC-32 of every byte before that start.
+const SEAL: &str = ",\n  \"crc32\": ";
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Manifest {
+    pub format: String,
+    pub format_version: u32,
+    pub written_by: String,
+    pub files: BTreeMap<String, Digest>,
+    pub settings: Settings,
+    pub scaling: Scaling,
+    pub history: Vec<LossRecord>,
+}
+
+#[derive(Serialize, Deserialize, PartialEq, Clone, Copy)]
+pub(super) struct Digest {
+    bytes: usize,
+    crc32: u32,
+}
+
+impl Digest {
+    pub fn of(bytes: &[u8]) -> Self {
+        Self { bytes: bytes.len(), crc32: crc32fast::hash(bytes) }
+    }
+}
+
+pub(super) fn expect_known_version(path: &Path, version: u64) -> Result<(), Error> {
+    match version {
+        0 => Err(damaged(path, "there is no format version 0")),
+        _ if version <= FORMAT_VERSION.into() => Ok(()),
+        _ => Err(Error::Input(format!(
+            "{} has format version {version}, which is newer than this hj reads ({FORMAT_VERSION}); update hj",
+            path.display()
+        ))),
+    }
+}
+
+pub(super) fn seal(body: &[u8]) -> Vec<u8> {
+    [body, format!("{SEAL}{}\n}}\n", crc32fast::hash(body)).as_bytes()].concat()
+}
+
+/// What stands before the seal.
+pub(super) fn body(bytes: &[u8]) -> Option<&[u8]> {
+    Some(&bytes[..bytes.windows(SEAL.len()).rposition(|window| window == SEAL.as_bytes())?])
+}
+
+impl Manifest {
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let text = serde_json::to_string_pretty(self).expect("plain data");
+        seal(text.strip_suffix("\n}").expect("an object").as_bytes())
+    }
+
+    /// The folder's manifest, if it has one.
+    pub fn read(folder: &Path) -> Result<Option<Self>, Error> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            format_version: u64,
+        }
+        let path = MANIFEST.path(folder);
+        let Some(mut bytes) = MANIFEST.read(&path)? else { return Ok(None) };
+        // Git on Windows may have changed the line ends.
+        bytes.retain(|&byte| byte != b'\r');
+        let Versioned { format_version } =
+            serde_json::from_slice(&bytes).map_err(|error| damaged(&path, error))?;
+        expect_known_version(&path, format_version)?;
+        if body(&bytes).is_none_or(|body| seal(body) != bytes) {
+            return Err(damaged(
+                &path,
+                "it does not match its checksum, so it was altered after it was saved",
+            ));
+        }
+        serde_json::from_slice(&bytes).map_err(|error| damaged(&path, error))
+    }
+
+    /// Whether `part` is this manifest's but still has its draft name, after a save that was cut off.
+    pub fn draft_of(&self, folder: &Path, part: Part) -> Option<Vec<u8>> {
+        let bytes = part.read(&part.draft(folder)).ok()??;
+        (self.files.get(part.name) == Some(&Digest::of(&bytes))).then_some(bytes)
+    }
+
+    /// The bytes of `part`, as they were saved.
+    pub fn verified(&self, folder: &Path, part: Part) -> Result<Vec<u8>, Error> {
+        let path = part.path(folder);
+        let saved = self.files.get(part.name).ok_or_else(|| {
+            damaged(&MANIFEST.path(folder), format!("it does not list {}", part.name))
+        })?;
+        if let Some(bytes) = self.draft_of(folder, part) {
+            return Ok(bytes);
+        }
+        let mut bytes = part
+            .read(&path)?
+            .ok_or_else(|| Error::Input(format!("{} is missing", path.display())))?;
+        if bytes.len() > saved.bytes && part.name.ends_with(".toml") {
+            bytes.retain(|&byte| byte != b'\r');
+        }
+        match Digest::of(&bytes) {
+            found if found == *saved => Ok(bytes),
+            found if found.bytes != saved.bytes => Err(damaged(
+                &path,
+                format!(
+                    "it has {} bytes but was saved with {}, so it was cut short or altered",
+                    found.bytes, saved.bytes
+                ),
+            )),
+            _ => Err(damaged(
+                &path,
+                "it does not match its checksum, so it was altered after it was saved",
+            )),
+        }
+    }
+}
