@@ -28,6 +28,7 @@ pub mod catalogue;
 mod error;
 mod file;
 mod formula;
+pub mod grid;
 mod problem;
 mod sanity;
 

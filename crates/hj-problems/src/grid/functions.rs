@@ -1,0 +1,113 @@
+//! The problem's functions, compiled.
+
+use super::Error;
+use super::mesh::Point;
+use crate::Problem;
+use hj_ad::{Program, Tape, Var, VarId, concat, grads};
+use ndarray::aview2;
+
+/// `H` and its velocity `∇ₚH`. Each component is an input of its own, to be filled as a slice.
+pub struct Hamiltonian {
+    program: Program<f64>,
+    x: Vec<VarId>,
+    p: Vec<VarId>,
+    t: VarId,
+    value: VarId,
+    velocity: Vec<VarId>,
+    pub reads_x: bool,
+    pub reads_t: bool,
+}
+
+impl Hamiltonian {
+    pub fn new(problem: &Problem) -> Result<Self, Error> {
+        let tape = Tape::new();
+        let columns = || (0..problem.dim()).map(|_| tape.batch_input(1)).collect::<Vec<_>>();
+        let (x, p, t) = (columns(), columns(), tape.input(1, 1));
+        let value = problem.hamiltonian(concat(&x), concat(&p), t.broadcast(p[0].shape()));
+        let velocity = grads(value, &p);
+        let ids = |vars: &[Var]| vars.iter().map(|var| var.id()).collect();
+        Ok(Self {
+            program: Program::new(&[&[value], &velocity[..]].concat())?,
+            x: ids(&x),
+            p: ids(&p),
+            t: t.id(),
+            value: value.id(),
+            velocity: ids(&velocity),
+            reads_x: value.depends_on(x[0]),
+            reads_t: value.depends_on(t),
+        })
+    }
+
+    pub fn x_mut(&mut self, axis: usize, rows: usize) -> &mut [f64] {
+        self.program.batch_mut(self.x[axis], rows).into_slice().expect("inputs are dense")
+    }
+
+    pub fn p_mut(&mut self, axis: usize, rows: usize) -> &mut [f64] {
+        self.program.batch_mut(self.p[axis], rows).into_slice().expect("inputs are dense")
+    }
+
+    pub fn run(&mut self, t: f64) -> Result<(), Error> {
+        if self.reads_t {
+            self.program.set(self.t, &aview2(&[[t]]))?;
+        }
+        Ok(self.program.run()?)
+    }
+
+    /// Sets the inputs to pairs `(x, p)`, and runs.
+    pub fn run_at(&mut self, states: &[(Point, Point)], t: f64) -> Result<(), Error> {
+        for axis in 0..self.p.len() {
+            if self.reads_x {
+                let column = self.x_mut(axis, states.len());
+                column.iter_mut().zip(states).for_each(|(slot, (x, _))| *slot = x[axis]);
+            }
+            let column = self.p_mut(axis, states.len());
+            column.iter_mut().zip(states).for_each(|(slot, (_, p))| *slot = p[axis]);
+        }
+        self.run(t)
+    }
+
+    pub fn value(&self) -> &[f64] {
+        self.program.output(self.value).to_slice().expect("outputs are dense")
+    }
+
+    pub fn velocity(&self, axis: usize) -> &[f64] {
+        self.program.output(self.velocity[axis]).to_slice().expect("outputs are dense")
+    }
+}
+
+/// Values of `u` that the problem prescribes, as a function of `x` and `t`.
+pub struct Data {
+    program: Program<f64>,
+    dim: usize,
+    x: VarId,
+    t: VarId,
+    value: VarId,
+}
+
+impl Data {
+    pub fn initial(problem: &Problem) -> Result<Self, Error> {
+        let tape = Tape::new();
+        let (x, t) = (tape.batch_input(problem.dim()), tape.input(1, 1));
+        Self::compile(x, t, problem.initial(x))
+    }
+
+    pub fn dirichlet(problem: &Problem) -> Result<Option<Self>, Error> {
+        let tape = Tape::new();
+        let (x, t) = (tape.batch_input(problem.dim()), tape.input(1, 1));
+        let value = problem.dirichlet(x, t.broadcast(x.shape().with_cols(1)));
+        value.map(|value| Self::compile(x, t, value)).transpose()
+    }
+
+    fn compile(x: Var, t: Var, value: Var) -> Result<Self, Error> {
+        let (program, dim) = (Program::new(&[value])?, x.shape().cols());
+        Ok(Self { program, dim, x: x.id(), t: t.id(), value: value.id() })
+    }
+
+    pub fn at(&mut self, points: &[Point], t: f64) -> Result<&[f64], Error> {
+        let mut x = self.program.batch_mut(self.x, points.len());
+        x.assign(&aview2(points).slice(ndarray::s![.., ..self.dim]));
+        self.program.set(self.t, &aview2(&[[t]]))?;
+        self.program.run()?;
+        Ok(self.program.output(self.value).to_slice().expect("outputs are dense"))
+    }
+}

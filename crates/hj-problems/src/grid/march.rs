@@ -1,0 +1,194 @@
+//! Third-order TVD Runge-Kutta steps (Shu and Osher), and values within the last step.
+
+use super::Error;
+use super::faces::Faces;
+use super::functions::Data;
+use super::mesh::{Mesh, Node, Point};
+use super::sweep::{State, Sweep};
+use crate::Problem;
+use rayon::prelude::*;
+
+/// The cells that a characteristic crosses in a step, summed over the axes.
+pub const COURANT: f64 = 0.8;
+/// A step is taken again if the speeds grow past this within it. The scheme is stable to 1.43.
+const MAX_COURANT: f64 = 1.2;
+/// No solve may take more steps than this for each node along an axis.
+const MAX_STEPS_PER_NODE: usize = 400;
+/// For each stage: the weight of its Euler step, and the parts of the step at which it starts and
+/// arrives.
+const STAGES: [(f64, f64, f64); 3] = [(1.0, 0.0, 1.0), (0.25, 1.0, 0.5), (2.0 / 3.0, 0.5, 1.0)];
+/// The entries of a field that one thread updates at a time.
+const CHUNK: usize = 1 << 15;
+
+/// The fewest steps to `t_end`, which keeps the error in time falling where the speeds are low.
+pub fn min_steps(cells: usize, reads_t: bool) -> f64 {
+    if reads_t { 32.0 + cells as f64 / 2.0 } else { 8.0 + cells as f64 / 8.0 }
+}
+
+pub struct March {
+    mesh: Mesh,
+    sweep: Sweep,
+    faces: Option<Faces>,
+    t_end: f64,
+    time: f64,
+    /// Its ghosts are always filled.
+    u: Vec<f64>,
+    /// The time, values and rates at the start of the last step.
+    start_time: f64,
+    start: Vec<f64>,
+    start_rates: Vec<f64>,
+    rates: Vec<f64>,
+    /// The largest magnitude in `u`.
+    size: f64,
+    steps_left: usize,
+}
+
+impl March {
+    pub fn new(problem: &Problem, mesh: Mesh) -> Result<Self, Error> {
+        let (mut u, mut initial) = (mesh.field(), Data::initial(problem)?);
+        let len = mesh.axes[0].nodes;
+        for line @ [_, j, k] in mesh.face(0) {
+            let points: Vec<Point> = (0..len).map(|i| mesh.point([i, j, k])).collect();
+            u[mesh.index(line)..][..len].copy_from_slice(initial.at(&points, 0.0)?);
+        }
+        expect_finite(&mesh, &u, "the initial value", 0.0)?;
+        mesh.fill_ghosts(&mut u);
+        Ok(Self {
+            sweep: Sweep::new(problem, &mesh)?,
+            faces: Faces::new(problem, &mesh)?,
+            t_end: problem.t_end(),
+            time: 0.0,
+            size: magnitude(&u),
+            u,
+            start_time: 0.0,
+            start: mesh.field(),
+            start_rates: mesh.field(),
+            rates: mesh.field(),
+            steps_left: MAX_STEPS_PER_NODE * len.max(64),
+            mesh,
+        })
+    }
+
+    pub fn time(&self) -> f64 {
+        self.time
+    }
+
+    pub fn reads_t(&self) -> bool {
+        self.sweep.reads_t()
+    }
+
+    /// Takes one step, and returns the most cells that a characteristic crossed in it.
+    pub fn step(&mut self) -> Result<f64, Error> {
+        self.start.copy_from_slice(&self.u);
+        self.start_time = self.time;
+        let remaining = self.t_end - self.time;
+        let fewest = min_steps(self.mesh.axes[0].window.len(), self.reads_t());
+        let mut dt = remaining.min(self.t_end / fewest);
+        loop {
+            if self.steps_left == 0 {
+                return Err(Error::TooFast { t: self.time });
+            }
+            self.steps_left -= 1;
+            let crossed = self.attempt(&mut dt)?;
+            if crossed <= MAX_COURANT {
+                self.time = if dt == remaining { self.t_end } else { self.time + dt };
+                return Ok(crossed);
+            }
+            dt *= (COURANT / crossed).max(0.1);
+            self.u.copy_from_slice(&self.start);
+            self.size = magnitude(&self.u);
+        }
+    }
+
+    /// Shortens `dt` to suit the first stage, and stops at a stage that crosses too many cells.
+    fn attempt(&mut self, dt: &mut f64) -> Result<f64, Error> {
+        let mut crossed: f64 = 0.0;
+        for (stage, (weight, from, to)) in STAGES.into_iter().enumerate() {
+            let change = self.change();
+            let (mesh, start, u) = (&self.mesh, &self.start, &self.u);
+            let state = State { mesh, u, t: self.time + from * *dt, change };
+            let rates = if stage == 0 { &mut self.start_rates } else { &mut self.rates };
+            let crossings = self.sweep.rates(state, rates)?;
+            if stage == 0 {
+                *dt = dt.min(COURANT / crossings);
+            }
+            let dt = *dt;
+            if dt < 1e-12 * self.t_end.min(self.t_end - self.time) {
+                return Err(Error::TooFast { t: self.time });
+            }
+            crossed = crossed.max(crossings * dt);
+            if crossed > MAX_COURANT {
+                break;
+            }
+            if let Some(faces) = &mut self.faces {
+                let rate_to =
+                    |i: usize, value| ((value - start[i]) / weight + start[i] - u[i]) / dt;
+                faces.impose(state, self.time + to * dt, rate_to, rates)?;
+            }
+            let t = state.t;
+            self.size = advance(&mut self.u, start, rates, weight, dt);
+            if !self.size.is_finite() {
+                expect_finite(mesh, rates, "the Hamiltonian", t)?;
+                return Err(Error::TooFast { t });
+            }
+            mesh.fill_ghosts(&mut self.u);
+        }
+        Ok(crossed)
+    }
+
+    /// The typical change of `u` across a cell. The floors keep the WENO weights from overflowing
+    /// when the samples are flat.
+    fn change(&self) -> f64 {
+        self.mesh.typical_change(&self.u).max(1e-13 * self.size).max(1e-100)
+    }
+
+    /// The velocity of the characteristics now, as a field.
+    pub fn velocities(&mut self) -> Result<Vec<Point>, Error> {
+        let state = State { mesh: &self.mesh, u: &self.u, t: self.time, change: self.change() };
+        self.sweep.velocities(state)
+    }
+
+    /// The solution at a time within the last step, by a parabola that keeps the third order.
+    pub fn value(&self, x: Point, t: f64) -> f64 {
+        if t == self.time {
+            return self.mesh.interpolate(x, |i| self.u[i]);
+        }
+        let elapsed = t - self.start_time;
+        let part = elapsed / (self.time - self.start_time);
+        self.mesh.interpolate(x, |i| {
+            let tangent = (1.0 - part) * elapsed * self.start_rates[i];
+            self.start[i] + tangent + part * part * (self.u[i] - self.start[i])
+        })
+    }
+}
+
+/// Blends an Euler step from `u` with `start`, and returns the [`magnitude`] of the result.
+fn advance(u: &mut [f64], start: &[f64], rates: &[f64], weight: f64, dt: f64) -> f64 {
+    let chunks = u.par_chunks_mut(CHUNK).zip(start.par_chunks(CHUNK)).zip(rates.par_chunks(CHUNK));
+    let sizes = chunks.map(|((u, start), rates)| {
+        for ((u, start), rate) in u.iter_mut().zip(start).zip(rates) {
+            *u = start + weight * (*u - start + dt * rate);
+        }
+        magnitude(u)
+    });
+    sizes.max_by(f64::total_cmp).unwrap_or(0.0)
+}
+
+/// The largest magnitude to six digits, or not finite if any entry is not. Comparing the leading
+/// bits as integers vectorises, and puts NaN on top.
+fn magnitude(values: &[f64]) -> f64 {
+    let leading = values.iter().map(|value| (value.abs().to_bits() >> 32) as i32);
+    f64::from_bits((leading.fold(0, i32::max) as u64) << 32)
+}
+
+/// Blames the node nearest to the window, so that padding can be cut back on the right side.
+fn expect_finite(mesh: &Mesh, field: &[f64], what: &'static str, t: f64) -> Result<(), Error> {
+    let outside = |node: &Node| -> usize {
+        let axes = mesh.axes.iter().zip(node);
+        axes.map(|(axis, &k)| k.abs_diff(k.clamp(axis.window.start, axis.window.end - 1))).sum()
+    };
+    match mesh.all().filter(|&node| !field[mesh.index(node)].is_finite()).min_by_key(outside) {
+        Some(node) => Err(Error::NotFinite { what, x: mesh.point(node)[..mesh.dim()].to_vec(), t }),
+        None => Ok(()),
+    }
+}

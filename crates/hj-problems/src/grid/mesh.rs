@@ -1,0 +1,210 @@
+//! Where the nodes are, how a field is stored, and its values between and beyond the nodes.
+
+use super::MAX_DIM;
+use crate::Problem;
+use std::ops::Range;
+
+/// The layers beyond each end of an axis that the WENO stencil reads.
+pub const GHOSTS: usize = 3;
+/// The nodes along each axis that interpolation reads.
+const STENCIL: usize = 6;
+
+/// Entries past the problem's dimension are zero.
+pub type Point = [f64; MAX_DIM];
+/// A node's number along each axis.
+pub type Node = [usize; MAX_DIM];
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Ends {
+    Periodic,
+    Dirichlet,
+    Open,
+}
+
+impl Ends {
+    pub fn of(problem: &Problem, axis: usize) -> Self {
+        match (problem.periodic()[axis], problem.has_dirichlet()) {
+            (true, _) => Self::Periodic,
+            (false, true) => Self::Dirichlet,
+            (false, false) => Self::Open,
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Axis {
+    pub ends: Ends,
+    pub first: f64,
+    pub spacing: f64,
+    pub nodes: usize,
+    /// The nodes that lie in the problem's domain and not in the padding.
+    pub window: Range<usize>,
+}
+
+impl Axis {
+    /// `cells` across `bounds`, and `padding` more below and above.
+    pub fn new(ends: Ends, (low, high): (f64, f64), cells: usize, padding: [usize; 2]) -> Self {
+        let spacing = (high - low) / cells as f64;
+        let inside = cells.saturating_add(usize::from(ends != Ends::Periodic));
+        let window = padding[0]..padding[0].saturating_add(inside);
+        let first = low - padding[0] as f64 * spacing;
+        Self { ends, first, spacing, nodes: window.end.saturating_add(padding[1]), window }
+    }
+
+    pub fn at(&self, node: usize) -> f64 {
+        self.first + node as f64 * self.spacing
+    }
+
+    /// The `N` nodes nearest to `x`, with their Lagrange weights. Beyond an end, the end's value.
+    pub fn weights<const N: usize>(&self, x: f64) -> [(usize, f64); N] {
+        let (place, nodes) = ((x - self.first) / self.spacing, self.nodes as f64);
+        let centred = |place: f64| place.floor() - (N / 2 - 1) as f64;
+        let (place, start) = if self.ends == Ends::Periodic {
+            let place = place.rem_euclid(nodes) + nodes;
+            (place, centred(place))
+        } else {
+            let place = place.clamp(0.0, nodes - 1.0);
+            (place, centred(place).clamp(0.0, nodes - N as f64))
+        };
+        std::array::from_fn(|k| {
+            let others = (0..N).filter(|&j| j != k).map(|j| j as f64);
+            let weight = others.map(|j| (place - start - j) / (k as f64 - j)).product();
+            ((start as usize + k) % self.nodes, weight)
+        })
+    }
+}
+
+/// A field holds a value for each node and ghost. Axis 0 is contiguous: a run along it is a *line*.
+#[derive(Debug, Clone)]
+pub struct Mesh {
+    pub axes: Vec<Axis>,
+}
+
+impl Mesh {
+    pub fn dim(&self) -> usize {
+        self.axes.len()
+    }
+
+    /// A float, since the meshes that are only costed may be vast.
+    pub fn nodes(&self) -> f64 {
+        self.axes.iter().map(|axis| axis.nodes as f64).product()
+    }
+
+    /// The distance in a field between neighbours along `axis`.
+    pub fn stride(&self, axis: usize) -> usize {
+        self.axes[..axis].iter().map(|axis| axis.nodes + 2 * GHOSTS).product()
+    }
+
+    pub fn field(&self) -> Vec<f64> {
+        vec![0.0; self.stride(self.dim())]
+    }
+
+    /// The place of `node` in a field.
+    pub fn index(&self, node: Node) -> usize {
+        let axes = self.axes.iter().zip(node).rev();
+        axes.fold(0, |index, (axis, k)| index * (axis.nodes + 2 * GHOSTS) + k + GHOSTS)
+    }
+
+    pub fn point(&self, node: Node) -> Point {
+        std::array::from_fn(|k| self.axes.get(k).map_or(0.0, |axis| axis.at(node[k])))
+    }
+
+    /// Every node, in the order of storage.
+    pub fn all(&self) -> impl Iterator<Item = Node> + use<> {
+        lattice(self.extent())
+    }
+
+    /// The nodes that are first along `axis`.
+    pub fn face(&self, axis: usize) -> impl Iterator<Item = Node> + use<> {
+        let mut extent = self.extent();
+        extent[axis] = 1;
+        lattice(extent)
+    }
+
+    fn extent(&self) -> Node {
+        std::array::from_fn(|k| self.axes.get(k).map_or(1, |axis| axis.nodes))
+    }
+
+    /// Calls `visit` with the index and weight of each of the `N`^d nodes around `x`.
+    pub fn around<const N: usize>(&self, x: Point, mut visit: impl FnMut(usize, f64)) {
+        let weights: [[(usize, f64); N]; MAX_DIM] = std::array::from_fn(|k| {
+            self.axes.get(k).map_or([(0, 1.0); N], |axis| axis.weights(x[k]))
+        });
+        let used = |k: usize| &weights[k][..if k < self.dim() { N } else { 1 }];
+        for &(k, outer) in used(2) {
+            for &(j, middle) in used(1) {
+                let line = self.index([0, j, k]);
+                for &(i, inner) in used(0) {
+                    visit(line + i, outer * middle * inner);
+                }
+            }
+        }
+    }
+
+    /// Sixth-order interpolation of the values that `field` gives for indices.
+    pub fn interpolate(&self, x: Point, field: impl Fn(usize) -> f64) -> f64 {
+        let mut sum = 0.0;
+        self.around::<STENCIL>(x, |index, weight| sum += weight * field(index));
+        sum
+    }
+
+    /// The mean size of the change in `u` across a cell, from a sample of the window.
+    pub fn typical_change(&self, u: &[f64]) -> f64 {
+        const SAMPLES: [usize; MAX_DIM] = [127, 19, 7];
+        let samples = SAMPLES[self.dim() - 1];
+        let extent = std::array::from_fn(|k| if k < self.dim() { samples } else { 1 });
+        let (mut sum, mut count) = (0.0, 0.0);
+        for mut node in lattice(extent) {
+            for (k, axis) in node.iter_mut().zip(&self.axes) {
+                *k = axis.window.start + (2 * *k + 1) * (axis.window.len() - 1) / (2 * samples);
+            }
+            let index = self.index(node);
+            for axis in 0..self.dim() {
+                sum += (u[index + self.stride(axis)] - u[index]).abs();
+                count += 1.0;
+            }
+        }
+        sum / count
+    }
+
+    pub fn fill_ghosts(&self, u: &mut [f64]) {
+        for (k, axis) in self.axes.iter().enumerate() {
+            let (stride, period) = (self.stride(k), axis.nodes * self.stride(k));
+            for node in self.face(k) {
+                let first = self.index(node);
+                let last = first + period - stride;
+                if axis.ends == Ends::Periodic {
+                    for offset in (1..=GHOSTS).map(|layer| layer * stride) {
+                        u[first - offset] = u[first + period - offset];
+                        u[last + offset] = u[last - period + offset];
+                    }
+                    continue;
+                }
+                let below = extrapolate(axis.ends, [0, 1, 2, 3].map(|j| u[first + j * stride]));
+                let above = extrapolate(axis.ends, [0, 1, 2, 3].map(|j| u[last - j * stride]));
+                for layer in 0..GHOSTS {
+                    u[first - (layer + 1) * stride] = below[layer];
+                    u[last + (layer + 1) * stride] = above[layer];
+                }
+            }
+        }
+    }
+}
+
+/// Every node of a box of the given size, axis 0 fastest.
+pub fn lattice([inner, middle, outer]: Node) -> impl Iterator<Item = Node> {
+    (0..outer).flat_map(move |k| (0..middle).flat_map(move |j| (0..inner).map(move |i| [i, j, k])))
+}
+
+/// The ghosts beyond `inside[0]`. A Dirichlet face lies in the domain, so it keeps the curvature
+/// unless a kink is near. An open end has no data to hold a curved inflow steady.
+fn extrapolate(ends: Ends, inside: [f64; 4]) -> [f64; GHOSTS] {
+    let [a, b, c, d] = inside;
+    let (near, far) = (a - 2.0 * b + c, b - 2.0 * c + d);
+    let curvature = if ends == Ends::Open || near * far <= 0.0 {
+        0.0
+    } else {
+        near.abs().min(2.0 * far.abs()).copysign(near)
+    };
+    [1.0, 2.0, 3.0].map(|k| a + k * (a - b) + 0.5 * k * (k + 1.0) * curvature)
+}

@@ -1,0 +1,192 @@
+//! How far beyond an open window the solution depends on the problem, and how fast it moves.
+//!
+//! A pilot solve on a coarse grid records the velocity of the characteristics. Paths traced back
+//! through it from the window's faces show the padding that a fine grid needs.
+
+use super::march::{COURANT, March, min_steps};
+use super::mesh::{Axis, Ends, Mesh, Point, lattice};
+use super::{Error, MAX_DIM, MIN_CELLS};
+use crate::Problem;
+
+/// For each dimension: the pilot's cells across a padded axis, and the paths along a face's edge.
+const PILOT_CELLS: [usize; MAX_DIM] = [192, 48, 22];
+const PATHS: [usize; MAX_DIM] = [2, 25, 7];
+/// The number of times from which paths are traced back.
+const LAUNCHES: usize = 8;
+const MAX_SNAPSHOTS: usize = 128;
+const MAX_PILOTS: usize = 6;
+/// The padding is this many times the distance traced, plus cells for the scheme's own smearing.
+const SAFETY: f64 = 1.15;
+const MARGIN_CELLS: f64 = 6.0;
+
+/// A distance below and above the window on each axis, in widths of the window.
+type Sides = [[f64; 2]; MAX_DIM];
+
+#[derive(Debug, Clone)]
+pub struct Reach {
+    travelled: Sides,
+    /// Where padding must end, since the problem is not finite further out.
+    limit: Sides,
+    /// The widths of the window that the fastest characteristics cross, summed over the axes.
+    crossed: f64,
+    reads_t: bool,
+}
+
+/// A place beyond the window where the problem is not finite.
+pub struct Obstacle {
+    axis: usize,
+    side: usize,
+    distance: f64,
+    error: Error,
+}
+
+impl Reach {
+    pub fn survey(problem: &Problem) -> Result<Self, Error> {
+        let mut reach = Self {
+            travelled: Sides::default(),
+            limit: [[f64::INFINITY; 2]; MAX_DIM],
+            crossed: 0.0,
+            reads_t: false,
+        };
+        let mut covered: Sides = [[0.25; 2]; MAX_DIM];
+        let mut obstacles = Vec::new();
+        for _ in 0..MAX_PILOTS {
+            while let Err(error) = reach.pilot(problem, &covered) {
+                obstacles.push(reach.retreat(problem, error)?);
+            }
+            if let Some(hit) = obstacles.iter().position(|obstacle| reach.meets(obstacle)) {
+                return Err(obstacles.swap_remove(hit).error);
+            }
+            let sides = covered.as_flattened_mut().iter_mut().zip(reach.travelled.as_flattened());
+            let short: Vec<_> = sides.filter(|(covered, needed)| **covered < **needed).collect();
+            if short.is_empty() {
+                return Ok(reach);
+            }
+            short.into_iter().for_each(|(covered, needed)| *covered = 1.3 * needed);
+        }
+        Err(Error::TooFast { t: problem.t_end() })
+    }
+
+    /// The mesh with `cells` cells across the domain.
+    pub fn mesh(&self, problem: &Problem, cells: usize) -> Mesh {
+        let wanted = |travelled| SAFETY * travelled + MARGIN_CELLS / cells as f64;
+        let axes = (0..problem.dim()).map(|k| (k, self.travelled[k].map(wanted)));
+        Mesh { axes: axes.map(|(k, padding)| self.axis(problem, k, cells, padding)).collect() }
+    }
+
+    /// An estimate of the steps to `t_end`.
+    pub fn steps(&self, cells: usize) -> f64 {
+        (self.crossed * cells as f64 / COURANT).max(min_steps(cells, self.reads_t))
+    }
+
+    /// Cuts the padding back from where a solve met a value that is not finite. Any other error,
+    /// and one at a place that the solution depends on, is passed on.
+    pub fn retreat(&mut self, problem: &Problem, error: Error) -> Result<Obstacle, Error> {
+        let Error::NotFinite { x, .. } = &error else { return Err(error) };
+        let sides = (0..x.len()).flat_map(|axis| [(axis, 0), (axis, 1)]);
+        let distances = sides.map(|(k, side)| (k, side, beyond(problem, k, x[k])[side]));
+        let (axis, side, distance) =
+            distances.max_by(|a, b| a.2.total_cmp(&b.2)).unwrap_or_default();
+        let obstacle = Obstacle { axis, side, distance, error };
+        if self.meets(&obstacle) {
+            return Err(obstacle.error);
+        }
+        self.limit[axis][side] = 0.9 * distance;
+        Ok(obstacle)
+    }
+
+    fn meets(&self, obstacle: &Obstacle) -> bool {
+        obstacle.distance <= self.travelled[obstacle.axis][obstacle.side] + 1e-9
+    }
+
+    fn axis(&self, problem: &Problem, axis: usize, cells: usize, padding: [f64; 2]) -> Axis {
+        let ends = Ends::of(problem, axis);
+        let padding = [0, 1].map(|side| {
+            let [wanted, limit] = [padding, self.limit[axis]].map(|at| at[side] * cells as f64);
+            if ends == Ends::Open { wanted.ceil().min(limit) as usize } else { 0 }
+        });
+        Axis::new(ends, problem.bounds()[axis], cells, padding)
+    }
+
+    /// Solves coarsely with the padding `covered`, and measures from that solve.
+    fn pilot(&mut self, problem: &Problem, covered: &Sides) -> Result<(), Error> {
+        let dim = problem.dim();
+        let open = |axis: usize| Ends::of(problem, axis) == Ends::Open;
+        let widths = (0..dim).filter(|&k| open(k)).map(|k| 1.0 + covered[k][0] + covered[k][1]);
+        let widest = widths.fold(1.0, f64::max);
+        // A window that is a speck in its padding is beyond any uniform grid.
+        if widest.powi(dim as i32) > 4096.0 {
+            return Err(Error::TooFast { t: problem.t_end() });
+        }
+        let cells = ((PILOT_CELLS[dim - 1] as f64 / widest) as usize).max(MIN_CELLS - 2);
+        let axes = (0..dim).map(|k| self.axis(problem, k, cells, covered[k]));
+        let mesh = Mesh { axes: axes.collect() };
+
+        let mut march = March::new(problem, mesh.clone())?;
+        let traces = (0..dim).any(open);
+        let mut snapshots = Vec::new();
+        let (mut crossed, mut steps, mut every) = (0.0, 0, 1);
+        while march.time() < problem.t_end() {
+            if traces && steps % every == 0 {
+                if snapshots.len() == MAX_SNAPSHOTS {
+                    snapshots = snapshots.into_iter().step_by(2).collect();
+                    every *= 2;
+                }
+                snapshots.push((march.time(), march.velocities()?));
+            }
+            crossed += march.step()?;
+            steps += 1;
+        }
+        (self.crossed, self.reads_t) = (crossed / cells as f64, march.reads_t());
+        if traces {
+            snapshots.push((march.time(), march.velocities()?));
+            self.travelled = trace(problem, &mesh, &snapshots);
+        }
+        Ok(())
+    }
+}
+
+/// How far `x` is below and above the window on `axis`, in its widths. Negative inside.
+fn beyond(problem: &Problem, axis: usize, x: f64) -> [f64; 2] {
+    let (low, high) = problem.bounds()[axis];
+    [low - x, x - high].map(|distance| distance / (high - low))
+}
+
+/// The farthest that paths from the open faces stray, back through the velocities by Heun's rule.
+fn trace(problem: &Problem, mesh: &Mesh, snapshots: &[(f64, Vec<Point>)]) -> Sides {
+    let open: Vec<usize> = (0..mesh.dim()).filter(|&k| mesh.axes[k].ends == Ends::Open).collect();
+    let count = PATHS[mesh.dim() - 1];
+    let starts = lattice(std::array::from_fn(|k| if k < mesh.dim() { count } else { 1 }))
+        .filter(|node| open.iter().any(|&k| node[k] == 0 || node[k] == count - 1));
+    let velocity = |field: &[Point], x: Point| {
+        let mut sum = Point::default();
+        mesh.around::<2>(x, |i, weight| sum = moved(sum, field[i], weight));
+        sum
+    };
+    let mut travelled = Sides::default();
+    for node in starts {
+        let start: Point = std::array::from_fn(|k| {
+            let (low, high) = problem.bounds().get(k).copied().unwrap_or_default();
+            low + (high - low) * node[k] as f64 / (count - 1) as f64
+        });
+        for launch in 1..=LAUNCHES {
+            let mut x = start;
+            for pair in snapshots[..(snapshots.len() * launch).div_ceil(LAUNCHES)].windows(2).rev()
+            {
+                let dt = pair[0].0 - pair[1].0;
+                let late = velocity(&pair[1].1, x);
+                let early = velocity(&pair[0].1, moved(x, late, dt));
+                x = moved(moved(x, late, dt / 2.0), early, dt / 2.0);
+                for &k in &open {
+                    let distances = beyond(problem, k, x[k]);
+                    travelled[k] = [0, 1].map(|side| travelled[k][side].max(distances[side]));
+                }
+            }
+        }
+    }
+    travelled
+}
+
+fn moved(x: Point, velocity: Point, time: f64) -> Point {
+    std::array::from_fn(|k| x[k] + velocity[k] * time)
+}
