@@ -1,6 +1,8 @@
 //! hj-ad against finite differences, closed forms and its own eager evaluator.
 
+mod cuda;
 mod derivatives;
+mod layouts;
 mod misuse;
 mod programs;
 mod random;
@@ -9,8 +11,14 @@ mod traps;
 use hj_ad::{Device, Eager, Program, ProgramBuilder, Real, Simd, Var};
 use ndarray::Array2;
 
+/// The environment variable that moves the common tests from the CPU to CUDA.
+const ON_CUDA: &str = "HJ_TEST_ON_CUDA";
+
 /// Every device that the common tests run on.
 fn devices() -> Vec<Device> {
+    if std::env::var_os(ON_CUDA).is_some() {
+        return vec![Device::cuda().unwrap()];
+    }
     Simd::available().into_iter().map(|simd| Device::cpu_with(simd).unwrap()).collect()
 }
 

@@ -1,0 +1,127 @@
+//! Missing pieces, injected faults, and bugs that the stand-in must catch.
+
+use crate::Descent;
+use crate::harness::{assert_mentions, inject, isolated, isolated_with, setting, with_real_nvrtc};
+use hj_ad::{Device, Operation, ProgramBuilder, Tape, Var};
+
+fn assert_refused(phrases: &[&str]) {
+    assert_mentions(Device::cuda().unwrap_err(), phrases);
+    let fallback = Device::auto();
+    assert!(fallback.is_cpu() && fallback.to_string().starts_with("cpu"));
+}
+
+fn assert_missing(library: &str, phrases: &[&str]) {
+    let directory = setting("HJ_STAND_IN").join(format!("without-{library}"));
+    isolated_with(|child| _ = child.env("LD_LIBRARY_PATH", directory), || assert_refused(phrases));
+}
+
+#[test]
+#[ignore = "needs scripts/cuda-stand-in.sh"]
+fn a_missing_driver_is_named() {
+    assert_missing("cuda", &["NVIDIA driver", "not found", "Install"]);
+}
+
+#[test]
+#[ignore = "needs scripts/cuda-stand-in.sh"]
+fn a_missing_cublas_is_named() {
+    assert_missing("cublas", &["cuBLAS", "not found", "nvidia-cublas-cu12"]);
+}
+
+#[test]
+#[ignore = "needs scripts/cuda-stand-in.sh"]
+fn a_missing_nvrtc_is_named() {
+    assert_missing("nvrtc", &["NVRTC", "not found", "nvidia-cuda-nvrtc-cu12"]);
+}
+
+#[test]
+#[ignore = "needs scripts/cuda-stand-in.sh"]
+fn a_faulty_device_is_refused_and_auto_takes_the_cpu_until_it_works() {
+    isolated(|| {
+        for (fault, phrases) in [
+            ("no_device", ["no CUDA device", "nvidia-smi"]),
+            ("old_device", ["compute capability 3.6", "older NVRTC"]),
+            ("old_driver", ["NVRTC is newer than the driver", "update"]),
+            ("out_of_memory", ["out of memory", "fewer points"]),
+            ("compile", ["NVRTC could not compile", "injected"]),
+            ("launch", ["launch a kernel", "LAUNCH_OUT_OF_RESOURCES"]),
+            ("product", ["cuBLAS could not multiply", "EXECUTION_FAILED"]),
+            ("swapped_transpose", ["cuBLAS could not multiply", "use the CPU"]),
+            ("wrong_product", ["failed the comparison with the CPU", "Use the CPU"]),
+        ] {
+            inject(fault);
+            assert_refused(&phrases);
+        }
+        inject("");
+        assert!(!Device::auto().is_cpu());
+        assert_eq!(Device::auto().to_string(), "cuda (stand-in)");
+    });
+}
+
+#[test]
+#[ignore = "needs scripts/cuda-stand-in.sh"]
+fn a_step_that_fails_says_why_and_leaves_the_weights_as_they_were() {
+    isolated(|| {
+        let device = Device::cuda().unwrap();
+        let [mut troubled, mut spared] = [(); 2].map(|()| Descent::new(&device).unwrap());
+        for (fault, rows, phrase) in [
+            ("out_of_memory", 20, "out of memory"),
+            ("out_of_memory", 900, "out of memory"),
+            ("launch", 20, "launch a kernel"),
+            ("product", 20, "multiply matrices"),
+            ("upload", 30, "copy to the device"),
+            ("download", 20, "copy from the device"),
+        ] {
+            inject(fault);
+            assert_mentions(troubled.step(rows).unwrap_err(), &[phrase]);
+            inject("");
+            assert_eq!(troubled.weights(), spared.weights(), "{fault}");
+            troubled.step(rows).and(spared.step(rows)).unwrap();
+            assert_eq!(troubled.weights(), spared.weights(), "after {fault}");
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs scripts/cuda-stand-in.sh"]
+fn a_kernel_without_its_bounds_check_is_caught() {
+    isolated(|| {
+        inject("no_bounds_check");
+        assert_refused(&["ILLEGAL_ADDRESS"]);
+    });
+}
+
+struct Erf(Option<&'static str>);
+
+impl Operation for Erf {
+    fn name(&self) -> &str {
+        "erf"
+    }
+    fn value(&self, _: &[f64]) -> f64 {
+        unreachable!("only the device evaluates it")
+    }
+    fn partials<'t>(&self, args: &[Var<'t>], _: Var<'t>) -> Vec<Var<'t>> {
+        vec![std::f64::consts::FRAC_2_SQRT_PI * (-args[0].square()).exp()]
+    }
+    fn cuda_expression(&self) -> Option<String> {
+        self.0.map(String::from)
+    }
+}
+
+#[test]
+#[ignore = "needs scripts/cuda-stand-in.sh"]
+fn a_custom_operation_needs_device_code_that_the_real_nvrtc_accepts() {
+    isolated_with(with_real_nvrtc, || {
+        let (device, tape) = (Device::cuda().unwrap(), Tape::new());
+        let x = tape.batch_input(1);
+        let build = |expression| {
+            let y = Var::apply(Erf(expression), &[x]);
+            ProgramBuilder::new().outputs(&[y]).device(&device).build::<f64>().map(|p| (p, y))
+        };
+        assert_mentions(build(None).unwrap_err(), &["`erf` has no device code", "cuda_expression"]);
+        assert_mentions(build(Some("erf(a1)")).unwrap_err(), &["identifier \"a1\" is undefined"]);
+        let (mut program, y) = build(Some("erf(a0)")).unwrap();
+        program.batch_mut(x, 1).fill(1.0);
+        program.run().unwrap();
+        assert!((program.output(y)[[0, 0]] - 0.842_700_792_949_715).abs() < 1e-14);
+    });
+}
