@@ -36,6 +36,12 @@ LD_LIBRARY_PATH=$work/without-nothing:$(dirname "$HJ_REAL_NVRTC")${LD_LIBRARY_PA
 export LD_LIBRARY_PATH
 if (($#)); then exec "$@"; fi
 
+skips=()
+if [[ $(PATH=$PATH:/sbin ldconfig -p) =~ lib(cuda|cublas|nvrtc)\.so ]]; then
+    echo "SKIPPED: the tests of missing libraries, since this machine has some of them."
+    skips=(--skip failures::a_missing_)
+fi
+
 cd "$root"
 cargo test --workspace --locked --test all -- --ignored cuda::
-cargo test --workspace --locked --test cuda -- --ignored
+cargo test --workspace --locked --test cuda -- --ignored --show-output "${skips[@]}"

@@ -1,4 +1,4 @@
-//! Steers the stand-in driver. The CUDA tests of other crates include this file too.
+//! Steers the stand-in driver. The CUDA tests of other crates link to this file.
 
 #![allow(dead_code, reason = "each crate uses a part")]
 

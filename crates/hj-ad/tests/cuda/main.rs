@@ -1,5 +1,7 @@
 //! The CUDA back end, unmodified, on the stand-in driver. `scripts/cuda-stand-in.sh` runs these.
 
+#![cfg(target_os = "linux")]
+
 mod failures;
 mod harness;
 mod traffic;
