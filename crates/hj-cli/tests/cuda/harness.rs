@@ -1,0 +1,1 @@
+../../../hj-ad/tests/cuda/harness.rs
