@@ -42,7 +42,7 @@ const SYMBOLS: &[(&str, &str)] = &[
 
 /// The tokens of the text at `place`, ending with [`Token::End`].
 pub(super) fn tokens(place: &Place) -> Result<Vec<(Token, Place)>, Error> {
-    let (text, mut tokens, mut start) = (place.text(), Vec::new(), 0);
+    let (text, mut tokens, mut start) = (place.text(), Vec::<(Token, Place)>::new(), 0);
     while let Some(first) = text[start..].chars().next() {
         let rest = &text[start..];
         let run = |belongs: fn(char) -> bool| rest.find(|c| !belongs(c)).unwrap_or(rest.len());
@@ -51,9 +51,14 @@ pub(super) fn tokens(place: &Place) -> Result<Vec<(Token, Place)>, Error> {
         let token = match first {
             _ if first.is_whitespace() => None,
             'π' => {
-                // 2π, as printed.
-                if tokens.last().is_some_and(|(token, _)| matches!(token, Token::Number(_))) {
-                    tokens.push((Token::Symbol("*"), here(len)));
+                // 2π, as printed. In print 1/2π is 1/(2π), which an inserted `*` would misread.
+                match &tokens[..] {
+                    [.., (Token::Symbol("/" | "^"), _), (Token::Number(_), number)] => {
+                        let error = number.through(&here(len)).error("this product is ambiguous");
+                        return Err(error.help("write 1 / (2π) or (1 / 2) * π"));
+                    }
+                    [.., (Token::Number(_), _)] => tokens.push((Token::Symbol("*"), here(len))),
+                    _ => {}
                 }
                 Some(Token::Name("pi".into()))
             }

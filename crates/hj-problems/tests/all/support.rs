@@ -35,3 +35,18 @@ pub fn reference(name: &str) -> (Array2<f64>, Array1<f64>) {
 pub fn mse(values: &Array1<f64>, truth: &Array1<f64>) -> f64 {
     (values - truth).pow2().mean().unwrap()
 }
+
+/// `H` at one point.
+pub fn hamiltonian(problem: &Problem, x: &[f64], p: &[f64], t: f64) -> f64 {
+    let tape = hj_ad::Tape::new();
+    let value = problem.hamiltonian(tape.row(x), tape.row(p), tape.scalar(t));
+    hj_ad::Eager::new().eval(value).unwrap()[[0, 0]]
+}
+
+/// A file in three dimensions whose fifth line is `hamiltonian`.
+pub fn with_hamiltonian(formula: &str) -> String {
+    format!(
+        "dim = 3\ndomain = [0.1, 0.9]\nt_end = 1\ninitial = \"sum(x)\"\nhamiltonian = \"{formula}\"
+[params]\nspeed = 2\nv = [1, 2, 3]\nA = [[1, 2, 0], [0, 1, 0], [0, 0, 3]]\nB = [[1, 0, 1], [0, 2, 0]]\n"
+    )
+}
