@@ -65,6 +65,12 @@ impl Error {
         Self { help: Some(help.into()), ..self }
     }
 
+    /// Adds a line of help after any that it has.
+    pub(crate) fn note(self, note: &str) -> Self {
+        let help = self.help.as_ref().map_or(note.into(), |help| format!("{help}\nhelp: {note}"));
+        self.help(help)
+    }
+
     /// Suggests the one of `known` that is most like `name`, or else lists them.
     pub(crate) fn suggest<'a>(self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
         let (name, known) =

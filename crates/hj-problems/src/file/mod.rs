@@ -67,7 +67,11 @@ impl Problem {
         let read = std::fs::File::open(path)
             .and_then(|file| file.take(3 * text::MAX_BYTES as u64).read_to_end(&mut bytes));
         read.map_err(|error| Error::new(format!("cannot read {origin}: {error}")))?;
-        Self::parse(&text::decode(&bytes), &origin, overrides)
+        let (text, is_guess) = text::decode(&bytes);
+        Self::parse(&text, &origin, overrides).map_err(|error| match is_guess {
+            true => error.note("the file is not UTF-8, so it was read as Windows-1252"),
+            false => error,
+        })
     }
 
     /// Reads the text of a problem file. Errors call it `origin`.

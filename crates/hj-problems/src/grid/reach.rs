@@ -9,7 +9,7 @@ use super::{Error, MAX_DIM, MIN_CELLS};
 use crate::Problem;
 
 /// For each dimension: the pilot's cells across a padded axis, and the paths along a face's edge.
-const PILOT_CELLS: [usize; MAX_DIM] = [192, 48, 22];
+const PILOT_CELLS: [usize; MAX_DIM] = [192, 40, 16];
 const PATHS: [usize; MAX_DIM] = [2, 25, 7];
 /// The number of times from which paths are traced back.
 const LAUNCHES: usize = 8;
@@ -17,7 +17,7 @@ const MAX_SNAPSHOTS: usize = 128;
 const MAX_PILOTS: usize = 6;
 /// The padding is this many times the distance traced, plus cells for the scheme's own smearing.
 const SAFETY: f64 = 1.15;
-const MARGIN_CELLS: f64 = 6.0;
+const MARGIN_CELLS: f64 = 4.0;
 
 /// A distance below and above the window on each axis, in widths of the window.
 type Sides = [[f64; 2]; MAX_DIM];

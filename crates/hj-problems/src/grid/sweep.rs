@@ -30,7 +30,7 @@ const SAMPLES: [Point; 12] = [
 ];
 const CORNERS: usize = 4;
 /// A box wider than this, in typical slopes, may hide an inflection of `H` and gets every sample.
-const WIDE: f64 = 0.25;
+const WIDE: f64 = 0.6;
 
 /// What one evaluation of the rates reads.
 #[derive(Clone, Copy)]
@@ -197,7 +197,7 @@ impl Worker {
             }
         }
         // It shrinks with the cells, so that no kink of a fixed size escapes in the limit.
-        let narrow = 1.0 / mesh.axes[0].window.len() as f64;
+        let narrow = 4.0 / mesh.axes[0].window.len() as f64;
         let (len, dim) = (mesh.axes[0].nodes, mesh.dim());
         self.samples.clear();
         self.sampled.clear();

@@ -101,3 +101,12 @@ fn closures_make_a_problem_and_are_checked_alike() {
         assert!(message.contains(cause), "{message}");
     }
 }
+
+#[test]
+fn a_mistake_in_another_code_page_names_the_guess() {
+    // In Shift JIS the second byte of 表 is a backslash.
+    let path = format!("{}/shift-jis.toml", env!("CARGO_TARGET_TMPDIR"));
+    std::fs::write(&path, b"name = \"\x95\x5c \"").unwrap();
+    let message = Problem::from_file(&path, &Overrides::new()).unwrap_err().to_string();
+    assert!(message.contains("read as Windows-1252"), "{message}");
+}
