@@ -2,7 +2,7 @@
 
 use crate::Scheme;
 use crate::equation::Equation;
-use crate::scheme::State;
+use crate::scheme::{Field, State};
 use hj_ad::Var;
 
 /// A characteristic on its way back. It stops where it meets a Dirichlet boundary.
@@ -19,7 +19,14 @@ impl<'t> Characteristic<'t> {
         Self { state: State { position, costate, time, action }, inside: None }
     }
 
-    /// Goes `length` further back in one step of Hamilton's equations, with kinks rounded to `width`.
+    /// The rate of change backward in time by Hamilton's equations, with kinks rounded to `width`.
+    pub fn rate(equation: &Equation, state: State<'t>, width: Option<Var<'t>>) -> State<'t> {
+        let flow = equation.flow(state.position, state.costate, state.time, width);
+        let time = state.time.tape().scalar(-1.0);
+        State { position: -flow.velocity, costate: flow.force, time, action: flow.cost }
+    }
+
+    /// Goes `length` further back in one step of Hamilton's equations.
     pub fn step(
         self,
         equation: &Equation,
@@ -27,17 +34,23 @@ impl<'t> Characteristic<'t> {
         length: Var<'t>,
         width: Option<Var<'t>>,
     ) -> Self {
-        let field = |state: State<'t>| {
-            let flow = equation.flow(state.position, state.costate, state.time, width);
-            let time = length.tape().scalar(-1.0);
-            State { position: -flow.velocity, costate: flow.force, time, action: flow.cost }
-        };
+        self.step_by(equation, scheme, length, &|state| Self::rate(equation, state, width))
+    }
+
+    /// Goes `length` further back in one step along `field`.
+    pub fn step_by(
+        self,
+        equation: &Equation,
+        scheme: Scheme,
+        length: Var<'t>,
+        field: Field<'_, 't>,
+    ) -> Self {
         let length = self.inside.map_or(length, |inside| length * inside);
-        self.moved_to(equation, scheme.step(&field, self.state, length))
+        self.moved_to(equation, scheme.step(field, self.state, length))
     }
 
     /// Moves in a straight line to `next`, or as far as a Dirichlet boundary allows.
-    pub fn moved_to(self, equation: &Equation, next: State<'t>) -> Self {
+    fn moved_to(self, equation: &Equation, next: State<'t>) -> Self {
         if !equation.problem.has_dirichlet() {
             return Self { state: next, inside: None };
         }

@@ -33,20 +33,35 @@ pub(crate) struct Reading<'t> {
 impl<'t> Formula<'_, 't> {
     /// Follows the characteristic through positions `z` at times `s` with costates `p`.
     pub fn read(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>) -> Reading<'t> {
-        let Recipe { settings, probe, .. } = self.recipe;
-        let mut reading = self.follow(z, p, s);
-        if settings.polish == 0 {
-            return reading;
+        let hop = self
+            .recipe
+            .reads_itself()
+            .then(|| self.follow(z, p, s, Some(self.longest_hop(z, p, s))));
+        if self.recipe.settings.polish == 0 {
+            return hop.unwrap_or_else(|| self.follow(z, p, s, None));
         }
-        // At a kink of `g` the formula is off to first order in the costate, always to one side.
-        // Subgradient steps of falling length find a better costate for far less than a network costs.
+        let polished = self.polished(z, p, s);
+        let Some(hop) = hop else { return polished };
+        // The polished path is exact where it finds the best foot, and drifts nowhere. A hop that
+        // clearly beats it shows that it found another.
+        let lead = (polished.value - hop.value) * self.recipe.probe.curvature.bound_sign();
+        let beaten = lead.gt(self.fineness.sqrt() * 0.05);
+        let value = beaten.select(hop.value, polished.value);
+        Reading { value, mismatch: beaten.select(hop.mismatch, polished.mismatch), ..hop }
+    }
+
+    /// At a kink of `g` the formula is off to first order in the costate, and always to one side.
+    /// Subgradient steps of falling length find a better costate for far less than a network costs.
+    fn polished(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>) -> Reading<'t> {
+        let Recipe { settings, probe, .. } = self.recipe;
         let (sign, first_length) =
             (probe.curvature.bound_sign(), self.fineness.sqrt() * knob("PA", 0.1));
+        let mut reading = self.follow(z, p, s, None);
         let (mut costate, mut best, mut travel) = (p, reading.value * sign, 0.0);
         for step in 0..settings.polish {
             let length = knob("PD", 0.75).powi(step as i32);
             costate = reading.mismatch * (first_length * -length) + costate;
-            reading = self.follow(z, costate, s);
+            reading = self.follow(z, costate, s, None);
             (best, travel) = (best.min(reading.value * sign), travel + length);
         }
         Reading {
@@ -56,11 +71,10 @@ impl<'t> Formula<'_, 't> {
         }
     }
 
-    fn follow(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>) -> Reading<'t> {
+    /// Follows characteristics to the slab's start, but for no more than the time `longest`.
+    fn follow(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>, longest: Option<Var<'t>>) -> Reading<'t> {
         let Recipe { equation, settings, network, .. } = self.recipe;
-        let width = (settings.smoothing > 0.0).then(|| self.fineness * settings.smoothing);
-        let elapsed = s - self.start;
-        let longest = self.recipe.reads_itself().then(|| self.longest_hop(z, p, s, width));
+        let (z, elapsed) = (z.alias(), s - self.start);
         let span = longest.map_or(elapsed, |longest| elapsed.min(longest));
         let mut path = Characteristic::new(z, p, s);
         for _ in 0..settings.substeps {
@@ -68,7 +82,7 @@ impl<'t> Formula<'_, 't> {
                 equation,
                 settings.scheme,
                 span * (1.0 / settings.substeps as f64),
-                width,
+                self.width(),
             );
         }
 
@@ -81,19 +95,26 @@ impl<'t> Formula<'_, 't> {
             at_foot =
                 elapsed.gt(longest).select(self.own_value(foot, elapsed - span, at_foot), at_foot);
         }
-        let mut mismatch = path.state.costate - grad(at_foot, foot);
-        let mut time = path.state.time;
+        let (mut mismatch, mut time) = (path.state.costate - grad(at_foot, foot), path.state.time);
         if let Some(inside) = path.inside {
-            (mismatch, time) = (mismatch * inside, time * inside);
+            // Boundary data has no slope across the boundary; the time to get there supplies it.
+            let stopped = path.state.action + path.end_value(equation, z.tape().scalar(0.0));
+            (mismatch, time) = (inside.select(mismatch, p - grad(stopped, z)), time * inside);
         }
         let value = path.state.action + path.end_value(equation, at_foot);
         Reading { value, mismatch, feet: concat(&[foot, time]) }
     }
 
+    /// The relative width over which the kinks of `H` are rounded off.
+    fn width(&self) -> Option<Var<'t>> {
+        let smoothing = self.recipe.settings.smoothing;
+        (smoothing > 0.0).then(|| self.fineness * smoothing)
+    }
+
     /// The longest time for which each characteristic is followed: less where it is fast, or turns fast.
-    fn longest_hop(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>, width: Option<Var<'t>>) -> Var<'t> {
+    fn longest_hop(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>) -> Var<'t> {
         let Recipe { equation, settings, network, probe, .. } = self.recipe;
-        let flow = equation.flow(z, p, s, width);
+        let flow = equation.flow(z, p, s, self.width());
         let speed =
             (flow.velocity * self.per_half_width(z, false)).abs().row_max() / knob("HOP", 0.5);
         let costate = p.dot(p) + probe.costate_size().powi(2);

@@ -16,6 +16,7 @@
 //! ```
 
 mod characteristic;
+mod check;
 mod checkpoint;
 mod equation;
 mod error;
@@ -23,6 +24,7 @@ mod formula;
 mod limits;
 mod loss;
 mod network;
+mod paths;
 mod probe;
 mod reasons;
 mod rounds;
@@ -36,8 +38,10 @@ mod slab;
 mod solution;
 mod trainer;
 
+pub use check::{Check, Checker, Method, Residuals, Verdict};
 pub use error::Error;
 pub use loss::Terms;
+pub use paths::{Refiner, Trace};
 pub use run::{FORMAT_VERSION, RunFolder};
 pub use scheme::Scheme;
 pub use settings::{OptimizerKind, Options, Preset, Settings};

@@ -37,8 +37,8 @@ pub(crate) fn enforce(recipe: &Recipe) -> Result<(), Error> {
     }
 
     let refuse = |reason: &str| Err(Error::Input(reason.into()));
-    if settings.polish > 0 && (probe.curvature.bound_sign() == 0.0 || recipe.reads_itself()) {
-        return refuse("`polish` needs a `lookback` of 1 and an H that is convex or concave in p");
+    if settings.polish > 0 && probe.curvature.bound_sign() == 0.0 {
+        return refuse("`polish` needs an H that is convex or concave in p");
     }
     if settings.final_time_only {
         if !problem.has_dirichlet() && problem.periodic().contains(&false) {

@@ -89,8 +89,10 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Settings {
         if straight || papers_slabs { 1.0 } else { turns.clamp(0.1, 8.0) * steps_per_turn };
 
     let bounded = probe.curvature.bound_sign() != 0.0;
-    let one_line = straight && bounded && lookback == 1.0 && slab_share == 1.0;
-    let polish = options.polish.unwrap_or(if one_line && probe.kinked_initial { 20 } else { 0 });
+    let one_line = straight && bounded && slab_share == 1.0;
+    let polish = options
+        .polish
+        .unwrap_or(if one_line && !probe.equation.initial_kinks.is_empty() { 20 } else { 0 });
     // A kink of `g` in the network would stay where it is, whether or not it should.
     let initial_feature =
         !probe.kinked_initial || (probe.keeps_shape && probe.curvature != Curvature::Mixed);
@@ -122,8 +124,9 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Settings {
         rescale: true,
         harmonics: 1,
         initial_feature,
-        squares: 0,
-        bound_weight: if one_line && polish == 0 { 0.3 } else { 0.0 },
+        // In few dimensions a perceptron learns squares well enough, and they extrapolate worse.
+        squares: if dim > 3 && !probe.keeps_shape { (2 * dim).clamp(16, 128) } else { 0 },
+        bound_weight: if one_line && lookback == 1.0 && polish == 0 { 0.3 } else { 0.0 },
         // Euler's costate is too rough to be compared with the gradient at the foot.
         costate_weight: if papers_slabs && probe.curvature == Curvature::Linear {
             0.0

@@ -44,6 +44,22 @@ impl Simd {
         vec![Self::Portable]
     }
 
+    /// Measures, in a tenth of a second or so, the `f32` operations a second that this thread does in
+    /// multiply-adds that touch no memory. No program can be faster. It is 0 if the processor lacks
+    /// the instruction set.
+    pub fn measure_peak(self) -> f64 {
+        if !Self::available().contains(&self) {
+            return 0.0;
+        }
+        let trial = |_| {
+            let start = std::time::Instant::now();
+            // SAFETY: the processor has the instruction set, and the kernel touches no memory.
+            let operations = unsafe { (Kernels::<f32>::new(self).spin)(2_000_000) };
+            operations as f64 / start.elapsed().as_secs_f64()
+        };
+        (0..25).map(trial).fold(0.0, f64::max)
+    }
+
     pub(crate) fn preferred() -> Self {
         let (available, asked) = (Self::available(), std::env::var("HJ_SIMD").unwrap_or_default());
         let chosen = available.iter().find(|simd| simd.to_string() == asked);
@@ -79,6 +95,7 @@ struct Kernels<T> {
     sum_lines: unsafe fn(*mut T, Raw<T>, Extent),
     sum_each_line: unsafe fn(Raw<T>, Raw<T>, bool, Extent),
     transpose: unsafe fn(Raw<T>, Raw<T>, Extent),
+    spin: unsafe fn(usize) -> usize,
 }
 
 /// Builds the table of kernels with the given target features.
@@ -109,7 +126,12 @@ macro_rules! kernels {
             // SAFETY: as above, and shuffles are asked for only where AVX is enabled.
             unsafe { rearrange::transpose::<T, { $shuffles }>(out, from, size) }
         }
-        Kernels { elementwise, product, sum_lines, sum_each_line, transpose }
+        $(#[$features])*
+        unsafe fn spin<T: Element>(rounds: usize) -> usize {
+            // SAFETY: the vector type needs only the features enabled here.
+            unsafe { product::spin::<T, T::$vector>(rounds) }
+        }
+        Kernels { elementwise, product, sum_lines, sum_each_line, transpose, spin: spin::<T> }
     }};
 }
 

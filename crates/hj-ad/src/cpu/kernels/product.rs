@@ -115,3 +115,19 @@ unsafe fn registers<T: Element, V: Vector<T>, const LINES: usize, const VECTORS:
         }
     }
 }
+
+/// Does independent multiply-adds in registers, and returns the number of operations.
+#[inline(always)]
+pub(super) unsafe fn spin<T: Element, V: Vector<T>>(rounds: usize) -> usize {
+    // SAFETY: the caller vouches for the instruction set.
+    unsafe {
+        let factor = V::splat(std::hint::black_box(T::from_f64(0.5)));
+        let mut sums = std::hint::black_box([factor; 12]);
+        for _ in 0..rounds {
+            for sum in &mut sums {
+                *sum = sum.mul_add(factor, factor);
+            }
+        }
+        2 * V::LANES * rounds * std::hint::black_box(sums).len()
+    }
+}

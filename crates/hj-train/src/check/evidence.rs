@@ -1,0 +1,188 @@
+//! The ways to learn a solution's error at some points.
+
+use super::{Check, Method, Residuals, Verdict};
+use crate::paths::Search;
+use crate::{Error, Refiner, Solution};
+use hj_ad::{Program, Tape};
+use hj_problems::grid::Solver;
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
+use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
+
+const EXACT_POINTS: usize = 100_000;
+const SAMPLE_POINTS: usize = 20_000;
+/// The grid's node updates that take as long as a fifth of one training step.
+const GRID_WORK_PER_STEP: f64 = 4e3;
+const LEAST_GRID_WORK: f64 = 2e7;
+
+pub(super) struct Evidence {
+    pub method: Method,
+    pub description: String,
+    pub points: Array2<f64>,
+    /// The network's value less the true one.
+    pub errors: Array1<f64>,
+    /// The share of the domain that each point stands for.
+    pub weights: Array1<f64>,
+    pub variance: f64,
+    pub reference_mse: Option<f64>,
+}
+
+impl Evidence {
+    fn new(
+        solution: &Solution,
+        method: Method,
+        description: String,
+        points: ArrayView2<f64>,
+        truth: ArrayView1<f64>,
+    ) -> Result<Self, Error> {
+        if let Some(row) = truth.iter().position(|value| !value.is_finite()) {
+            return Err(Error::Input(format!(
+                "{description}: the value at {} is not finite",
+                points.row(row)
+            )));
+        }
+        Ok(Self {
+            method,
+            description,
+            errors: solution.values(points)? - truth,
+            weights: Array1::ones(truth.len()),
+            variance: truth.var(0.0),
+            points: points.to_owned(),
+            reference_mse: None,
+        })
+    }
+}
+
+/// Uniform points of the domain and the trained times, none of which training has seen.
+fn fresh_points(solution: &Solution, count: usize) -> Array2<f64> {
+    let (problem, mut rng) = (solution.problem(), StdRng::seed_from_u64(u64::MAX));
+    let earliest = if solution.settings().final_time_only { problem.t_end() } else { 0.0 };
+    let ranges = [problem.bounds(), &[(problem.t_end(), earliest)]].concat();
+    Array2::from_shape_fn((count, ranges.len()), |(_, axis)| {
+        ranges[axis].0 + (ranges[axis].1 - ranges[axis].0) * rng.random::<f64>()
+    })
+}
+
+pub(super) fn known(
+    solution: &Solution,
+    points: ArrayView2<f64>,
+    values: ArrayView1<f64>,
+) -> Result<Evidence, Error> {
+    if points.nrows() != values.len() || values.is_empty() {
+        return Err(Error::Input(format!(
+            "cannot compare {} points with {} values",
+            points.nrows(),
+            values.len()
+        )));
+    }
+    Evidence::new(
+        solution,
+        Method::Reference,
+        format!("{} given values", values.len()),
+        points,
+        values,
+    )
+}
+
+pub(super) fn exact(solution: &Solution) -> Result<Evidence, Error> {
+    let points = fresh_points(solution, EXACT_POINTS.min(5_000_000 / solution.problem().dim()));
+    let truth = solution
+        .problem()
+        .exact_values(points.view())
+        .map_err(|error| Error::Input(error.to_string()))?;
+    let description = format!("the problem's `exact` formula at {} fresh points", points.nrows());
+    Evidence::new(solution, Method::Exact, description, points.view(), truth.view())
+}
+
+/// Compares with ever finer grids, until their own error no longer matters or they cost too much.
+/// `None` if the grid solver cannot solve the problem.
+pub(super) fn grid(
+    solution: &Solution,
+    has_paths: bool,
+    judge: &dyn Fn(&Evidence) -> Check,
+) -> Result<Option<Check>, Error> {
+    let (problem, points) = (solution.problem(), fresh_points(solution, SAMPLE_POINTS));
+    let steps = solution.history().last().map_or(0, |record| record.step);
+    let work = (GRID_WORK_PER_STEP * steps as f64).clamp(LEAST_GRID_WORK, 20.0 * LEAST_GRID_WORK);
+    let Ok(solver) = Solver::new(problem) else { return Ok(None) };
+    let affordable = solver.cells_within(work);
+    // Where the grid is the only evidence, a verdict is worth one more doubling.
+    let ladder = [affordable / 4, affordable / 2, affordable, 2 * affordable];
+    let (mut coarse, mut last): (Option<Array1<f64>>, Option<Check>) = (None, None);
+    for cells in ladder.into_iter().filter(|&cells| cells >= 6) {
+        let decided = last.as_ref().is_some_and(|check| check.verdict != Verdict::Unverified);
+        if last.as_ref().is_some_and(Check::is_sharp)
+            || (cells > affordable && (decided || has_paths))
+        {
+            break;
+        }
+        let Ok(fine) = solver.values(cells, points.view()) else { break };
+        if let Some(coarse) = coarse {
+            let description =
+                format!("the WENO5 grid solver with {cells} and {} cells an axis", cells / 2);
+            let mut evidence =
+                Evidence::new(solution, Method::Grid, description, points.view(), fine.view())?;
+            // The fine grid's error has the shape of the difference between the two, and is smaller.
+            // What the network's error seems to have of that shape is the grid's.
+            let change = &fine - coarse;
+            let size = change.dot(&change);
+            let share = (evidence.errors.dot(&change) / size.max(1e-300)).clamp(0.0, 1.0);
+            evidence.errors.scaled_add(-share, &change);
+            evidence.reference_mse = Some(size / change.len() as f64);
+            last = Some(judge(&evidence));
+        }
+        coarse = Some(fine);
+    }
+    Ok(last)
+}
+
+/// Optimises the path cost at a few hundred points. Errors gather in small regions, so many points
+/// are first screened by the cost of the network's own path, and the most suspect are all taken.
+pub(super) fn paths(solution: &Solution, refiner: &mut Refiner) -> Result<Evidence, Error> {
+    let ordinary = (24_000 / refiner.unknowns()).clamp(48, 384);
+    let (suspects, screened) = (ordinary / 3, fresh_points(solution, 32 * ordinary));
+    let values = solution.values(screened.view())?;
+    let gaps = (refiner.unpolished(screened.view())? - &values).abs();
+    let mut order: Vec<usize> = (0..gaps.len()).collect();
+    order.sort_by(|&a, &b| gaps[b].total_cmp(&gaps[a]));
+    // An even stride through the rest, in order of their gaps, is a stratified sample of them.
+    let stride = (order.len() - suspects) / ordinary;
+    let chosen: Vec<usize> = order[..suspects]
+        .iter()
+        .chain(order[suspects + stride / 2..].iter().step_by(stride))
+        .copied()
+        .collect();
+
+    let points = screened.select(Axis(0), &chosen);
+    let search = Search { random_starts: 2, stages: 5, narrowest: 1e-6, evaluations: 40 };
+    let (truth, _) = refiner.optimise(points.view(), search)?;
+    let description = format!(
+        "the path cost, optimised from {} starts at {} points",
+        3 + search.random_starts,
+        chosen.len()
+    );
+    let mut evidence =
+        Evidence::new(solution, Method::Paths, description, points.view(), truth.view())?;
+    evidence.weights.slice_mut(s![suspects..]).fill(stride as f64);
+    let mean = |values: &Array1<f64>| values.dot(&evidence.weights) / evidence.weights.sum();
+    evidence.variance = mean(&(&truth - mean(&truth)).pow2());
+    Ok(evidence)
+}
+
+pub(super) fn residuals(solution: &Solution) -> Result<Residuals, Error> {
+    let (problem, dim, tape) = (solution.problem(), solution.problem().dim(), Tape::new());
+    let mut points = fresh_points(solution, SAMPLE_POINTS);
+    let found = solution.gradients(points.view())?;
+    let (at, p) = (tape.batch_input(dim + 1), tape.batch_input(dim));
+    let (hamiltonian, initial) =
+        (problem.hamiltonian(at.cols(0..dim), p, at.col(dim)), problem.initial(at.cols(0..dim)));
+    let mut program = Program::new(&[hamiltonian, initial])?;
+    program.set(at, &points)?;
+    program.set(p, &found.p)?;
+    program.run()?;
+    points.column_mut(dim).fill(0.0);
+    let rms = |values: Array1<f64>| (values.dot(&values) / values.len() as f64).sqrt();
+    Ok(Residuals {
+        equation: rms(found.u_t + program.output(hamiltonian).column(0)),
+        initial: rms(solution.values(points.view())? - program.output(initial).column(0)),
+    })
+}

@@ -1,0 +1,10 @@
+//! Optimal paths: traced with the network, or found by optimising their cost.
+
+mod cost;
+mod descent;
+mod refine;
+mod trace;
+
+pub use refine::Refiner;
+pub(crate) use refine::Search;
+pub use trace::Trace;
