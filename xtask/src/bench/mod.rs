@@ -1,0 +1,189 @@
+//! `cargo xtask bench`: our speed beside JAX's, PyTorch's and the processor's peak, in one run.
+
+mod peers;
+mod workloads;
+
+use crate::table::Table;
+use crate::{DeviceChoice, Result, output_of, peak_memory, reproduce, workspace};
+use hj_ad::{Device, Simd};
+use hj_train::Options;
+use peers::Peers;
+use serde_json::json;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use workloads::{paper, paper_flops, step};
+
+const DIMS: [usize; 3] = [1, 10, 40];
+const JAX: &str = "jax_peer.py";
+
+/// Our training step beside JAX's and PyTorch's, which stay on the CPU. Run nothing else meanwhile
+#[derive(clap::Args)]
+pub struct Args {
+    /// Where the tables go [default: target/bench]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Where our side trains
+    #[arg(long, value_enum, default_value = "cpu")]
+    device: DeviceChoice,
+}
+
+pub fn run(args: &Args) -> Result {
+    let (out, device) =
+        (args.out.clone().unwrap_or(workspace("target/bench")), args.device.open()?);
+    let peers = Peers::install()?;
+    let simd = Simd::available()
+        .into_iter()
+        .find(|simd| Device::cpu().to_string().contains(&simd.to_string()));
+    let peak: f64 = rayon::broadcast(|_| simd.map_or(0.0, Simd::measure_peak)).iter().sum();
+    let jax = paper_steps(&peers, &device, peak, &out)?;
+    other_workloads(&peers, &device, &jax, &out)?;
+    scaling(&device, &out)
+}
+
+fn ms(seconds: f64) -> String {
+    format!("{:.2}", 1e3 * seconds)
+}
+
+/// Returns JAX's step and compile time for each of `DIMS`.
+fn paper_steps(peers: &Peers, device: &Device, peak: f64, out: &Path) -> Result<Vec<Vec<f64>>> {
+    let header = [
+        "d",
+        "hj (ms)",
+        "JAX (ms)",
+        "PyTorch (ms)",
+        "the faster peer over hj",
+        "hj over the floor",
+    ];
+    let (mut table, mut figures, mut all_jax) =
+        (Table::new("The paper's step", &header), Vec::new(), Vec::new());
+    for dim in DIMS {
+        let torch = peers.measure("torch_peer.py", "paper", dim)?[0];
+        let (ours, jax) = (step(dim, paper(), device)?, peers.measure(JAX, "paper", dim)?);
+        let floor = paper_flops(dim, 64) / peak;
+        let ratios = [jax[0].min(torch) / ours, ours / floor].map(|ratio| format!("{ratio:.2}"));
+        table.row([dim.to_string(), ms(ours), ms(jax[0]), ms(torch)].into_iter().chain(ratios));
+        figures.push(
+            json!({ "dim": dim, "hj": ours, "jax": jax[0], "pytorch": torch, "floor": floor }),
+        );
+        all_jax.push(jax);
+    }
+    let (threads, peak) = (rayon::current_num_threads(), peak / 1e9);
+    let note = format!(
+        "hj on {device} with {threads} threads. The floor is the step's products at the CPU's measured peak of {peak:.0} GFLOP/s."
+    );
+    table.publish(&note, out, "paper-step", &figures).map(|()| all_jax)
+}
+
+fn other_workloads(peers: &Peers, device: &Device, jax_paper: &[Vec<f64>], out: &Path) -> Result {
+    let mut rows = Vec::new();
+    for dim in DIMS {
+        let title = format!("the default step with SOAP, `burgers` d = {dim}");
+        rows.push((
+            title,
+            step(dim, Options::new(), device)?,
+            peers.measure(JAX, "default", dim)?[0],
+        ));
+    }
+    rows.push((
+        "a Poisson PINN's step".into(),
+        workloads::poisson(device)?,
+        peers.measure(JAX, "poisson", 2)?[0],
+    ));
+    let ([million, single], jax) =
+        (workloads::evaluation(10)?, peers.measure(JAX, "evaluate", 10)?);
+    rows.push(("u and ∇u at a million points, d = 10".into(), million, jax[0]));
+    rows.push(("u and ∇u at one point".into(), single, jax[1]));
+    let (name, start_up) = workloads::slowest_start()?;
+    let compile = jax_paper.iter().map(|jax| jax[1]).fold(f64::INFINITY, f64::min);
+    rows.push((
+        format!("probing and compiling `{name}`, the slowest; JAX compiling the paper's step"),
+        start_up,
+        compile,
+    ));
+
+    let jax_step = jax_paper.iter().map(|jax| jax[0]).sum::<f64>() / DIMS.len() as f64;
+    let [table1, catalogue] = reproduce::solve_times(&reproduce::default_folder());
+    if let Some(times) = table1 {
+        rows.push((
+            "Table 1; JAX on the paper's recipe".into(),
+            times.iter().sum(),
+            9.0 * 200_000.0 * jax_step,
+        ));
+    }
+    if let Some(mut times) = catalogue {
+        times.sort_by(f64::total_cmp);
+        rows.push((
+            "the median catalogue solve; 1,500 of JAX's paper steps".into(),
+            times[times.len() / 2],
+            1500.0 * jax_step,
+        ));
+        rows.push(("the longest; 8,000 of them".into(), times[times.len() - 1], 8000.0 * jax_step));
+    }
+
+    let mut table = Table::new("Other workloads", &["", "hj (s)", "JAX (s)", "JAX over hj"]);
+    for (title, ours, jax) in &rows {
+        table.row([
+            title.clone(),
+            format!("{ours:.2e}"),
+            format!("{jax:.2e}"),
+            format!("{:.1}", jax / ours),
+        ]);
+    }
+    let note = "Times of whole solves, if listed, are those that `cargo xtask reproduce` left in target/reproduce.";
+    table.publish(note, out, "workloads", &rows)
+}
+
+fn scaling(device: &Device, out: &Path) -> Result {
+    let on = |threads, options| {
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .build()?
+            .install(|| step(10, options, device))
+    };
+    let (one, two, fixed) = (on(1, paper())?, on(2, paper())?, on(1, paper().batch(1))?);
+    let serial = fixed / one;
+    let mut rows = vec![
+        ("two threads over one".to_owned(), format!("{:.2}", one / two)),
+        (
+            "serial share: a step of one point over a whole step, on one thread".into(),
+            format!("{:.2}%", 100.0 * serial),
+        ),
+        (
+            "the speed-up on 32 threads that this allows".into(),
+            format!("{:.0}", 1.0 / (serial + (1.0 - serial) / 32.0)),
+        ),
+    ];
+    for points in [5_000, 50_000, 500_000] {
+        let memory = output_of(
+            Command::new(std::env::current_exe()?).args(["memory", &points.to_string()]),
+        )?;
+        let each = 1e6 * step(10, paper().batch(points), device)? / points as f64;
+        rows.push((
+            format!("{points} points a step"),
+            format!("{each:.2} µs a point; {} MB besides the points", memory.trim()),
+        ));
+    }
+    for (dim, width) in [32, 33, 50, 64, 65, 101, 128, 129, 255, 256]
+        .map(|width| (10, width))
+        .into_iter()
+        .chain([(100, 64)])
+    {
+        let time = step(dim, paper().width(width), device)?;
+        let rate = paper_flops(dim, width) / time / 1e9;
+        rows.push((
+            format!("d = {dim}, width {width}"),
+            format!("{} ms; {rate:.0} GFLOP/s", ms(time)),
+        ));
+    }
+    let mut table = Table::new("Threads and growth", &["", "the paper's step"]);
+    rows.iter().for_each(|(title, figure)| table.row([title, figure]));
+    table.publish("At d = 10 and width 64 unless stated.", out, "scaling", &rows)
+}
+
+/// Prints the peak memory of a few steps, less that of the points themselves.
+pub fn print_memory(points: usize) -> Result {
+    workloads::burgers(10, paper().batch(points).steps(2), &Device::cpu())?.run(|_| {})?;
+    let own = (points * 11 * size_of::<f32>()) as f64 / 1e6;
+    println!("{}", peak_memory().map_or("unknown".into(), |peak| format!("{:.0}", peak - own)));
+    Ok(())
+}

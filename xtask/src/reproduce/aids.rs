@@ -1,0 +1,46 @@
+//! What each aid is worth: a short run of a problem that needs it, with it and without.
+
+use super::Report;
+use crate::Result;
+use crate::job::{Job, Outcome};
+use crate::table::Table;
+use std::path::Path;
+
+const STEPS: usize = 3000;
+
+/// The aid, the problem and its dimension, and the settings that switch the aid off.
+const AIDS: [(&str, &str, Option<usize>, &str); 10] = [
+    ("SOAP", "burgers", Some(10), "optimizer=adam"),
+    ("polished costates", "burgers", Some(10), "polish=0"),
+    ("steering the costate", "burgers", Some(10), "costate_weight=0 polish=0"),
+    ("g as a feature", "concave", Some(10), "initial_feature=false"),
+    ("rounded kinks", "collision", Some(2), "smoothing=0"),
+    ("bounded terms", "combustion", None, "robustness=0"),
+    ("exact periodicity", "combustion", None, "harmonics=0"),
+    ("short hops", "quartic-riemann", None, "lookback=1"),
+    ("following the feet", "xtask/problems/tuning/lq-coupled.toml", None, "follow=0"),
+    ("learned squares", "xtask/problems/tuning/lq-coupled.toml", None, "squares=0"),
+];
+
+pub(super) fn report() -> Report {
+    let jobs = AIDS.iter().flat_map(|&(_, problem, dim, off)| {
+        let with = Job::new(problem, dim).with("steps", STEPS);
+        let settings = off.split(' ').filter_map(|setting| setting.split_once('='));
+        [with.clone(), settings.fold(with, |job, (key, value)| job.with(key, value))]
+    });
+    Report { jobs: jobs.collect(), publish }
+}
+
+fn publish(outcomes: &[Outcome], out: &Path) -> Result {
+    let mut table = Table::new(
+        "What each aid is worth",
+        &["aid", "switched off by", "problem", "MSE with", "without"],
+    );
+    for (&(aid, .., off), pair) in AIDS.iter().zip(outcomes.chunks(2)) {
+        let names = [aid.to_owned(), format!("`{off}`"), format!("`{}`", pair[0].job.title())];
+        table.row(
+            names.into_iter().chain(pair.iter().map(|outcome| format!("{:.1e}", outcome.mse))),
+        );
+    }
+    table.publish(&format!("Runs of {STEPS} steps, one seed."), out, "aids", &outcomes)
+}

@@ -1,0 +1,65 @@
+//! The independent answer that a solution is measured against.
+
+use crate::{Result, workspace};
+use hj_problems::{Problem, grid};
+use ndarray::{Array1, Array2, s};
+use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
+
+pub const POINTS: usize = 100_000;
+/// Nodes times time steps.
+const GRID_WORK: f64 = 4e8;
+const MOST_CELLS: usize = 2048;
+
+pub struct Truth {
+    pub points: Array2<f64>,
+    pub values: Array1<f64>,
+    pub source: String,
+}
+
+impl Truth {
+    /// The closed form, else the grid solver, else the reference values in the test data.
+    pub fn of(problem: &Problem) -> Result<Self> {
+        let points = fresh_points(problem, POINTS);
+        if problem.has_exact() {
+            return Ok(Self {
+                values: problem.exact_values(points.view())?,
+                points,
+                source: "closed form".into(),
+            });
+        }
+        if problem.dim() <= grid::MAX_DIM {
+            let solver = grid::Solver::new(problem)?;
+            let cells = solver.cells_within(GRID_WORK).min(MOST_CELLS);
+            return Ok(Self {
+                values: solver.values(cells, points.view())?,
+                points,
+                source: format!("grid, {cells} cells an axis"),
+            });
+        }
+        let path = workspace(&format!(
+            "crates/hj-problems/tests/data/{}.csv",
+            problem.name().unwrap_or_default()
+        ));
+        let text = std::fs::read_to_string(&path)
+            .map_err(|error| format!("cannot read {}: {error}", path.display()))?;
+        let cells =
+            text.lines().skip(1).flat_map(|line| line.split(',')).map(|cell| cell.trim().parse());
+        let (cells, dim) = (cells.collect::<std::result::Result<Vec<f64>, _>>()?, problem.dim());
+        let rows = Array2::from_shape_vec((cells.len() / (dim + 2), dim + 2), cells)?;
+        let source = format!("{} reference values", rows.nrows());
+        Ok(Self {
+            points: rows.slice(s![.., ..=dim]).to_owned(),
+            values: rows.column(dim + 1).to_owned(),
+            source,
+        })
+    }
+}
+
+/// Uniform points of the domain × (0, T].
+pub fn fresh_points(problem: &Problem, count: usize) -> Array2<f64> {
+    let (ranges, mut rng) =
+        ([problem.bounds(), &[(0.0, problem.t_end())]].concat(), StdRng::seed_from_u64(2501));
+    Array2::from_shape_fn((count, ranges.len()), |(_, axis)| {
+        ranges[axis].1 - (ranges[axis].1 - ranges[axis].0) * rng.random::<f64>()
+    })
+}
