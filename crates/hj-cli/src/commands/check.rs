@@ -1,19 +1,111 @@
-//! `hj check`
+//! `hj check`, and the check that ends `hj solve`.
 
-use crate::failure::{Failure, Result};
+use super::eval::Coverage;
+use crate::failure::{Failure, Result, refuse};
+use crate::output::{print, print_json};
+use crate::points::{PointReader, column_names};
+use crate::{args, console};
+use hj_train::{Check, Checker, Solution, Verdict};
+use ndarray::{Array2, Axis, s};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
 
-/// Not in this build yet. Example: none
+/// The most numbers in an `--against` file, which is held in memory.
+const MAX_KNOWN_NUMBERS: usize = 50_000_000;
+
+const EXAMPLES: &str = "\
+Examples:
+  hj check run
+  hj check run --against known.csv --tolerance 1e-5 --json
+
+It exits with 3 if the verdict is `inaccurate`, and with 0 for `ok` and `unverified`.";
+
+/// Estimate how wrong a solution is, from the strongest evidence there is
 #[derive(clap::Args)]
-pub struct CheckArgs {}
-
-#[derive(clap::Args)]
-pub struct Tolerance {}
-
-pub fn run(_: &CheckArgs) -> Result<std::process::ExitCode> {
-    Err(Failure::Other("this build cannot check a run yet".into()))
+#[command(after_help = EXAMPLES)]
+pub struct CheckArgs {
+    /// The folder that `solve` wrote
+    run: PathBuf,
+    /// Known values: a table or .npy array with the columns x1, …, xd, t, u
+    #[arg(long, value_name = "FILE")]
+    against: Option<PathBuf>,
+    #[command(flatten)]
+    tolerance: Tolerance,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
 }
 
-pub fn after_solve(_: &hj_train::Solution, _: &Tolerance) -> Option<()> {
-    crate::console::warn("this build cannot check a run yet, so its error is unknown");
-    None
+#[derive(clap::Args)]
+pub struct Tolerance {
+    /// The mean squared error, as a share of the variance of u, under which a run is `ok` [default: 1e-3]
+    #[arg(long, value_name = "SHARE", allow_hyphen_values = true, value_parser = positive)]
+    tolerance: Option<f64>,
+}
+
+fn positive(text: &str) -> Result<f64, &'static str> {
+    args::number(text).ok().filter(|number| *number > 0.0).ok_or("expected a number above 0")
+}
+
+impl Tolerance {
+    fn checker<'a>(&self, solution: &'a Solution) -> Checker<'a> {
+        self.tolerance.into_iter().fold(solution.checker(), Checker::tolerance)
+    }
+}
+
+pub fn run(args: &CheckArgs) -> Result<ExitCode> {
+    let solution = Solution::load(&args.run)?;
+    let known = args.against.as_deref().map(|path| read_known(path, &solution)).transpose()?;
+    let checker = args.tolerance.checker(&solution);
+    let check = match &known {
+        Some(rows) => checker.against(rows.slice(s![.., ..-1]), rows.slice(s![.., -1])).run()?,
+        None => checker.run()?,
+    };
+    let printed = if args.json { print_json(&check) } else { print(&format!("{check}\n")) };
+    match printed {
+        // The verdict stands whether or not anyone reads it.
+        Ok(()) | Err(Failure::ClosedPipe) if check.verdict == Verdict::Inaccurate => {
+            Ok(ExitCode::from(3))
+        }
+        printed => printed.map(|()| ExitCode::SUCCESS),
+    }
+}
+
+/// Checks a run that is already saved, so that nothing here can fail the solve.
+pub fn after_solve(solution: &Solution, tolerance: &Tolerance) -> Option<Check> {
+    let failed = |error: &hj_train::Error| {
+        console::warn(&format!("the run is saved, but its error is unknown: {error}"))
+    };
+    let check = tolerance.checker(solution).run().inspect_err(failed).ok()?;
+    match check.verdict {
+        Verdict::Ok => console::note(&check.to_string()),
+        Verdict::Inaccurate => console::warn(&format!(
+            "THE SOLUTION IS INACCURATE. It is saved, but do not rely on it.\n{check}"
+        )),
+        _ => console::warn(&format!("the solution is saved, but could not be verified.\n{check}")),
+    }
+    Some(check)
+}
+
+/// The rows `x1, …, xd, t, u` of a file.
+fn read_known(path: &Path, solution: &Solution) -> Result<Array2<f64>> {
+    let names = [column_names(solution.problem().dim()), vec!["u".into()]].concat();
+    let (mut rows, mut coverage) = (Array2::zeros((0, names.len())), Coverage::default());
+    let mut reader = PointReader::open(path, names)?;
+    reader.warnings().iter().for_each(|warning| console::warn(warning));
+    while let Some(block) = reader.next_block()? {
+        if rows.len() + block.len() > MAX_KNOWN_NUMBERS {
+            refuse!(
+                "{} is past the limit of {MAX_KNOWN_NUMBERS} numbers for --against; a sample of it will do",
+                path.display()
+            );
+        }
+        coverage.count(solution, block.slice(s![.., ..-1]));
+        rows.append(Axis(0), block.view()).expect("blocks of one width");
+    }
+    if rows.is_empty() {
+        refuse!("{} has a header but no points to compare with", path.display());
+    }
+    coverage.warn(solution);
+    Ok(rows)
 }

@@ -39,9 +39,7 @@ pub fn run(args: &EvalArgs) -> Result {
     let solution = Solution::load(&args.run)?;
     let dim = solution.problem().dim();
     let mut evaluator = solution.evaluator()?;
-    if args.refine {
-        return Err(Failure::Other("this build cannot refine yet".into()));
-    }
+    let mut refiner = args.refine.then(|| solution.refiner()).transpose()?;
     let mut reader = PointReader::open(&args.points, column_names(dim))?;
     reader.warnings().iter().for_each(|warning| console::warn(warning));
     let mut names = column_names(dim);
@@ -52,9 +50,13 @@ pub fn run(args: &EvalArgs) -> Result {
     let (mut writer, mut coverage) =
         (RowWriter::create(args.out.as_deref(), &names)?, Coverage::default());
     while let Some(points) = reader.next_block()? {
-        let results = match args.grad {
-            true => evaluator.gradients(points.view()).map(|gradients| as_columns(&gradients)),
-            false => evaluator.values(points.view()).map(|u| u.insert_axis(Axis(1))),
+        let results = match &mut refiner {
+            Some(refiner) => refiner.gradients(points.view()).map(|refined| match args.grad {
+                true => as_columns(&refined),
+                false => refined.u.insert_axis(Axis(1)),
+            }),
+            None if args.grad => evaluator.gradients(points.view()).map(|found| as_columns(&found)),
+            None => evaluator.values(points.view()).map(|u| u.insert_axis(Axis(1))),
         };
         let results = results.map_err(|error| coverage.locate(error))?;
         coverage.count(&solution, points.view());

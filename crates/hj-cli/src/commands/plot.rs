@@ -6,11 +6,14 @@ use crate::failure::{Failure, Result, refuse};
 use crate::output::{OutputFile, extension};
 use crate::plot::{self, Heading, Scene, Trail, Truth, axis_name, render, short_number};
 use crate::slice::{Bounds, Slice, SliceArgs};
-use hj_problems::Problem;
+use hj_problems::{Problem, grid};
 use hj_train::Solution;
 use ndarray::{Array1, ArrayD, ArrayView2, Axis};
 use std::io::Write;
 use std::path::PathBuf;
+
+/// The node updates that `--error` gives the grid solver: a few seconds.
+const GRID_WORK: f64 = 1e8;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -88,13 +91,8 @@ fn draw(args: &PlotArgs, solution: &Solution) -> Result<Scene> {
     let truth = truth(args, problem, &slice)?;
     let latest = slice.times.iter().copied().fold(0.0, f64::max);
     let trail = |from: &Position| {
-        let rows = super::trace::rows(solution, from, latest, None)?;
-        Ok(Trail::new(
-            problem,
-            &slice,
-            rows.column(0),
-            rows.slice(ndarray::s![.., 1..=problem.dim()]),
-        ))
+        let path = solution.trace(&from.0, latest)?;
+        Ok(Trail::new(problem, &slice, path.t.view(), path.x.view()))
     };
     let trails = args.from.iter().map(trail).collect::<Result<Vec<_>>>()?;
     let heading = heading(args, problem, Some(&slice));
@@ -119,10 +117,30 @@ fn truth(args: &PlotArgs, problem: &Problem, slice: &Slice) -> Result<Option<Tru
         let values = scalar_field(slice, |points| Ok(problem.exact_values(points)?))?;
         return Ok(Some(Truth { name: "exact", values }));
     }
-    if args.error {
-        return Err(Failure::Other("this build has no grid solver yet".into()));
+    if !args.error {
+        return Ok(None);
+    } else if problem.dim() > grid::MAX_DIM {
+        refuse!(
+            "--error: the problem has no `exact`, and the grid solver takes at most {} dimensions",
+            grid::MAX_DIM
+        );
     }
-    Ok(None)
+    let failed = |error| Failure::Other(format!("--error: {error}"));
+    let solver = grid::Solver::new(problem).map_err(failed)?;
+    let cells = solver.cells_within(GRID_WORK);
+    console::note(&format!(
+        "solving on a grid of {cells} cells an axis, whose own error is part of the picture"
+    ));
+    // One call is one solve, so it gets all the points at once.
+    let table = slice.tabulate(problem.dim() + 1, |points| Ok(points.to_owned()))?;
+    let shape = &table.shape()[..table.ndim() - 1];
+    let points =
+        table.to_shape((shape.iter().product::<usize>(), problem.dim() + 1)).expect("whole rows");
+    let values = solver.values(cells, points.view()).map_err(failed)?;
+    Ok(Some(Truth {
+        name: "grid solution",
+        values: values.into_shape_with_order(shape).expect("one value a point"),
+    }))
 }
 
 fn heading(args: &PlotArgs, problem: &Problem, slice: Option<&Slice>) -> Heading {

@@ -1,21 +1,53 @@
 //! `hj trace`
 
-use crate::args::Position;
-use crate::failure::{Failure, Result};
+use crate::args::{self, Position};
+use crate::console;
+use crate::failure::Result;
+use crate::output::RowWriter;
+use hj_train::{Solution, Trace};
+use ndarray::{Axis, concatenate};
+use std::path::PathBuf;
 
-/// Not in this build yet. Example: none
+const EXAMPLES: &str = "\
+Examples:
+  hj trace run --from 0.8,-0.5 --time 1
+  hj trace run --from -1,0,3.14 --out path.csv";
+
+/// Print the optimal path through a point, with its costate and value, back to time 0
 #[derive(clap::Args)]
-pub struct TraceArgs {}
-
-pub fn run(_: &TraceArgs) -> Result {
-    Err(Failure::Other("this build cannot trace paths yet".into()))
+#[command(after_help = EXAMPLES)]
+pub struct TraceArgs {
+    /// The folder that `solve` wrote
+    run: PathBuf,
+    /// Where the path is at --time
+    #[arg(long, value_name = "X1,X2,…", allow_hyphen_values = true, value_parser = args::position)]
+    from: Position,
+    /// The time to go back from [default: the problem's t_end]
+    #[arg(long, value_name = "T", allow_hyphen_values = true, value_parser = args::number)]
+    time: Option<f64>,
+    /// Write to a .csv or .npy file, not to standard output
+    #[arg(short, long, value_name = "FILE")]
+    out: Option<PathBuf>,
 }
 
-pub fn rows(
-    _: &hj_train::Solution,
-    from: &Position,
-    _: f64,
-    _: Option<usize>,
-) -> Result<ndarray::Array2<f64>> {
-    Err(Failure::Other(format!("this build cannot trace the path from {:?} yet", from.0)))
+pub fn run(args: &TraceArgs) -> Result {
+    let solution = Solution::load(&args.run)?;
+    let problem = solution.problem();
+    let Trace { t, x, p, u, .. } =
+        solution.trace(&args.from.0, args.time.unwrap_or(problem.t_end()))?;
+    let numbered = |letter| (1..=problem.dim()).map(move |axis| format!("{letter}{axis}"));
+    let names: Vec<String> = ["t".into()]
+        .into_iter()
+        .chain(numbered('x'))
+        .chain(numbered('p'))
+        .chain(["u".into()])
+        .collect();
+    if let Some(&end) = t.last().filter(|&&end| end > 1e-9 * problem.t_end()) {
+        console::note(&format!("the path meets the boundary at t = {end}, and ends there"));
+    }
+    let mut writer = RowWriter::create(args.out.as_deref(), &names)?;
+    writer.write(
+        concatenate![Axis(1), t.insert_axis(Axis(1)), x, p, u.insert_axis(Axis(1))].view(),
+    )?;
+    writer.finish()
 }

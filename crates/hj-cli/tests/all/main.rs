@@ -1,6 +1,7 @@
 //! Runs the `hj` binary as a user does.
 
 mod evaluating;
+mod judging;
 mod pictures;
 #[cfg(unix)]
 mod power;

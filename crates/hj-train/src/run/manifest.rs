@@ -86,7 +86,7 @@ impl Manifest {
         serde_json::from_slice(&bytes).map_err(|error| damaged(&path, error))
     }
 
-    /// Whether `part` is this manifest's but still has its draft name, after a save that was cut off.
+    /// The bytes of `part`, if a save was cut off while it still had its draft name.
     pub fn draft_of(&self, folder: &Path, part: Part) -> Option<Vec<u8>> {
         let bytes = part.read(&part.draft(folder)).ok()??;
         (self.files.get(part.name) == Some(&Digest::of(&bytes))).then_some(bytes)
@@ -101,6 +101,21 @@ impl Manifest {
         if let Some(bytes) = self.draft_of(folder, part) {
             return Ok(bytes);
         }
+        let resized = |found: u64| {
+            damaged(
+                &path,
+                format!(
+                    "it has {found} bytes but was saved with {}, so it was cut short or altered",
+                    saved.bytes
+                ),
+            )
+        };
+        // Line ends may double a text's length; past that there is no need to read it.
+        if let Some(about) =
+            path.metadata().ok().filter(|about| about.len() / 2 > saved.bytes as u64)
+        {
+            return Err(resized(about.len()));
+        }
         let mut bytes = part
             .read(&path)?
             .ok_or_else(|| Error::Input(format!("{} is missing", path.display())))?;
@@ -109,13 +124,7 @@ impl Manifest {
         }
         match Digest::of(&bytes) {
             found if found == *saved => Ok(bytes),
-            found if found.bytes != saved.bytes => Err(damaged(
-                &path,
-                format!(
-                    "it has {} bytes but was saved with {}, so it was cut short or altered",
-                    found.bytes, saved.bytes
-                ),
-            )),
+            found if found.bytes != saved.bytes => Err(resized(found.bytes as u64)),
             _ => Err(damaged(
                 &path,
                 "it does not match its checksum, so it was altered after it was saved",

@@ -114,7 +114,13 @@ fn newer_and_oversized_runs_are_refused_but_windows_line_ends_are_not() {
     }
     assert_holds(folder.path(), &solution);
     fs::File::create(PROBLEM.path(folder.path())).unwrap().set_len(PROBLEM.max_bytes + 1).unwrap();
+    assert!(refusal(Solution::load(&folder)).contains("was saved with"));
+    fs::File::create(MANIFEST.path(folder.path()))
+        .unwrap()
+        .set_len(MANIFEST.max_bytes + 1)
+        .unwrap();
     assert!(refusal(Solution::load(&folder)).contains("past the limit"));
+    fs::write(MANIFEST.path(folder.path()), "").unwrap();
     edit(&folder, MANIFEST, |_| br#"{"format_version": 99, "new": true}"#.into());
     assert!(refusal(Solution::load(&folder)).contains("version 99, which is newer"));
 }
