@@ -45,7 +45,7 @@ impl Scale {
     pub fn linear(label: &str, range: (f64, f64), parts: f64) -> Self {
         let scale = Self::with_step(label, range, round_step(range.1 - range.0, parts));
         let longest = scale.ticks.iter().map(|(_, text)| text.chars().count()).max().unwrap_or(0);
-        if longest > 5 {
+        if longest > 4 {
             Self::with_step(label, range, round_step(range.1 - range.0, 0.7 * parts))
         } else {
             scale
@@ -112,7 +112,7 @@ impl Scale {
         if labelled {
             let at = [x + outward * (self.breadth() - 10.0), rect.top + rect.height / 2.0];
             scene.text(Label {
-                upright: true,
+                upright: self.label.chars().count() > 2,
                 ..Label::new(&self.label, at, Anchor::Middle).sized(13.0)
             });
         }

@@ -125,7 +125,7 @@ pub fn figure(heading: &Heading, slice: &Slice, layers: &[Layer], trails: &[Trai
                 (left + column as f64 * (width + GAP), top + row as f64 * (height + GAP));
             let frame = Frame { rect: Rect { left, top, width, height }, x: &x, y: &y };
             layer.draw_panel(&mut scene, &frame, slice, panel);
-            let is_lowest = index + 1 == layers.len() && row + 1 == rows_per_layer;
+            let is_lowest = index + 1 == layers.len() && panel + columns >= count;
             frame.draw_axes(
                 &mut scene,
                 &format!("t = {}", short_number(time)),
