@@ -1,12 +1,16 @@
 //! The implicit solution formula: the value that a characteristic says `U` should have.
 
 use crate::characteristic::Characteristic;
-use crate::knob;
 use crate::loss::Recipe;
 use hj_ad::{Var, concat, grad};
 
 /// Beyond this many half widths from the centre the network is neither trained nor read.
 pub(crate) const FAR_FIELD: f64 = 6.0;
+/// The furthest that a characteristic goes before it reads the network, in half widths.
+const LONGEST_HOP: f64 = 0.5;
+/// The first step of the polish when training starts, and the factor from each step to the next.
+const POLISH_LENGTH: f64 = 0.1;
+const POLISH_DECAY: f64 = 0.75;
 
 /// The formula on one slab.
 pub(crate) struct Formula<'a, 't> {
@@ -45,7 +49,7 @@ impl<'t> Formula<'_, 't> {
         // The polished path is exact where it finds the best foot, and drifts nowhere. A hop that
         // clearly beats it shows that it found another.
         let lead = (polished.value - hop.value) * self.recipe.probe.curvature.bound_sign();
-        let beaten = lead.gt(self.fineness.sqrt() * 0.05);
+        let beaten = lead.gt(self.fineness.sqrt() * (0.5 * POLISH_LENGTH));
         let value = beaten.select(hop.value, polished.value);
         Reading { value, mismatch: beaten.select(hop.mismatch, polished.mismatch), ..hop }
     }
@@ -55,11 +59,11 @@ impl<'t> Formula<'_, 't> {
     fn polished(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>) -> Reading<'t> {
         let Recipe { settings, probe, .. } = self.recipe;
         let (sign, first_length) =
-            (probe.curvature.bound_sign(), self.fineness.sqrt() * knob("PA", 0.1));
+            (probe.curvature.bound_sign(), self.fineness.sqrt() * POLISH_LENGTH);
         let mut reading = self.follow(z, p, s, None);
         let (mut costate, mut best, mut travel) = (p, reading.value * sign, 0.0);
         for step in 0..settings.polish {
-            let length = knob("PD", 0.75).powi(step as i32);
+            let length = POLISH_DECAY.powi(step as i32);
             costate = reading.mismatch * (first_length * -length) + costate;
             reading = self.follow(z, costate, s, None);
             (best, travel) = (best.min(reading.value * sign), travel + length);
@@ -115,10 +119,9 @@ impl<'t> Formula<'_, 't> {
     fn longest_hop(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>) -> Var<'t> {
         let Recipe { equation, settings, network, probe, .. } = self.recipe;
         let flow = equation.flow(z, p, s, self.width());
-        let speed =
-            (flow.velocity * self.per_half_width(z, false)).abs().row_max() / knob("HOP", 0.5);
+        let speed = (flow.velocity * self.per_half_width(z, false)).abs().row_max() / LONGEST_HOP;
         let costate = p.dot(p) + probe.costate_size().powi(2);
-        let turning = (flow.force.dot(flow.force) / costate).sqrt() * knob("TURN", 1.0);
+        let turning = (flow.force.dot(flow.force) / costate).sqrt();
         speed.max(turning).recip().min(settings.lookback * network.slab_length()).stop_gradient()
     }
 

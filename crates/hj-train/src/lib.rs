@@ -47,7 +47,3 @@ pub use scheme::Scheme;
 pub use settings::{OptimizerKind, Options, Preset, Settings};
 pub use solution::{Evaluator, Gradients, Solution};
 pub use trainer::{LossRecord, Progress, Trainer, TrainerBuilder, solve};
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}

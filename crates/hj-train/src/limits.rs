@@ -1,7 +1,9 @@
 //! Settings that are refused: too large together, or unsound for the problem.
 
-use crate::Error;
 use crate::loss::Recipe;
+use crate::settings::slab_count;
+use crate::{Error, Options};
+use hj_problems::Problem;
 
 const MAX_SLABS: usize = 1000;
 /// Of one network. Its optimiser, partial sums and last good state take some sixty times as much.
@@ -11,12 +13,28 @@ const MAX_BATCH_VALUES: usize = 60_000_000;
 /// The steps of the scheme in one reading of the formula, times the dimension.
 const MAX_PATH_VALUES: usize = 100_000;
 
-pub(crate) fn enforce(recipe: &Recipe) -> Result<(), Error> {
-    let Recipe { equation, settings, probe, network, .. } = recipe;
-    let (problem, dim) = (&equation.problem, equation.dim());
-    let slabs = settings.slabs(problem.t_end());
-    let weights: usize = network.shapes().iter().map(|(rows, cols)| rows * cols).sum();
-    let path = settings.substeps * (settings.polish + 1) * dim.max(100);
+/// Checks what the user fixed, before any time is spent on probing.
+pub(crate) fn enforce_given(problem: &Problem, options: &Options) -> Result<(), Error> {
+    let (width, dim) = (options.width.unwrap_or(1), problem.dim());
+    let hidden = options.depth.unwrap_or(1).saturating_sub(2) * width * width;
+    let slabs = options.dt.map_or(1, |dt| slab_count(dt, problem.t_end()));
+    let path = options.substeps.unwrap_or(1) * (options.polish.unwrap_or(0) + 1);
+    enforce_sizes(
+        dim,
+        slabs,
+        hidden + options.first_width.unwrap_or(width) * dim,
+        options.batch.unwrap_or(1),
+        path,
+    )
+}
+
+fn enforce_sizes(
+    dim: usize,
+    slabs: usize,
+    weights: usize,
+    batch: usize,
+    path: usize,
+) -> Result<(), Error> {
     for (size, limit, what, cause) in [
         (slabs, MAX_SLABS, "slabs", "`dt`"),
         (weights, MAX_WEIGHTS, "weights in a network", "`depth` and `width`"),
@@ -26,8 +44,13 @@ pub(crate) fn enforce(recipe: &Recipe) -> Result<(), Error> {
             "weights in all slabs",
             "`dt`, `depth` and `width`",
         ),
-        (settings.batch * (dim + 1), MAX_BATCH_VALUES, "coordinates in a batch", "`batch`"),
-        (path, MAX_PATH_VALUES, "values along a characteristic", "`substeps` and `polish`"),
+        (batch * (dim + 1), MAX_BATCH_VALUES, "coordinates in a batch", "`batch`"),
+        (
+            path * dim.max(100),
+            MAX_PATH_VALUES,
+            "values along a characteristic",
+            "`substeps` and `polish`",
+        ),
     ] {
         if size > limit {
             return Err(Error::Input(format!(
@@ -35,6 +58,20 @@ pub(crate) fn enforce(recipe: &Recipe) -> Result<(), Error> {
             )));
         }
     }
+    Ok(())
+}
+
+pub(crate) fn enforce(recipe: &Recipe) -> Result<(), Error> {
+    let Recipe { equation, settings, probe, network, .. } = recipe;
+    let (problem, slabs) = (&equation.problem, settings.slabs(equation.problem.t_end()));
+    let weights = network.shapes().iter().map(|(rows, cols)| rows * cols).sum();
+    enforce_sizes(
+        problem.dim(),
+        slabs,
+        weights,
+        settings.batch,
+        settings.substeps * (settings.polish + 1),
+    )?;
 
     let refuse = |reason: &str| Err(Error::Input(reason.into()));
     if settings.polish > 0 && probe.curvature.bound_sign() == 0.0 {

@@ -1,10 +1,10 @@
 //! The loss of one slab: the implicit formula, and the terms that steer it to the viscosity solution.
 
+use crate::Settings;
 use crate::equation::Equation;
 use crate::formula::{Formula, Reading};
 use crate::network::Network;
 use crate::probe::{Curvature, Probe};
-use crate::{Settings, knob};
 use hj_ad::{Tape, Var, grad};
 use std::sync::Arc;
 
@@ -133,7 +133,7 @@ impl Recipe {
             averages.push((usual, (now - usual) * 0.02 + usual));
             let knee = unit * settings.robustness;
             rows = (square + knee * knee).sqrt() * (2.0 * knee);
-            let limit = unit * (knob("LAM", 1.0) * (dim as f64).sqrt() / self.probe.costate_size());
+            let limit = unit * ((dim as f64).sqrt() / self.probe.costate_size());
             pull = pull.map(|pull| pull * (limit / (limit * limit + pull.dot(pull)).sqrt()));
         }
         if let Some(pull) = pull {
@@ -211,9 +211,7 @@ impl Recipe {
             let outward = equation.flow(z, grad(u, z), s, None).velocity.dot(normal);
             let binds = match self.probe.curvature {
                 Curvature::Linear => outward.lt(0.0),
-                curvature => {
-                    outward.le(0.0).max((gap * curvature.bound_sign()).gt(0.0) * knob("DB", 1.0))
-                }
+                curvature => outward.le(0.0).max((gap * curvature.bound_sign()).gt(0.0)),
             };
             gap = gap * binds.stop_gradient();
         }

@@ -1,7 +1,7 @@
 //! The network that stands for `U` on one slab.
 
 use crate::equation::Equation;
-use crate::{Preset, Settings, knob};
+use crate::{Preset, Settings};
 use hj_ad::{Tape, Var, concat};
 use hj_nn::{Init, Mlp, Softplus, affine};
 use ndarray::{Array2, s};
@@ -78,8 +78,7 @@ impl Network {
             let (mut sum, mut used) = (gates.col(0), 1);
             for feature in [initial, squares].into_iter().flatten() {
                 let count = feature.shape().cols();
-                sum += gates.cols(used..used + count).dot(feature)
-                    * (count as f64).powf(-knob("GS", 0.5));
+                sum += gates.cols(used..used + count).dot(feature) * (count as f64).sqrt().recip();
                 used += count;
             }
             sum

@@ -2,7 +2,7 @@
 //! until a round no longer changes the answer.
 
 use crate::loss::Recipe;
-use crate::{Error, Settings, knob};
+use crate::{Error, Settings};
 use hj_ad::{Program, Tape};
 use hj_nn::Schedule;
 use ndarray::{Array2, aview1};
@@ -10,6 +10,8 @@ use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 
 const LANDMARKS: usize = 4096;
 const WARM_UP: usize = 100;
+/// The factor on the highest rate, and on the final fineness, from one round to the next.
+const ROUND_DECAY: f64 = 0.7;
 
 /// The steps `start..end` of a slab, over which the learning rate rises and falls once.
 #[derive(Debug, Clone, Copy)]
@@ -40,15 +42,15 @@ impl Round {
 
     /// The learning rate, as a share of the highest.
     pub fn rate(self, step: usize) -> f64 {
-        let (peak, len) = (knob("RD", 0.7).powi(self.index), self.end - self.start);
+        let (peak, len) = (ROUND_DECAY.powi(self.index), self.end - self.start);
         Schedule::trapezoid(peak, WARM_UP.min(len / 4), len).rate(step - self.start)
     }
 
     /// Falls from 1 to 0.01 in the first round. Later rounds start and end finer.
     pub fn fineness(self, step: usize) -> f64 {
         let progress = ((step - self.start) as f64 / (self.end - self.start) as f64 / 0.8).min(1.0);
-        let last = 0.01 * knob("FD", 0.7).powi(self.index);
-        let first = if self.index == 0 { 1.0 } else { knob("FU", 10.0) * last };
+        let last = 0.01 * ROUND_DECAY.powi(self.index);
+        let first = if self.index == 0 { 1.0 } else { 10.0 * last };
         first * (last / first).powf(progress)
     }
 
@@ -64,9 +66,6 @@ impl Round {
             / LANDMARKS as f64;
         // A constant solution has no variance; then the change is held against the scale of `U`, 1.
         let variance = aview1(after).mapv(f64::from).var(0.0).max(1e-4);
-        if knob("V", 0.0) > 0.0 {
-            print!("d{:.0e} ", change / variance);
-        }
         before.len() == after.len()
             && change < settings.settle * 5_f64.powi(self.index - 1) * variance
     }

@@ -11,6 +11,7 @@ use hj_problems::Problem;
 /// The recipe for `problem`, and a few lines on why.
 pub(crate) fn choose(problem: &Problem, options: &Options) -> Result<(Recipe, Vec<String>), Error> {
     options.validate().map_err(Error::Input)?;
+    limits::enforce_given(problem, options)?;
     let probe = Probe::new(problem)?;
     let mut settings = options.apply_to(match options.preset.unwrap_or_default() {
         Preset::Paper => paper(&probe, options),

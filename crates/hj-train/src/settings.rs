@@ -200,6 +200,10 @@ impl Options {
 impl Settings {
     /// The number of slabs that cover the times up to `t_end`.
     pub fn slabs(&self, t_end: f64) -> usize {
-        ((t_end / self.dt * (1.0 - 1e-9)).ceil() as usize).max(1)
+        slab_count(self.dt, t_end)
     }
+}
+
+pub(crate) fn slab_count(dt: f64, t_end: f64) -> usize {
+    ((t_end / dt * (1.0 - 1e-9)).ceil() as usize).max(1)
 }

@@ -3,13 +3,15 @@
 use crate::loss::{Loss, Recipe};
 use crate::rounds::Round;
 use crate::sampler::Sampler;
-use crate::{Error, OptimizerKind, Preset, knob};
+use crate::{Error, OptimizerKind, Preset};
 use hj_ad::{Device, Eager, ProgramBuilder, Tape, Var, VarId, grads};
 use hj_nn::{Adam, Fit, Schedule, Soap};
 use ndarray::{Array2, aview2};
 
 /// The paper's number of boundary points for each 5,000 inside, and the least that we use.
 const FACE_POINTS: (usize, usize) = (200, 64);
+/// SOAP's bases are refreshed half as often as by default, which costs no accuracy here.
+const REFRESH_STEPS: usize = 40;
 
 pub(crate) struct Slab {
     pub index: usize,
@@ -49,7 +51,7 @@ impl Slab {
                 program,
                 loss.objective,
                 &loss.weights,
-                Soap::new().refresh_every(knob("REF", 40.0) as usize),
+                Soap::new().refresh_every(REFRESH_STEPS),
             ),
         }?;
         let network = &recipe.network;

@@ -4,7 +4,7 @@ use super::{Check, Method, Residuals, Verdict};
 use crate::paths::Search;
 use crate::{Error, Refiner, Solution};
 use hj_ad::{Program, Tape};
-use hj_problems::grid::Solver;
+use hj_problems::grid::{MIN_CELLS, Solver};
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 
@@ -108,7 +108,7 @@ pub(super) fn grid(
     // Where the grid is the only evidence, a verdict is worth one more doubling.
     let ladder = [affordable / 4, affordable / 2, affordable, 2 * affordable];
     let (mut coarse, mut last): (Option<Array1<f64>>, Option<Check>) = (None, None);
-    for cells in ladder.into_iter().filter(|&cells| cells >= 6) {
+    for cells in ladder.into_iter().filter(|&cells| cells >= MIN_CELLS) {
         let decided = last.as_ref().is_some_and(|check| check.verdict != Verdict::Unverified);
         if last.as_ref().is_some_and(Check::is_sharp)
             || (cells > affordable && (decided || has_paths))

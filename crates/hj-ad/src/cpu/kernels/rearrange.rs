@@ -83,6 +83,9 @@ pub(super) unsafe fn transpose<T: Element, const SHUFFLES: bool>(
     let (whole_lines, whole_len) = if shuffled { (lines / 8 * 8, len / 8 * 8) } else { (0, 0) };
     // SAFETY: every index is below `lines` and `len`; `shuffled` means that `T` is `f32`.
     unsafe {
+        if (len == 1 && from.stride == 1) || (lines == 1 && out.stride == 1) {
+            return out.at.copy_from(from.at, lines * len);
+        }
         #[cfg(target_arch = "x86_64")]
         for i in (0..whole_lines).step_by(8) {
             for j in (0..whole_len).step_by(8) {
