@@ -12,8 +12,8 @@ use ndarray::{Array1, ArrayD, ArrayView2, Axis};
 use std::io::Write;
 use std::path::PathBuf;
 
-/// The node updates that `--error` gives the grid solver: a few seconds.
-const GRID_WORK: f64 = 1e8;
+/// The node updates that `--error` gives the grid solver: about 300 cells an axis in 2-D.
+const GRID_WORK: f64 = 2e7;
 
 const EXAMPLES: &str = "\
 Examples:
