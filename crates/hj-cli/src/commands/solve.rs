@@ -30,7 +30,7 @@ pub struct SolveArgs {
     /// Override the problem's dimension
     #[arg(long, value_name = "D")]
     dim: Option<usize>,
-    /// Override one of the problem's [params]; may be repeated
+    /// Override one of the problem's `[params]`; may be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = args::assignment)]
     set: Vec<(String, String)>,
     /// Go on from the last checkpoint, or start again if there is none
