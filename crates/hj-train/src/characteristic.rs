@@ -75,3 +75,33 @@ impl<'t> Characteristic<'t> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::scaling::Scaling;
+    use hj_ad::{Eager, Tape};
+    use hj_problems::{Overrides, catalogue};
+
+    /// The formula's error on the harmonic oscillator, from the true costate and with no network.
+    fn error(scheme: Scheme, steps: usize) -> f64 {
+        let problem = catalogue::load("oscillator-plus", &Overrides::new()).unwrap();
+        let (tape, equation) = (Tape::new(), Equation::new(&problem, Scaling::identity(2)));
+        let (x, t) = (tape.row(&[1.5, -2.0]), tape.scalar(0.4));
+        let exact = problem.exact(x, t).unwrap();
+        let mut path = Characteristic::new(x, hj_ad::grad(exact, x), t);
+        for _ in 0..steps {
+            path = path.step(&equation, scheme, t / steps as f64, None);
+        }
+        let formula = path.state.action + equation.initial(path.state.position, None);
+        Eager::<f64>::new().eval(formula - exact).unwrap()[[0, 0]].abs()
+    }
+
+    #[test]
+    fn each_scheme_shows_its_order() {
+        for (scheme, order) in [(Scheme::Euler, 1.0), (Scheme::Midpoint, 2.0), (Scheme::Rk4, 4.0)] {
+            let measured = (error(scheme, 16) / error(scheme, 32)).log2();
+            assert!((measured - order).abs() < 0.1, "{scheme:?}: {measured}");
+        }
+    }
+}

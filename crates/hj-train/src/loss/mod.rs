@@ -237,3 +237,6 @@ impl Recipe {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;
