@@ -6,7 +6,8 @@ use hj_train::{Options, Preset, Trainer};
 
 fn main() {
     let mut criterion = Criterion::default().configure_from_args();
-    let burgers = [Preset::Paper, Preset::Default].map(|preset| [1, 10, 40].map(|dim| ("burgers", dim, preset)));
+    let burgers = [Preset::Paper, Preset::Default]
+        .map(|preset| [1, 10, 40].map(|dim| ("burgers", dim, preset)));
     let curved = [("air3d", 3, Preset::Default), ("potential-quadratic", 10, Preset::Default)];
     for (name, dim, preset) in burgers.into_iter().flatten().chain(curved) {
         let problem = catalogue::load(name, &Overrides::new().dim(dim)).unwrap();

@@ -17,7 +17,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .build()?
         .run(|progress| {
             if progress.step % 250 == 0 {
-                println!("step {}/{}: loss {:.1e}", progress.step, progress.total_steps, progress.loss);
+                println!(
+                    "step {}/{}: loss {:.1e}",
+                    progress.step, progress.total_steps, progress.loss
+                );
             }
         })?;
 

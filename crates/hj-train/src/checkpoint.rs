@@ -14,24 +14,27 @@ pub(crate) struct Checkpoint {
     pub finished: Vec<Vec<Array2<f32>>>,
     pub now: Snapshot,
     pub last_good: Snapshot,
+    pub last_round: Snapshot,
 }
 
 #[derive(Serialize, Deserialize)]
 struct Header {
     settings: Settings,
     ledger: Ledger,
-    /// The steps of `now` and `last_good`.
-    steps: [usize; 2],
-    /// The number of matrices in `now`, `last_good` and each finished slab.
+    /// The steps of `now`, `last_good` and `last_round`.
+    steps: [usize; 3],
+    /// The number of matrices in those three and in each finished slab.
     counts: Vec<usize>,
 }
 
 impl Checkpoint {
     pub fn into_bytes(self) -> Vec<u8> {
-        let Self { settings, ledger, finished, now, last_good } = self;
-        let steps = [now.steps, last_good.steps];
-        let groups: Vec<_> =
-            [now.matrices, last_good.matrices].into_iter().chain(finished).collect();
+        let Self { settings, ledger, finished, now, last_good, last_round } = self;
+        let steps = [now.steps, last_good.steps, last_round.steps];
+        let groups: Vec<_> = [now.matrices, last_good.matrices, last_round.matrices]
+            .into_iter()
+            .chain(finished)
+            .collect();
         let header =
             Header { settings, ledger, steps, counts: groups.iter().map(Vec::len).collect() };
         let header = serde_json::to_vec(&header).expect("plain data");
@@ -55,8 +58,8 @@ impl Checkpoint {
         let mut matrices = hj_nn::from_safetensors(tensors).map_err(|e| damaged(&e))?.into_values();
         let mut groups =
             counts.iter().map(|&count| matrices.by_ref().take(count).collect::<Vec<_>>());
-        let [now, last_good] =
+        let [now, last_good, last_round] =
             steps.map(|steps| Snapshot { steps, matrices: groups.next().unwrap_or_default() });
-        Ok(Self { settings, ledger, finished: groups.collect(), now, last_good })
+        Ok(Self { settings, ledger, finished: groups.collect(), now, last_good, last_round })
     }
 }

@@ -2,10 +2,11 @@
 //! until a round no longer changes the answer.
 
 use crate::loss::Recipe;
+use crate::slab::Snapshot;
 use crate::{Error, Settings};
 use hj_ad::{Program, Tape};
 use hj_nn::Schedule;
-use ndarray::{Array2, aview1};
+use ndarray::{Array1, Array2};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 
 const LANDMARKS: usize = 4096;
@@ -60,29 +61,33 @@ impl Round {
         if self.index == 0 { (0.05 + 4.0 * step as f64 / self.end as f64).min(1.0) } else { 1.0 }
     }
 
-    /// Whether this round changed the values at the landmarks too little to be worth another.
-    pub fn has_settled(self, settings: &Settings, before: &[f32], after: &[f32]) -> bool {
-        let change = before.iter().zip(after).map(|(a, b)| f64::from(a - b).powi(2)).sum::<f64>()
-            / LANDMARKS as f64;
+    /// Whether this round, which led from the first of `states` to the second, changed `U` too little
+    /// to be worth another.
+    pub fn has_settled(
+        self,
+        recipe: &Recipe,
+        slab: usize,
+        states: [&Snapshot; 2],
+    ) -> Result<bool, Error> {
+        if self.index == 0 {
+            return Ok(false);
+        }
+        let [before, after] = states.map(|state| landmarks(recipe, slab, &state.matrices));
+        let (before, after) = (before?, after?);
         // A constant solution has no variance; then the change is held against the scale of `U`, 1.
-        let variance = aview1(after).mapv(f64::from).var(0.0).max(1e-4);
-        before.len() == after.len()
-            && change < settings.settle * 5_f64.powi(self.index - 1) * variance
+        let bar = recipe.settings.settle * 5_f64.powi(self.index - 1) * after.var(0.0).max(1e-4);
+        Ok((after - before).pow2().sum() < bar * LANDMARKS as f64)
     }
 }
 
-/// `U` at a fixed set of points of the slab.
-pub(crate) fn landmarks(
-    recipe: &Recipe,
-    slab: usize,
-    weights: &[Array2<f32>],
-) -> Result<Vec<f32>, Error> {
+/// `U` at a fixed set of points of the slab. `matrices` begins with the weights.
+fn landmarks(recipe: &Recipe, slab: usize, matrices: &[Array2<f32>]) -> Result<Array1<f64>, Error> {
     let (tape, dim, (start, end)) =
         (Tape::new(), recipe.equation.dim(), recipe.network.slab_span(slab));
     let (points, inputs) = (tape.batch_input(dim + 1), recipe.network.declare(&tape));
     let value = recipe.network.forward(&inputs, points.cols(0..dim), points.col(dim));
     let mut program = Program::<f32>::new(&[value])?;
-    inputs.iter().zip(weights).try_for_each(|(&input, values)| program.set(input, values))?;
+    inputs.iter().zip(matrices).try_for_each(|(&input, values)| program.set(input, values))?;
 
     let earliest = if recipe.settings.final_time_only { end - start } else { 0.0 };
     let ranges = [recipe.equation.bounds(), vec![(earliest, end - start)]].concat();
@@ -91,9 +96,5 @@ pub(crate) fn landmarks(
         *entry = rng.random_range(ranges[axis].0..=ranges[axis].1) as f32;
     }
     program.run()?;
-    Ok(program
-        .output(value)
-        .iter()
-        .map(|&value| if value.is_finite() { value } else { 0.0 })
-        .collect())
+    Ok(program.output(value).column(0).mapv(f64::from))
 }

@@ -101,7 +101,7 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Settings {
     let (depth, width, batch, first_round, rounds, settle) = match preset {
         Preset::Fast => (3, 64, 256, 1500, 1, 0.0),
         Preset::Accurate => (4, 96, 512, 6000, 5, 1e-8),
-        _ => (3, 64, 256, 1500, if dim > 24 { 4 } else { 5 }, 3e-7),
+        _ => (3, 64, 256, 1500, if dim > 24 { 4 } else { 5 }, 1.5e-7),
     };
     let steps = (first_round * ((1 << rounds) - 1)) as f64 * slab_share;
     let width = options.width.unwrap_or(width);
@@ -136,7 +136,7 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Settings {
         },
         polish,
         boundary_weight: 1.0,
-        robustness: 2.0,
+        robustness: 8.0,
         smoothing: 0.2,
         follow: 0.4,
         final_time_only: false,

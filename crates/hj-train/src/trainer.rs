@@ -2,7 +2,7 @@
 
 use crate::checkpoint::Checkpoint;
 use crate::loss::{ExtraLoss, Recipe, Terms};
-use crate::rounds::{Round, landmarks};
+use crate::rounds::Round;
 use crate::slab::{Slab, Snapshot};
 use crate::{Error, Options, Settings, Solution, rules};
 use hj_ad::{Device, Var};
@@ -16,6 +16,8 @@ use std::sync::Arc;
 const WINDOW: usize = 100;
 /// How often a slab may fall back to its last good state.
 const MAX_SETBACKS: u32 = 4;
+/// A round that ends with this many times the loss of an earlier one is undone.
+const WORSENING: f64 = 4.0;
 
 /// Trains with `options`, and wherever they are silent, the problem's `[train]` section and the rules.
 ///
@@ -45,6 +47,8 @@ pub struct Trainer {
     slab: Slab,
     finished: Vec<Vec<Array2<f32>>>,
     last_good: Snapshot,
+    /// The state after the last round that was kept.
+    last_round: Snapshot,
     ledger: Ledger,
 }
 
@@ -57,8 +61,8 @@ pub(crate) struct Ledger {
     setbacks: u32,
     /// The steps of the finished slabs.
     steps_before: usize,
-    /// `U` at the landmarks when the last round ended.
-    landmarks: Vec<f32>,
+    /// The least loss that a round of this slab has ended with.
+    best_loss: Option<f64>,
 }
 
 /// The loss at one point of training. It is the mean square of `u − R`, and is not the error.
@@ -143,9 +147,15 @@ impl<'a> TrainerBuilder<'a> {
         }
         let index = finished.len().min(slabs - 1);
         let mut slab = Slab::new(&recipe, &self.device, index, finished[..index].last())?;
-        let last_good = match saved {
-            Some(saved) => slab.restore(&saved.now).map(|()| saved.last_good)?,
-            None => slab.snapshot()?,
+        let (last_good, last_round) = match saved {
+            Some(saved) => {
+                // Each is restored, which checks its shapes.
+                [&saved.last_round, &saved.last_good, &saved.now]
+                    .into_iter()
+                    .try_for_each(|state| slab.restore(state))?;
+                (saved.last_good, saved.last_round)
+            }
+            None => (slab.snapshot()?, slab.snapshot()?),
         };
         Ok(Trainer {
             problem: self.problem.clone(),
@@ -155,6 +165,7 @@ impl<'a> TrainerBuilder<'a> {
             slab,
             finished,
             last_good,
+            last_round,
             ledger,
         })
     }
@@ -215,8 +226,8 @@ impl Trainer {
             setback = Some(self.fall_back()?);
         }
         let step = self.ledger.steps_before + self.slab.steps();
-        if self.slab.steps() == round.end && self.is_last(round)? {
-            self.next_slab()?;
+        if self.slab.steps() == round.end {
+            setback = self.end_round(round)?;
         }
         let each = Round::at(self.settings(), self.slab.steps()).expected_end(self.settings());
         let total_steps = self.ledger.steps_before + each * (self.slabs() - self.finished.len());
@@ -249,6 +260,7 @@ impl Trainer {
             finished: self.finished.clone(),
             now: self.slab.snapshot()?,
             last_good: self.last_good.clone(),
+            last_round: self.last_round.clone(),
         };
         Ok(checkpoint.into_bytes())
     }
@@ -317,24 +329,39 @@ impl Trainer {
         Ok(format!("{what}; going back to step {} at half the learning rate", self.last_good.steps))
     }
 
-    /// Whether the round that just ended is the slab's last.
-    fn is_last(&mut self, round: Round) -> Result<bool, Error> {
-        if round.end >= self.settings().steps {
-            return Ok(true);
+    /// Keeps or undoes the round that just ended, and moves on if it was the slab's last. Says so if
+    /// it was undone.
+    fn end_round(&mut self, round: Round) -> Result<Option<String>, Error> {
+        let loss = self.ledger.history.last().map_or(0.0, |record| record.loss);
+        let best = self.ledger.best_loss.map_or(loss, |best| best.min(loss));
+        // Losses at the level of rounding go up and down for no reason.
+        let undone =
+            loss > WORSENING * best.max(1e-10 * self.recipe.equation.scaling.spread.powi(2));
+        let mut is_last = round.end >= self.settings().steps;
+        if undone {
+            self.last_good = Snapshot { steps: round.end, ..self.last_round.clone() };
+            self.slab.restore(&self.last_good)?;
+        } else {
+            let states = [&self.last_round, &self.last_good];
+            is_last = is_last || round.has_settled(&self.recipe, self.slab.index, states)?;
+            (self.last_round, self.ledger.best_loss) = (self.last_good.clone(), Some(best));
         }
-        let now = landmarks(&self.recipe, self.slab.index, &self.slab.weights()?)?;
-        let before = std::mem::replace(&mut self.ledger.landmarks, now);
-        Ok(round.has_settled(self.settings(), &before, &self.ledger.landmarks))
+        if is_last {
+            self.next_slab()?;
+        }
+        Ok(undone
+            .then(|| format!("the round up to step {} raised the loss, and was undone", round.end)))
     }
 
     fn next_slab(&mut self) -> Result<(), Error> {
         self.ledger.steps_before += self.slab.steps();
-        self.ledger.landmarks.clear();
+        self.ledger.best_loss = None;
         self.finished.push(self.slab.weights()?);
         if !self.is_done() {
             self.slab =
                 Slab::new(&self.recipe, &self.device, self.finished.len(), self.finished.last())?;
             (self.last_good, self.ledger.setbacks) = (self.slab.snapshot()?, 0);
+            self.last_round = self.last_good.clone();
         }
         Ok(())
     }

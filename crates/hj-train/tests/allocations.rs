@@ -23,7 +23,10 @@ fn steps_and_single_evaluations_allocate_nothing() {
     let problem = catalogue::load("collision", &Overrides::new()).unwrap();
     rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap().install(|| {
         for preset in [Preset::Paper, Preset::Default] {
-            let mut trainer = Trainer::builder(&problem).options(Options::new().preset(preset).steps(12)).build().unwrap();
+            let mut trainer = Trainer::builder(&problem)
+                .options(Options::new().preset(preset).steps(12))
+                .build()
+                .unwrap();
             assert_eq!(allocations(|| drop(trainer.step().unwrap())), 0, "{preset:?}");
             let solution = trainer.run(|_| {}).unwrap();
             let mut evaluator = solution.evaluator().unwrap();

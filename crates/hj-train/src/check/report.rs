@@ -84,12 +84,8 @@ impl Check {
         tolerance: f64,
         least_variance: f64,
     ) -> Self {
-        let Evidence { errors, weights, points, .. } = evidence;
-        let mse = (errors * errors).dot(weights) / weights.sum();
-        let variance = evidence.variance.max(least_variance);
-        let worst = (0..errors.len())
-            .max_by(|&a, &b| errors[a].abs().total_cmp(&errors[b].abs()))
-            .unwrap_or(0);
+        let (mse, variance) = evidence.moments();
+        let variance = variance.max(least_variance);
         let (bar, doubt) =
             ((tolerance * variance).sqrt(), evidence.reference_mse.unwrap_or(0.0).sqrt());
         let verdict = match mse.sqrt() {
@@ -105,8 +101,8 @@ impl Check {
             variance: Some(variance),
             tolerance,
             reference_mse: evidence.reference_mse,
-            max_error: Some(errors[worst].abs()),
-            worst_point: Some(points.row(worst).to_vec()),
+            max_error: Some(evidence.worst.0),
+            worst_point: Some(evidence.worst.1.clone()),
             residuals: None,
             advice: match verdict {
                 Verdict::Ok => Vec::new(),

@@ -8,21 +8,33 @@ use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 
 fn assert_gradient_matches(name: &str, options: Options, slab: usize) {
     let problem = catalogue::load(name, &Overrides::new()).unwrap();
-    let (recipe, _) = rules::choose(&problem, &options.depth(2).width(6).first_width(7).beta(3.0)).unwrap();
+    let (recipe, _) =
+        rules::choose(&problem, &options.depth(2).width(6).first_width(7).beta(3.0)).unwrap();
     let (tape, mut rng) = (Tape::new(), StdRng::seed_from_u64(0));
     let loss = recipe.record(&tape, slab);
     let mut random = |var: hj_ad::Var| {
         let dim = (var.shape().rows().unwrap_or(9), var.shape().cols());
-        Array2::from_shape_simple_fn(dim, || rng.random_range(0.1..0.6) * if dim.0 == 1 || rng.random() { 1.0 } else { -1.0 })
+        Array2::from_shape_simple_fn(dim, || {
+            rng.random_range(0.1..0.6) * if dim.0 == 1 || rng.random() { 1.0 } else { -1.0 }
+        })
     };
     let values: Vec<_> = loss.inputs().into_iter().map(|input| (input, random(input))).collect();
-    let eager = values.iter().fold(Eager::<f64>::new(), |eager, (input, values)| eager.with(*input, values));
+    let eager = values
+        .iter()
+        .fold(Eager::<f64>::new(), |eager, (input, values)| eager.with(*input, values));
     for (&layer, gradient) in loss.weights.iter().zip(grads(loss.objective, &loss.weights)) {
-        let (direction, (_, at)) = (random(layer), values.iter().find(|(input, _)| input.id() == layer.id()).unwrap());
-        let objective = |step: f64| eager.clone().with(layer, &(at + &direction * step)).eval(loss.objective).unwrap()[[0, 0]];
+        let (direction, (_, at)) =
+            (random(layer), values.iter().find(|(input, _)| input.id() == layer.id()).unwrap());
+        let objective = |step: f64| {
+            eager.clone().with(layer, &(at + &direction * step)).eval(loss.objective).unwrap()
+                [[0, 0]]
+        };
         let numeric = (objective(1e-6) - objective(-1e-6)) / 2e-6;
         let autodiff = (eager.eval(gradient).unwrap() * &direction).sum();
-        assert!(numeric != 0.0 && (autodiff / numeric - 1.0).abs() < 1e-5, "{name}: {autodiff} for {numeric}");
+        assert!(
+            numeric != 0.0 && (autodiff / numeric - 1.0).abs() < 1e-5,
+            "{name}: {autodiff} for {numeric}"
+        );
     }
 }
 
@@ -35,7 +47,8 @@ fn the_papers_loss_with_slabs_and_the_periodic_penalty() {
 /// The steering terms are left out: they are directions by design, and no function's gradient.
 #[test]
 fn our_network_with_curved_characteristics_and_bounded_terms() {
-    let options = Options::new().costate_weight(0.0).lookback(1.0).scheme(Scheme::Rk4).substeps(2).squares(3);
+    let options =
+        Options::new().costate_weight(0.0).lookback(1.0).scheme(Scheme::Rk4).substeps(2).squares(3);
     assert_gradient_matches("air3d", options.clone(), 0);
     assert_gradient_matches("drift", options.dt(0.5), 1);
 }

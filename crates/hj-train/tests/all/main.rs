@@ -40,8 +40,11 @@ fn steps(count: usize) -> Options {
 }
 
 fn points(problem: &Problem, count: usize) -> Array2<f64> {
-    let (ranges, mut rng) = ([problem.bounds(), &[(0.0, problem.t_end())]].concat(), StdRng::seed_from_u64(7));
-    Array2::from_shape_fn((count, ranges.len()), |(_, axis)| rng.random_range(ranges[axis].0..ranges[axis].1))
+    let (ranges, mut rng) =
+        ([problem.bounds(), &[(0.0, problem.t_end())]].concat(), StdRng::seed_from_u64(7));
+    Array2::from_shape_fn((count, ranges.len()), |(_, axis)| {
+        rng.random_range(ranges[axis].0..ranges[axis].1)
+    })
 }
 
 /// The mean squared error against `exact`, and the variance of `u`.

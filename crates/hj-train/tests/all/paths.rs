@@ -42,10 +42,14 @@ fn a_traced_path_and_its_cost_follow_the_riccati_solution_across_slabs() {
     assert_eq!((trace.t[0], trace.t[last]), (1.0, 0.0));
     for (row, &t) in trace.t.iter().enumerate() {
         let shrink = (t + phase).cosh() / (1.0 + phase).cosh();
-        assert!((0..2).all(|axis| (trace.x[[row, axis]] / (start[axis] * shrink) - 1.0).abs() < 0.01), "t = {t}");
+        assert!(
+            (0..2).all(|axis| (trace.x[[row, axis]] / (start[axis] * shrink) - 1.0).abs() < 0.01),
+            "t = {t}"
+        );
     }
     let running = 0.5 * (trace.p.pow2() + trace.x.pow2()).sum_axis(ndarray::Axis(1));
-    let cost = (running.sum() - 0.5 * (running[0] + running[last])) / last as f64 + 0.25 * trace.x.row(last).pow2().sum();
+    let cost = (running.sum() - 0.5 * (running[0] + running[last])) / last as f64
+        + 0.25 * trace.x.row(last).pow2().sum();
     let optimal = 0.5 * (1.0 + phase).tanh() * 0.89;
     assert!((cost / optimal - 1.0).abs() < 0.01 && (trace.u[0] / optimal - 1.0).abs() < 0.01);
 }
@@ -55,5 +59,8 @@ fn a_path_ends_on_the_boundary_that_it_came_through() {
     let problem = window(1, "hamiltonian = '2 * p1'\ninitial = '0'\ndirichlet = 't'");
     let trace = trained(&problem, steps(10)).trace(&[0.013], 1.0).unwrap();
     let last = trace.t.len() - 1;
-    assert!((trace.t[last] - 0.4935).abs() < 1e-9 && (trace.x[[last, 0]] + 1.0).abs() < 1e-9, "{trace:?}");
+    assert!(
+        (trace.t[last] - 0.4935).abs() < 1e-9 && (trace.x[[last, 0]] + 1.0).abs() < 1e-9,
+        "{trace:?}"
+    );
 }

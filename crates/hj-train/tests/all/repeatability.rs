@@ -13,12 +13,17 @@ fn final_state(mut trainer: Trainer) -> Vec<u8> {
 
 #[test]
 fn threads_do_not_change_a_bit_but_the_seed_does() {
-    for (name, dim, options) in [("collision", 10, steps(90)), ("rotation", 2, steps(2).preset(Preset::Paper).dt(0.5))] {
+    for (name, dim, options) in
+        [("collision", 10, steps(90)), ("rotation", 2, steps(2).preset(Preset::Paper).dt(0.5))]
+    {
         let problem = built_in(name, dim);
         let on = |threads, seed| {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-            let trainer = Trainer::builder(&problem).options(options.clone().seed(seed)).build().unwrap();
-            pool.install(|| trainer.run(|_| {}).unwrap().values(crate::points(&problem, 50).view()).unwrap())
+            let trainer =
+                Trainer::builder(&problem).options(options.clone().seed(seed)).build().unwrap();
+            pool.install(|| {
+                trainer.run(|_| {}).unwrap().values(crate::points(&problem, 50).view()).unwrap()
+            })
         };
         assert_eq!(on(1, 5), on(2, 5));
         assert_ne!(on(2, 5), on(2, 6));
@@ -27,7 +32,8 @@ fn threads_do_not_change_a_bit_but_the_seed_does() {
 
 #[test]
 fn resuming_within_a_round_between_rounds_and_between_slabs_gives_the_same_bits() {
-    let (problem, options) = (built_in("drift-game", 2), Options::new().dt(0.5).steps(140).first_round(20));
+    let (problem, options) =
+        (built_in("drift-game", 2), Options::new().dt(0.5).steps(140).first_round(20));
     let start = || Trainer::builder(&problem).options(options.clone());
     let (unbroken, mut trainer) = (final_state(start().build().unwrap()), start().build().unwrap());
     for step in 1..=280 {

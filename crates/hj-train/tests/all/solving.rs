@@ -8,7 +8,11 @@ use ndarray::{Array1, array, s};
 #[track_caller]
 fn assert_solves(problem: &Problem, options: Options, share_of_variance: f64) {
     let (mse, variance) = true_error(problem, &trained(problem, options));
-    assert!(mse < share_of_variance * variance, "{problem:?}: {:.1e} of the variance", mse / variance);
+    assert!(
+        mse < share_of_variance * variance,
+        "{problem:?}: {:.1e} of the variance",
+        mse / variance
+    );
 }
 
 #[test]
@@ -29,17 +33,23 @@ fn a_nonconvex_riemann_problem_reaches_the_viscosity_solution() {
     // Hopf's formula for concave data: the least of px − tH(p) over |p| ≤ 2.
     let hopf = |x: f64, t: f64| {
         let slopes = (-2000..=2000).map(|k| f64::from(k) / 1000.0);
-        slopes.map(|p| p * x - t * 0.25 * (p * p - 1.0) * (p * p - 4.0)).fold(f64::INFINITY, f64::min)
+        slopes
+            .map(|p| p * x - t * 0.25 * (p * p - 1.0) * (p * p - 4.0))
+            .fold(f64::INFINITY, f64::min)
     };
     let truth: Array1<f64> = points.rows().into_iter().map(|row| hopf(row[0], row[1])).collect();
-    let mse = (trained(&problem, steps(2500)).values(points.view()).unwrap() - truth).pow2().mean().unwrap();
+    let mse = (trained(&problem, steps(2500)).values(points.view()).unwrap() - truth)
+        .pow2()
+        .mean()
+        .unwrap();
     assert!(mse < 2e-4, "{mse}");
 }
 
 #[test]
 fn euler_slabs_land_on_the_schemes_own_error_and_the_default_scheme_far_below() {
     let (problem, options) = (built_in("advection", 1), steps(600).dt(0.5));
-    let (euler, _) = true_error(&problem, &trained(&problem, options.clone().scheme(Scheme::Euler)));
+    let (euler, _) =
+        true_error(&problem, &trained(&problem, options.clone().scheme(Scheme::Euler)));
     assert!((euler / 9.6e-4 - 1.0).abs() < 0.25, "{euler}");
     assert_solves(&problem, options, 1e-5);
 }
@@ -51,8 +61,10 @@ fn slabs_on_an_open_window_join_into_one_function() {
 
 #[test]
 fn an_inflow_boundary_feeds_the_domain_and_outflow_data_is_ignored() {
-    let lines = "hamiltonian = '1.5 * p1'\ninitial = 'sin(x1 + 1)^2'\ndirichlet = 'where(x1 < 0, t^2, 5)'";
-    let exact = "exact = 'where(x1 + 1 > 1.5 * t, sin(x1 + 1 - 1.5 * t)^2, (t - (x1 + 1) / 1.5)^2)'";
+    let lines =
+        "hamiltonian = '1.5 * p1'\ninitial = 'sin(x1 + 1)^2'\ndirichlet = 'where(x1 < 0, t^2, 5)'";
+    let exact =
+        "exact = 'where(x1 + 1 > 1.5 * t, sin(x1 + 1 - 1.5 * t)^2, (t - (x1 + 1) / 1.5)^2)'";
     assert_solves(&window(1, &format!("{lines}\n{exact}")), steps(1200), 1e-4);
 }
 
@@ -72,7 +84,8 @@ fn the_final_time_alone_can_be_trained_on_a_periodic_domain() {
     let (solution, mut points) = (trained(&problem, options), points(&problem, 500));
     assert!(!solution.covers(array![0.0, 0.5].view()));
     points.column_mut(1).fill(1.0);
-    let errors = solution.values(points.view()).unwrap() - problem.exact_values(points.view()).unwrap();
+    let errors =
+        solution.values(points.view()).unwrap() - problem.exact_values(points.view()).unwrap();
     assert!(errors.pow2().mean().unwrap() < 1e-5);
 }
 
@@ -87,7 +100,8 @@ fn effort_stops_once_the_answer_has_settled() {
 fn derivatives_match_the_closed_form_and_periodic_axes_wrap() {
     let problem = regulator(3);
     let (solution, points) = (trained(&problem, steps(800)), points(&problem, 200));
-    let (found, mut evaluator) = (solution.gradients(points.view()).unwrap(), solution.evaluator().unwrap());
+    let (found, mut evaluator) =
+        (solution.gradients(points.view()).unwrap(), solution.evaluator().unwrap());
     for (row, point) in points.rows().into_iter().enumerate() {
         let (x, riccati) = (point.slice(s![..3]), (point[3] + 0.5 * 3_f64.ln()).tanh());
         assert!((&found.p.row(row) - &x * riccati).iter().all(|error| error.abs() < 0.05));
@@ -97,7 +111,9 @@ fn derivatives_match_the_closed_form_and_periodic_axes_wrap() {
         assert_eq!(gradient.to_vec(), found.p.row(row).to_vec());
     }
     let periodic = trained(&built_in("advection", 1), steps(30));
-    let values = periodic.values(array![[1.0, 0.5], [1.0 + 2e6 * std::f64::consts::PI, 0.5]].view()).unwrap();
+    let values = periodic
+        .values(array![[1.0, 0.5], [1.0 + 2e6 * std::f64::consts::PI, 0.5]].view())
+        .unwrap();
     assert!((values[0] - values[1]).abs() < 1e-6);
 }
 
@@ -105,13 +121,21 @@ fn derivatives_match_the_closed_form_and_periodic_axes_wrap() {
 fn probing_finds_how_h_bends() {
     for (dim, hamiltonian, expected) in [
         (100, "dot(p, p) + norm(p)", "H is convex in p, has kinks, and depends on neither"),
-        (100, "dot(p, p) - 1.5 * (sum(p) / 10)^2", "H is neither convex nor concave in p, is smooth"),
+        (
+            100,
+            "dot(p, p) - 1.5 * (sum(p) / 10)^2",
+            "H is neither convex nor concave in p, is smooth",
+        ),
         (20, "dot(p, p) - 0.2 * abs(p7)", "H is neither convex nor concave in p, has kinks"),
         (2, "-t * sqrt(1 + dot(p, p))", "H is concave in p, is smooth, and depends on t"),
         (2, "abs(x2) * p1", "H is linear in p, is smooth, and depends on x;"),
     ] {
         let problem = window(dim, &format!("hamiltonian = '{hamiltonian}'\ninitial = 'dot(x, x)'"));
         let trainer = Trainer::builder(&problem).build().unwrap();
-        assert!(trainer.reasons()[0].starts_with(expected), "{hamiltonian}: {}", trainer.reasons()[0]);
+        assert!(
+            trainer.reasons()[0].starts_with(expected),
+            "{hamiltonian}: {}",
+            trainer.reasons()[0]
+        );
     }
 }
