@@ -56,3 +56,7 @@ pub use shape::{Batch, Shape};
 pub use tape::Tape;
 pub use transforms::{grad, grad_at, grads, hvp, jacobian, jvp, laplacian, vjp};
 pub use var::{Var, VarId, concat};
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/autodiff.md")]
+struct Tutorial;

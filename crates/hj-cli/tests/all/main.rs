@@ -2,6 +2,7 @@
 
 mod evaluating;
 mod judging;
+mod manual;
 mod pictures;
 #[cfg(unix)]
 mod power;

@@ -2,6 +2,7 @@
 
 mod checking;
 mod failures;
+mod formats;
 mod paths;
 mod repeatability;
 mod solving;
