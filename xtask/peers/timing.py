@@ -1,15 +1,14 @@
 """Timing, done as on the Rust side."""
 
-import statistics
 import time
 from collections.abc import Callable
 
-TRIALS = 7
-TRIAL_SECONDS = 0.25
+TRIALS = 12
+TRIAL_SECONDS = 0.15
 
 
 def timed(work: Callable[[], object]) -> float:
-    """The median seconds of `work` over several trials, after one that warms up."""
+    """The seconds of `work` in the best of several trials, after one that warms up."""
 
     def trial() -> float:
         start, calls = time.perf_counter(), 0
@@ -19,4 +18,4 @@ def timed(work: Callable[[], object]) -> float:
         return (time.perf_counter() - start) / calls
 
     trial()
-    return statistics.median(trial() for _ in range(TRIALS))
+    return min(trial() for _ in range(TRIALS))

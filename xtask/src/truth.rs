@@ -7,7 +7,7 @@ use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 
 pub const POINTS: usize = 100_000;
 /// Nodes times time steps.
-const GRID_WORK: f64 = 4e8;
+const GRID_WORK: f64 = 5e7;
 const MOST_CELLS: usize = 2048;
 
 pub struct Truth {

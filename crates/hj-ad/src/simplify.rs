@@ -89,6 +89,10 @@ impl Builder {
                 let row = self.spread(row, Shape::fixed(1, self.nodes[args[0]].shape.cols));
                 self.add(op, vec![row, args[1]])
             }
+            Op::MatMul([true, false]) if self.uniform(args[1]) == Some(1.0) => {
+                let sums = self.add(Op::Sum(Axis::Rows), vec![args[0]]);
+                self.add(Op::Transpose, vec![sums])
+            }
             Op::Slice { axis, start, len } => self.slice(args[0], axis, start, len),
             _ => self.fold(op, args),
         };

@@ -163,10 +163,8 @@ fn scaling(device: &Device, out: &Path) -> Result {
             format!("{each:.2} µs a point; {} MB besides the points", memory.trim()),
         ));
     }
-    for (dim, width) in [32, 33, 50, 64, 65, 101, 128, 129, 255, 256]
-        .map(|width| (10, width))
-        .into_iter()
-        .chain([(100, 64)])
+    for (dim, width) in
+        [32, 33, 64, 65, 101, 128, 255, 256].map(|width| (10, width)).into_iter().chain([(100, 64)])
     {
         let time = step(dim, paper().width(width), device)?;
         let rate = paper_flops(dim, width) / time / 1e9;

@@ -11,7 +11,8 @@ fn blocks<'a>(page: &'a str, language: &'a str) -> impl Iterator<Item = &'a str>
 fn the_car_is_solved_checked_and_driven_to_the_disc() {
     let (desk, page) = (Desk::new(), include_str!("../../../../docs/control.md"));
     desk.write("car.toml", blocks(page, "toml").next().unwrap());
-    let commands = blocks(page, "sh").flat_map(str::lines).filter_map(|line| line.strip_prefix("hj "));
+    let commands =
+        blocks(page, "sh").flat_map(str::lines).filter_map(|line| line.strip_prefix("hj "));
     let outcomes: Vec<_> = commands.map(|words| desk.ok(words)).collect();
     assert!(outcomes[1].out.contains("verdict: ok"), "{}", outcomes[1].out);
 

@@ -75,13 +75,8 @@ pub(super) unsafe fn run<T: Element, const FUSED: bool>(
     match map {
         Map::Neg => each!(|a, _, _| -a),
         Map::Abs => each!(|a, _, _| a.abs()),
-        Map::Sign => each!(|a, _, _| if a > zero {
-            one
-        } else if a < zero {
-            -one
-        } else {
-            a.abs()
-        }),
+        // Choices of three ways would be compiled as branches.
+        Map::Sign => each!(|a, _, _| if a.abs() > zero { one.copysign(a) } else { a.abs() }),
         Map::Floor => each!(|a, _, _| a.floor()),
         Map::Recip => each!(|a, _, _| one / a),
         Map::RecipOrZero => each!(|a, _, _| if a == zero { zero } else { one / a }),
@@ -99,13 +94,10 @@ pub(super) unsafe fn run<T: Element, const FUSED: bool>(
         Map::Max => each!(|a, b, _| if (a > b) | a.is_nan() { a } else { b }),
         Map::Less => each!(|a, b, _| if a < b { one } else { zero }),
         Map::LessEqual => each!(|a, b, _| if a <= b { one } else { zero }),
-        Map::Step => each!(|a, b, _| if a > b {
-            one
-        } else if a == b {
-            T::from_f64(0.5)
-        } else {
-            zero
-        }),
+        Map::Step => {
+            let half = |holds: bool| if holds { T::from_f64(0.5) } else { zero };
+            each!(|a, b, _| half(a > b) + half(a >= b))
+        }
         Map::Select => each!(|a, b, c| if a != zero { b } else { c }),
         Map::Exp if is_single => single!(|a| math::exp::<FUSED>(a)),
         Map::Sin if is_single => single!(|a| math::sin::<FUSED>(a, 0.0)),

@@ -24,6 +24,20 @@ pub(super) struct Operands<T> {
 
 #[inline(always)]
 pub(super) unsafe fn run<T: Element, V: Vector<T>>(operands: &Operands<T>) {
+    // With the usual steps as constants, the inner loop has no address arithmetic.
+    // SAFETY: the caller keeps the module's contract, and the operands are the same.
+    unsafe {
+        match (operands.line_step, operands.depth_step) {
+            (1, _) => panels::<T, V>(&Operands { line_step: 1, ..*operands }),
+            (32, 1) => panels::<T, V>(&Operands { line_step: 32, depth_step: 1, ..*operands }),
+            (64, 1) => panels::<T, V>(&Operands { line_step: 64, depth_step: 1, ..*operands }),
+            _ => panels::<T, V>(operands),
+        }
+    }
+}
+
+#[inline(always)]
+unsafe fn panels<T: Element, V: Vector<T>>(operands: &Operands<T>) {
     let len = operands.len.next_multiple_of(BLOCK.min(2 * V::LANES));
     let resident = operands.depth * len * size_of::<T>() <= RESIDENT_BYTES;
     let panel = if resident { len } else { 2 * V::LANES };
@@ -94,19 +108,28 @@ unsafe fn registers<T: Element, V: Vector<T>, const LINES: usize, const VECTORS:
             }
         }
         let (mut left, mut right_line) = (left.add(line * line_step), right.at.add(offset));
-        for _ in 0..depth {
-            let mut factors = [V::splat(T::zero()); VECTORS];
-            for v in 0..VECTORS {
-                factors[v] = V::load(right_line.add(v * V::LANES));
-            }
-            for i in 0..LINES {
-                let entry = V::splat(left.add(i * line_step).read());
+        macro_rules! accumulate {
+            () => {
+                let mut factors = [V::splat(T::zero()); VECTORS];
                 for v in 0..VECTORS {
-                    sums[i][v] = entry.mul_add(factors[v], sums[i][v]);
+                    factors[v] = V::load(right_line.add(v * V::LANES));
                 }
-            }
-            left = left.wrapping_add(depth_step);
-            right_line = right_line.wrapping_add(right.stride);
+                for i in 0..LINES {
+                    let entry = V::splat(left.add(i * line_step).read());
+                    for v in 0..VECTORS {
+                        sums[i][v] = entry.mul_add(factors[v], sums[i][v]);
+                    }
+                }
+                left = left.wrapping_add(depth_step);
+                right_line = right_line.wrapping_add(right.stride);
+            };
+        }
+        for _ in 0..depth / 2 {
+            accumulate!();
+            accumulate!();
+        }
+        for _ in 0..depth % 2 {
+            accumulate!();
         }
         for i in 0..LINES {
             for v in 0..VECTORS {
