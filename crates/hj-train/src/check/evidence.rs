@@ -166,15 +166,14 @@ pub(super) fn grid(
     Ok(last)
 }
 
-/// Optimises the path cost at a few hundred points. Errors gather in small regions, so many points
+/// Optimises the path cost at a sample of points. Errors gather in small regions, so many points
 /// are first screened by the cost of the network's own path, and the most suspect are all taken.
 pub(super) fn paths(solution: &Solution, refiner: &mut Refiner) -> Result<Evidence, Error> {
     let ordinary =
-        (steps_trained(solution).clamp(4000, 24_000) / refiner.unknowns()).clamp(48, 192);
-    let (suspects, screened) = (
-        ordinary / 3,
-        fresh_points(solution, (20_000 / refiner.unknowns()).clamp(16, 128) * ordinary, 0),
-    );
+        (steps_trained(solution).clamp(4000, 50_000) * 3 / 4 / refiner.unknowns()).clamp(48, 3000);
+    let count = (20_000 / refiner.unknowns()).clamp(16, 128) * ordinary;
+    let count = count.min(4 * BLOCK_VALUES / (solution.problem().dim() + 1)).max(4 * ordinary);
+    let (suspects, screened) = (ordinary / 3, fresh_points(solution, count, 0));
     let values = solution.values(screened.view())?;
     let gaps = (refiner.unpolished(screened.view())? - &values).abs();
     let mut order: Vec<usize> = (0..gaps.len()).collect();
