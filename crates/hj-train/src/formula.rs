@@ -44,11 +44,17 @@ impl<'t> Formula<'_, 't> {
         if self.recipe.settings.polish == 0 {
             return hop.unwrap_or_else(|| self.follow(z, p, s, None));
         }
-        let polished = self.polished(z, p, s);
+        let (mut polished, sign) =
+            (self.polished(z, p, s), self.recipe.probe.curvature.bound_sign());
+        if self.recipe.probe.kinked_hamiltonian {
+            // Where fronts have swept a minimum the true costate is 0, too far from the network's to reach.
+            let from_rest = self.polished(z, z.tape().scalar(0.0).broadcast(p.shape()), s);
+            polished.value = (polished.value * sign).min(from_rest.value * sign) * sign;
+        }
         let Some(hop) = hop else { return polished };
         // The polished path is exact where it finds the best foot, and drifts nowhere. A hop that
         // clearly beats it shows that it found another.
-        let lead = (polished.value - hop.value) * self.recipe.probe.curvature.bound_sign();
+        let lead = (polished.value - hop.value) * sign;
         let beaten = lead.gt(self.fineness.sqrt() * (0.5 * POLISH_LENGTH));
         let value = beaten.select(hop.value, polished.value);
         Reading { value, mismatch: beaten.select(hop.mismatch, polished.mismatch), ..hop }

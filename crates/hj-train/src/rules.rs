@@ -136,7 +136,7 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Settings {
         },
         polish,
         boundary_weight: 1.0,
-        robustness: 8.0,
+        robustness: 16.0,
         smoothing: 0.2,
         follow: 0.4,
         final_time_only: false,
