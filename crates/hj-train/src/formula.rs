@@ -11,6 +11,8 @@ const LONGEST_HOP: f64 = 0.5;
 /// The first step of the polish when training starts, and the factor from each step to the next.
 const POLISH_LENGTH: f64 = 0.1;
 const POLISH_DECAY: f64 = 0.75;
+/// The least share of their first width that kinks in `p` keep, unless costates are polished.
+const FINEST_SLIDING: f64 = 0.025;
 
 /// The formula on one slab.
 pub(crate) struct Formula<'a, 't> {
@@ -117,8 +119,11 @@ impl<'t> Formula<'_, 't> {
 
     /// The relative width over which the kinks of `H` are rounded off.
     fn width(&self) -> Option<Var<'t>> {
-        let smoothing = self.recipe.settings.smoothing;
-        (smoothing > 0.0).then(|| self.fineness * smoothing)
+        let Recipe { settings, probe, .. } = self.recipe;
+        // A hop that switches too sharply overshoots the valley that it should slide along.
+        let slides = probe.kinked_hamiltonian && settings.polish == 0;
+        let fineness = if slides { self.fineness.max(FINEST_SLIDING) } else { self.fineness };
+        (settings.smoothing > 0.0).then(|| fineness * settings.smoothing)
     }
 
     /// The longest time for which each characteristic is followed: less where it is fast, or turns fast.
