@@ -81,28 +81,17 @@ impl Mlp {
     }
 
     /// Records the network on the rows of `x`.
-    #[track_caller]
-    pub fn forward<'t>(&self, weights: &[Var<'t>], x: Var<'t>) -> Var<'t> {
-        self.layers(weights, x)[weights.len() - 1]
-    }
-
-    /// Records the network, and returns what each layer gives; the last is the output.
     ///
     /// # Panics
     /// Unless `weights` has one matrix for each layer.
     #[track_caller]
-    pub fn layers<'t>(&self, weights: &[Var<'t>], mut x: Var<'t>) -> Vec<Var<'t>> {
+    pub fn forward<'t>(&self, weights: &[Var<'t>], mut x: Var<'t>) -> Var<'t> {
         let count = self.widths.len() - 1;
         assert!(weights.len() == count, "{} weight matrices for {count} layers", weights.len());
-        let mut layers = Vec::with_capacity(count);
-        for (index, &layer) in weights.iter().enumerate() {
-            x = affine(x, layer);
-            if index + 1 < count {
-                x = self.activation.apply(x);
-            }
-            layers.push(x);
+        for &layer in &weights[..count - 1] {
+            x = self.activation.apply(affine(x, layer));
         }
-        layers
+        affine(x, weights[count - 1])
     }
 }
 

@@ -144,14 +144,15 @@ impl<'t> Formula<'_, 't> {
             return own;
         }
         // If the network's extrapolation flowed in from afar, nothing would tie it to `g`, and its
-        // slopes could feed on themselves. One Taylor step from the slab's start stands in for it.
+        // slopes could feed on themselves. One bounded Taylor step from the slab's start stands in for it.
         let centres: Vec<f64> =
             equation.bounds().iter().map(|(low, high)| 0.5 * (low + high)).collect();
         let distance =
             ((foot - foot.tape().row(&centres)) * self.per_half_width(foot, true)).abs().row_max();
         let start = foot.tape().scalar(self.start).broadcast(elapsed.shape());
         let drift = elapsed * equation.hamiltonian(foot, grad(at_start, foot), start);
-        distance.gt(FAR_FIELD).select(at_start - drift.stop_gradient(), own)
+        let most = at_start.abs() + 4.0;
+        distance.gt(FAR_FIELD).select(at_start - drift.clamp(-most, most).stop_gradient(), own)
     }
 
     /// The row that turns lengths into half widths of the domain, optionally 0 on periodic axes.

@@ -47,6 +47,8 @@ pub(crate) struct Probe {
     pub keeps_shape: bool,
     /// How many times over neighbouring characteristics turn, or part by a factor e.
     pub stiffness: f64,
+    /// The factor by which characteristics typically spread or crowd because `g` is curved.
+    pub spreading: f64,
     /// How far characteristics come from beyond the low and the high end of each axis.
     pub reach: Vec<(f64, f64)>,
     /// The typical size of each component of the costate.
@@ -102,7 +104,7 @@ impl Probe {
         let slope = initial_data(&equation, &z, &s)?.slope;
         let at_start = flow.at(&z, &slope, &s)?;
         let keeps_shape = at_start.hamiltonian.std(0.0) < 1e-9;
-        let pushed = at_start.force * &s;
+        let pushed = &at_start.force * &s;
         let mut scale: Array1<f64> =
             (0..dim).map(|i| rms(slope.column(i)).hypot(rms(pushed.column(i)).min(1.0))).collect();
         let overall = Some(rms(&scale)).filter(|&size| size > 1e-9).unwrap_or(1.0);
@@ -119,6 +121,12 @@ impl Probe {
 
         let (dz, dp) = (noise(&mut rng, dim) * 0.03, noise(&mut rng, dim) * &scale * 0.1);
         let (moved, turned) = (flow.at(&(&z + &dz), &p, &s)?, flow.at(&z, &(&p + &dp), &s)?);
+        // A step too short to cross a kink of `g`.
+        let nearby = initial_data(&equation, &(&z + &dz * 1e-4), &s)?.slope;
+        let change = flow.at(&z, &nearby, &s)?.velocity - &at_start.velocity;
+        let mut spreading: Vec<f64> =
+            change.rows().into_iter().map(|row| rms(row) / 3e-6).collect();
+        spreading.sort_by(f64::total_cmp);
         let later = flow.at(&z, &p, &(&s * 0.97))?;
         let gain =
             |after: &Array2<f64>, before: &Array2<f64>, cause: f64| rms(&(after - before)) / cause;
@@ -145,6 +153,7 @@ impl Probe {
             kinked_initial,
             keeps_shape,
             stiffness,
+            spreading: spreading[SAMPLES / 2],
         })
     }
 

@@ -151,7 +151,14 @@ fn trusted_time(probe: &Probe) -> f64 {
         // Characteristics can be born on a shock, or slide along a switch of the control.
         Curvature::Mixed => 0.1,
         _ if probe.kinked_hamiltonian => 0.1,
-        _ if probe.is_straight() => 1.0,
+        // An error in the costate moves the foot, which costs the more, the more `g` is curved.
+        _ if probe.is_straight() => {
+            if probe.spreading < 4.0 {
+                1.0
+            } else {
+                0.2
+            }
+        }
         // Errors in the costate grow along the way.
         _ => (0.5 / probe.stiffness).clamp(0.05, 0.5),
     }

@@ -315,6 +315,12 @@ impl Trainer {
         let (failed, setbacks) = (self.slab.steps(), self.ledger.setbacks);
         self.slab.restore(&self.last_good)?;
         let cause = self.slab.find_non_finite(&self.recipe, setbacks, failed)?;
+        if setbacks > 0 {
+            // The last good state may already have been on its way out.
+            self.last_good = self.last_round.clone();
+            let (kept, slab) = (self.ledger.steps_before + self.last_good.steps, self.slab.index);
+            self.ledger.history.retain(|record| record.slab < slab || record.step <= kept);
+        }
         self.slab.restore(&self.last_good)?;
         let what = cause
             .map_or("the loss blew up".into(), |cause| format!("the loss is not finite: {cause}"));
@@ -339,7 +345,8 @@ impl Trainer {
             loss > WORSENING * best.max(1e-10 * self.recipe.equation.scaling.spread.powi(2));
         let mut is_last = round.end >= self.settings().steps;
         if undone {
-            self.last_good = Snapshot { steps: round.end, ..self.last_round.clone() };
+            self.last_round.steps = round.end;
+            self.last_good = self.last_round.clone();
             self.slab.restore(&self.last_good)?;
         } else {
             let states = [&self.last_round, &self.last_good];

@@ -170,7 +170,7 @@ pub(super) fn grid(
 /// are first screened by the cost of the network's own path, and the most suspect are all taken.
 pub(super) fn paths(solution: &Solution, refiner: &mut Refiner) -> Result<Evidence, Error> {
     let ordinary =
-        (steps_trained(solution).clamp(4000, 50_000) * 3 / 4 / refiner.unknowns()).clamp(48, 3000);
+        (steps_trained(solution).clamp(4000, 50_000) / 2 / refiner.unknowns()).clamp(48, 1500);
     let count = (20_000 / refiner.unknowns()).clamp(16, 128) * ordinary;
     let count = count.min(4 * BLOCK_VALUES / (solution.problem().dim() + 1)).max(4 * ordinary);
     let (suspects, screened) = (ordinary / 3, fresh_points(solution, count, 0));
@@ -187,7 +187,7 @@ pub(super) fn paths(solution: &Solution, refiner: &mut Refiner) -> Result<Eviden
         .collect();
 
     let points = screened.select(Axis(0), &chosen);
-    let search = Search { random_starts: 2, stages: 5, narrowest: 1e-6, evaluations: 40 };
+    let search = Search { random_starts: 2, stages: 6, narrowest: 1e-6, evaluations: 70 };
     let (truth, _) = refiner.optimise(points.view(), search)?;
     let description = format!(
         "the path cost, optimised from {} starts at {} points",

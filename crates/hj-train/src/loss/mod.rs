@@ -10,6 +10,8 @@ use std::sync::Arc;
 
 /// How fast the copy of the network that characteristics read follows the weights.
 const SETTLING: f64 = 0.2;
+/// The most by which the squared part of the value term reaches past the usual residual.
+const WIDEST_KNEE: f64 = 0.02;
 
 /// What an [extra loss term](crate::TrainerBuilder::extra_loss) can use: the training points of one
 /// step and the network there, in the problem's own units, one row a point.
@@ -131,7 +133,9 @@ impl Recipe {
             unit = usual + 1e-6;
             let now = square.sqrt().min((5.0 * unit).min(0.3)).mean();
             averages.push((usual, (now - usual) * 0.02 + usual));
-            let knee = unit * settings.robustness;
+            // While residuals are large the value must not outweigh the pull, or it would chase a
+            // target that its own wrong slopes push ever further away.
+            let knee = (unit * settings.robustness).min(unit + WIDEST_KNEE);
             rows = (square + knee * knee).sqrt() * (2.0 * knee);
             let limit = unit * ((dim as f64).sqrt() / self.probe.costate_size());
             pull = pull.map(|pull| pull * (limit / (limit * limit + pull.dot(pull)).sqrt()));

@@ -22,6 +22,24 @@ fn kinks_of_g_open_into_fans_or_stay() {
 }
 
 #[test]
+fn the_value_never_runs_away_after_its_own_target() {
+    let problem = window(
+        1,
+        "hamiltonian = '0.5 * p1^2'\ninitial = '0.5 * x1^2'\nexact = '0.5 * x1^2 / (1 + t)'",
+    );
+    for seed in [0, 7, 8] {
+        assert_solves(&problem, steps(600).seed(seed), 1e-5);
+    }
+}
+
+#[test]
+fn straight_characteristics_that_spread_twentyfold_are_solved() {
+    let lines =
+        "hamiltonian = '10 * p1^2'\ninitial = '0.5 * x1^2'\nexact = '0.5 * x1^2 / (1 + 20 * t)'";
+    assert_solves(&window(1, lines), steps(1500).seed(2), 1e-4);
+}
+
+#[test]
 fn fronts_leave_a_flat_region_behind() {
     assert_solves(&built_in("collision", 2), steps(1500), 3e-4);
 }
