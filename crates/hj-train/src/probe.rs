@@ -107,8 +107,9 @@ impl Probe {
         let pushed = &at_start.force * &s;
         let mut scale: Array1<f64> =
             (0..dim).map(|i| rms(slope.column(i)).hypot(rms(pushed.column(i)).min(1.0))).collect();
-        let overall = Some(rms(&scale)).filter(|&size| size > 1e-9).unwrap_or(1.0);
-        scale.mapv_inplace(|size| size.max(0.1 * overall));
+        // Where neither `g` nor `H` gives a slope, a boundary may, and `U` is scaled to the order of 1.
+        let least = if rms(&scale) > 1e-9 { 0.1 * rms(&scale) } else { 1.0 };
+        scale.mapv_inplace(|size| size.max(least));
         let p = &slope * 0.7 + noise(&mut rng, dim) * &scale * 0.7;
 
         let here = flow.at(&z, &p, &s)?;

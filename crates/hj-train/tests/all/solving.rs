@@ -87,6 +87,12 @@ fn an_inflow_boundary_feeds_the_domain_and_outflow_data_is_ignored() {
 }
 
 #[test]
+fn a_front_enters_constant_data_through_the_walls() {
+    let lines = "hamiltonian = 'abs(p1) - 1'\ninitial = '0'\ndirichlet = '0'\nexact = 'min(t, 1 - abs(x1))'";
+    assert_solves(&window(1, lines), steps(2000), 1e-4);
+}
+
+#[test]
 fn odd_units_far_from_the_origin_solve_like_the_tidy_twin() {
     let problem = parsed(
         "dim = 1\ndomain = [4999990, 5000010]\nt_end = 3600\nhamiltonian = '0.5 * p1^2 / 36000'
