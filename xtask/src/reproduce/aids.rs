@@ -18,7 +18,7 @@ const AIDS: [(&str, &str, Option<usize>, &str); 10] = [
     ("bounded terms", "combustion", None, "robustness=0"),
     ("exact periodicity", "combustion", None, "harmonics=0"),
     ("short hops", "quartic-riemann", None, "lookback=1"),
-    ("following the feet", "xtask/problems/tuning/lq-coupled.toml", None, "follow=0"),
+    ("following the feet", "drift", None, "follow=0"),
     ("learned squares", "xtask/problems/tuning/lq-coupled.toml", None, "squares=0"),
 ];
 
