@@ -61,9 +61,12 @@ impl Device {
         Self::cuda().unwrap_or_else(|_| Self::cpu())
     }
 
-    /// Whether this is the processor.
-    pub fn is_cpu(&self) -> bool {
-        matches!(self.0, Hardware::Cpu(_))
+    /// The instruction set, if this is the processor.
+    pub fn simd(&self) -> Option<Simd> {
+        match self.0 {
+            Hardware::Cpu(simd) => Some(simd),
+            Hardware::Cuda(_) => None,
+        }
     }
 
     pub(crate) fn executor<T: Element>(

@@ -13,7 +13,13 @@ const TILE_BYTES: usize = 96 * 1024;
 /// The multiply-adds that repay waking a thread.
 const PARALLEL_WORK: usize = 400_000;
 
-pub(super) fn emit(fused: &Fused, stages: &[StageValues], element_bytes: usize) -> Plan {
+/// No tile has fewer rows than `panel`, since registers matter more than the cache.
+pub(super) fn emit(
+    fused: &Fused,
+    stages: &[StageValues],
+    element_bytes: usize,
+    panel: usize,
+) -> Plan {
     let mut emitter = Emitter::new(fused, stages);
     for stage in stages {
         let mut tasks: Vec<&Vec<usize>> = stage.tasks.iter().collect();
@@ -25,8 +31,9 @@ pub(super) fn emit(fused: &Fused, stages: &[StageValues], element_bytes: usize) 
         for values in &stage.passes {
             let (_, lines) = emitter.pass(values, 1);
             let fitting = TILE_BYTES / (lines.max(1) * element_bytes);
-            let tile = 1 << fitting.clamp(*TILE_ROWS.start(), *TILE_ROWS.end()).ilog2();
-            let (pass, scratch_len) = emitter.pass(values, tile);
+            let cached = 1 << fitting.clamp(*TILE_ROWS.start(), *TILE_ROWS.end()).ilog2();
+            let (mut pass, scratch_len) = emitter.pass(values, panel.max(cached));
+            pass.least_tiles = (2 * cached).div_ceil(pass.tile);
             emitter.plan.scratch_len = emitter.plan.scratch_len.max(scratch_len);
             emitter.plan.passes.push(pass);
         }
@@ -139,7 +146,8 @@ impl<'f> Emitter<'f> {
         let this_pass = self.plan.passes.len();
         self.partials.retain(|_, (pass, _)| *pass != this_pass);
         let code = self.sequence(&values.values, &values.outputs);
-        (Pass { batch: values.batch, tile, partial_len: self.partial_len, code }, self.scratch.len)
+        let (batch, partial_len) = (values.batch, self.partial_len);
+        (Pass { batch, tile, least_tiles: 1, partial_len, code }, self.scratch.len)
     }
 
     /// Emits `order`, reusing each temporary's memory after its last use.

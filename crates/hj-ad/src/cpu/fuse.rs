@@ -111,10 +111,20 @@ impl<'g> Fuser<'g> {
                     let is_product = |arg: usize| {
                         matches!(nodes[arg].op, Op::MatMul(_) | Op::Map(Map::Mul | Map::MulOrZero))
                     };
-                    let fits =
-                        |&&arg: &&usize| private(arg) && total_of[arg].is_none() && is_product(arg);
+                    let is_plain = |arg: usize| nodes[arg].args.iter().all(|&own| !absorbed[own]);
+                    let fits = |&&arg: &&usize| {
+                        private(arg) && total_of[arg].is_none() && is_product(arg) && is_plain(arg)
+                    };
                     if let Some(&arg) = args.iter().filter(fits).max() {
                         absorbed[arg] = true;
+                    }
+                }
+                (Op::Map(Map::MulOrZero), &[a, b], _) if private(a) && private(b) => {
+                    let is_plain = nodes[a].args.iter().all(|&own| !absorbed[own]);
+                    if let (Op::Map(Map::MulOrZero), Op::Map(Map::Quadratic(_)), true) =
+                        (&nodes[a].op, &nodes[b].op, is_plain)
+                    {
+                        (absorbed[a], absorbed[b]) = (true, true);
                     }
                 }
                 (&Op::Map(Map::Softplus(beta) | Map::Sigmoid(beta)), &[a], Some(_)) => {
@@ -153,6 +163,13 @@ impl<'g> Fuser<'g> {
         if self.total_of[index].is_some() {
             let terms = self.terms(index);
             return self.push(Kind::Total, terms, shape);
+        }
+        if let &[product, slope] = &node.args[..]
+            && let (true, Op::Map(Map::Quadratic(c))) =
+                (self.absorbed[slope], &self.graph.nodes[slope].op)
+        {
+            let kind = Kind::Elementwise(Formula::MulByQuadratic(c.map(|c| c.0)));
+            return self.elementwise(kind, &[self.args(product), self.args(slope)].concat(), shape);
         }
         if let Some(side) = node.args.iter().position(|&arg| self.absorbed[arg]) {
             let (product, addend) = (node.args[side], args[1 - side]);
@@ -215,6 +232,12 @@ impl<'g> Fuser<'g> {
         let (shape, mut args) = (self.graph.nodes[node].shape, self.args(node));
         args.extend(addend.map(|addend| self.operand(addend, shape)));
         if shape.batch().is_some() {
+            // Leading rows are read where they lie. No update runs before the last pass has ended.
+            if let Value { kind: Kind::Slice(Axis::Rows, 0), args: whole, .. } =
+                &self.values[args[1]]
+            {
+                args[1] = whole[0];
+            }
             return self.push(Kind::Product(!right), args, shape);
         }
         if right {

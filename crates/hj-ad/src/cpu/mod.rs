@@ -5,8 +5,9 @@
 //! values, so vector lanes run across rows and even one column fills them.
 //!
 //! A graph is [fused](fuse), [scheduled](schedule) in stages, and [emitted](emit) as a
-//! [plan](plan), which the [kernels] run.
+//! [plan](plan), which the [kernels] run on a [crew] of threads.
 
+mod crew;
 mod emit;
 mod fuse;
 mod kernels;
@@ -16,7 +17,7 @@ mod schedule;
 pub use kernels::Simd;
 pub(crate) use kernels::{Cpu, Element};
 
-fn compile(graph: &crate::graph::Graph, element_bytes: usize) -> plan::Plan {
+fn compile(graph: &crate::graph::Graph, element_bytes: usize, panel: usize) -> plan::Plan {
     let fused = fuse::fuse(graph);
-    emit::emit(&fused, &schedule::schedule(&fused), element_bytes)
+    emit::emit(&fused, &schedule::schedule(&fused), element_bytes, panel)
 }

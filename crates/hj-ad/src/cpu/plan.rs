@@ -60,6 +60,9 @@ pub(super) enum Formula {
     Copy,
     MulAdd,
     MulOrZeroAdd,
+    /// `a · b · (c₀ + c₁c + c₂c²)`, and 0 if a factor is: the chain rule through a second derivative
+    /// of softplus or tanh.
+    MulByQuadratic([f64; 3]),
     /// Softplus of the first argument; its slope, which shares the exponential, is *written* to the
     /// second.
     SoftplusAndSigmoid(f64),
@@ -163,8 +166,19 @@ pub(super) enum Instruction {
 pub(super) struct Pass {
     pub batch: usize,
     pub tile: usize,
+    /// The fewest tiles that repay a chunk's own sums and thread.
+    pub least_tiles: usize,
     pub partial_len: usize,
     pub code: Vec<Instruction>,
+}
+
+impl Pass {
+    /// The rows that are summed together before their sum joins the others'. It depends on the batch
+    /// alone, so the result is the same on any number of threads, and there are at most 64 chunks.
+    pub fn chunk_rows(&self, rows: usize) -> usize {
+        let tiles = rows.div_ceil(self.tile);
+        self.tile * tiles.div_ceil(32).clamp(self.least_tiles, 8).max(tiles.div_ceil(64))
+    }
 }
 
 /// Independent tasks on fixed-size values, and then passes over batches.

@@ -24,7 +24,7 @@ pub(super) fn schedule(fused: &Fused) -> Vec<StageValues> {
     let stage_of = assign_stages(values);
     let count = stage_of.iter().max().map_or(0, |last| last + 1);
     let mut stages: Vec<StageValues> = (0..count).map(|_| StageValues::default()).collect();
-    for group in independent_groups(values, &stage_of) {
+    for group in independent_groups(values, &stage_of, &used(fused)) {
         stages[stage_of[group[0]]].tasks.push(group);
     }
 
@@ -51,6 +51,19 @@ fn batch_of(values: &[Value], index: usize) -> Option<usize> {
     let value = &values[index];
     let rows_of = if matches!(value.kind, Kind::Term) { &values[value.args[0]] } else { value };
     rows_of.shape.batch().map(|batch| batch.0)
+}
+
+/// Marks the values that an output or an update needs.
+fn used(Fused { values, outputs, .. }: &Fused) -> Vec<bool> {
+    let mut used: Vec<bool> =
+        values.iter().map(|value| matches!(value.kind, Kind::Assign)).collect();
+    outputs.iter().for_each(|&output| used[output] = true);
+    for (index, value) in values.iter().enumerate().rev() {
+        if used[index] {
+            value.args.iter().for_each(|&arg| used[arg] = true);
+        }
+    }
+    used
 }
 
 fn is_task_work(values: &[Value], index: usize) -> bool {
@@ -82,7 +95,7 @@ fn assign_stages(values: &[Value]) -> Vec<usize> {
 }
 
 /// Groups the fixed-size work of each stage so that no group reads what another writes.
-fn independent_groups(values: &[Value], stage: &[usize]) -> Vec<Vec<usize>> {
+fn independent_groups(values: &[Value], stage: &[usize], used: &[bool]) -> Vec<Vec<usize>> {
     fn root(parent: &mut [usize], mut index: usize) -> usize {
         while parent[index] != index {
             parent[index] = parent[parent[index]];
@@ -90,7 +103,7 @@ fn independent_groups(values: &[Value], stage: &[usize]) -> Vec<Vec<usize>> {
         }
         index
     }
-    let work = || (0..values.len()).filter(|&index| is_task_work(values, index));
+    let work = || (0..values.len()).filter(|&index| used[index] && is_task_work(values, index));
     let mut writer: Vec<Option<usize>> = vec![None; values.len()];
     for index in work() {
         let written =

@@ -103,7 +103,7 @@ fn single_precision_functions_are_accurate_and_never_denormal() {
     let outputs = [x.exp(), x.sigmoid(), x.softplus(1.0), x.tanh(), x.sin(), x.cos()];
     let points = Array2::from_shape_fn((4001, 1), |(i, _)| f64::from(i as f32 * 0.047 - 100.0));
     let inputs = [(x, points)];
-    for device in devices().iter().filter(|device| device.to_string().starts_with("cpu")) {
+    for device in devices().iter().filter(|device| device.simd().is_some()) {
         let program = compiled::<f32>(device, &inputs, &outputs);
         for output in outputs {
             for (&found, expected) in program.output(output).iter().zip(eager(&inputs, output)) {

@@ -7,7 +7,7 @@ use hj_ad::{Device, Operation, ProgramBuilder, Tape, Var};
 fn assert_refused(phrases: &[&str]) {
     assert_mentions(Device::cuda().unwrap_err(), phrases);
     let fallback = Device::auto();
-    assert!(fallback.is_cpu() && fallback.to_string().starts_with("cpu"));
+    assert!(fallback.simd().is_some() && fallback.to_string().starts_with("cpu"));
 }
 
 fn assert_missing(library: &str, phrases: &[&str]) {
@@ -52,7 +52,7 @@ fn a_faulty_device_is_refused_and_auto_takes_the_cpu_until_it_works() {
             assert_refused(&phrases);
         }
         inject("");
-        assert!(!Device::auto().is_cpu());
+        assert!(Device::auto().simd().is_none());
         assert_eq!(Device::auto().to_string(), "cuda (stand-in)");
     });
 }

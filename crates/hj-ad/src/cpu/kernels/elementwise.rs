@@ -3,7 +3,7 @@
 use super::math::{self, Element, mul_add};
 use super::{Extent, Raw};
 use crate::cpu::plan::{BLOCK, Formula};
-use crate::op::Map;
+use crate::op::{Map, Number};
 
 #[inline(always)]
 pub(super) unsafe fn run<T: Element, const FUSED: bool>(
@@ -29,8 +29,8 @@ pub(super) unsafe fn run<T: Element, const FUSED: bool>(
     macro_rules! single {
         (|$a:ident| $body:expr) => {
             each!(|a, _, _| {
-                let $a = a.as_f64() as f32;
-                T::from_f64(f64::from($body))
+                let $a = narrow(a);
+                widen($body)
             })
         };
     }
@@ -46,29 +46,17 @@ pub(super) unsafe fn run<T: Element, const FUSED: bool>(
                 mul_add::<T, FUSED>(a, b, c)
             });
         }
+        Formula::MulByQuadratic(coefficients) => {
+            let [c0, c1, c2] = coefficients.map(T::from_f64);
+            return each!(|a, b, c| {
+                let slope = mul_add::<T, FUSED>(mul_add::<T, FUSED>(c2, c, c1), c, c0);
+                mul_or_zero(mul_or_zero(a, b), slope)
+            });
+        }
         Formula::SoftplusAndSigmoid(beta) => {
             // SAFETY: the caller keeps the module's contract, and the second argument is a result.
             return unsafe {
-                blocks::<T, true>(
-                    out,
-                    args,
-                    size,
-                    #[inline(always)]
-                    |a, _, _| {
-                        let (a, number) = (a.as_f64(), crate::op::Number(beta));
-                        let (value, slope) = if is_single {
-                            let (value, slope) =
-                                math::softplus_and_sigmoid::<FUSED>(a as f32, beta as f32);
-                            (value.into(), slope.into())
-                        } else {
-                            (
-                                Map::Softplus(number).value(a, a, a),
-                                Map::Sigmoid(number).value(a, a, a),
-                            )
-                        };
-                        (T::from_f64(value), T::from_f64(slope))
-                    },
-                )
+                softplus_and_sigmoid::<T, FUSED>([out, args[0], args[1]], beta, size)
             };
         }
     };
@@ -88,7 +76,7 @@ pub(super) unsafe fn run<T: Element, const FUSED: bool>(
         Map::Add => each!(|a, b, _| a + b),
         Map::Sub => each!(|a, b, _| a - b),
         Map::Mul => each!(|a, b, _| a * b),
-        Map::MulOrZero => each!(|a, b, _| if (a == zero) | (b == zero) { zero } else { a * b }),
+        Map::MulOrZero => each!(|a, b, _| mul_or_zero(a, b)),
         Map::Div => each!(|a, b, _| a / b),
         Map::Min => each!(|a, b, _| if (a < b) | a.is_nan() { a } else { b }),
         Map::Max => each!(|a, b, _| if (a > b) | a.is_nan() { a } else { b }),
@@ -111,6 +99,67 @@ pub(super) unsafe fn run<T: Element, const FUSED: bool>(
         }
         // SAFETY: the caller keeps the module's contract.
         _ => unsafe { one_by_one(out, &args[..2], size, &|args| map.value(args[0], args[1], 0.0)) },
+    }
+}
+
+#[inline(always)]
+fn mul_or_zero<T: Element>(a: T, b: T) -> T {
+    if (a == T::zero()) | (b == T::zero()) { T::zero() } else { a * b }
+}
+
+#[inline(always)]
+fn narrow<T: Element>(value: T) -> f32 {
+    value.as_f64() as f32
+}
+
+#[inline(always)]
+fn widen<T: Element>(value: f32) -> T {
+    T::from_f64(value.into())
+}
+
+/// Softplus of `from` to `out`, and its slope to `slopes`. None of the three may overlap.
+#[inline(always)]
+unsafe fn softplus_and_sigmoid<T: Element, const FUSED: bool>(
+    [out, from, slopes]: [Raw<T>; 3],
+    beta: f64,
+    (lines, len): Extent,
+) {
+    /// The lines that stay in the first-level cache between the two passes.
+    const GROUP: usize = 16;
+    // SAFETY: the caller keeps the module's contract.
+    unsafe {
+        if size_of::<T>() == 8 {
+            for (out, map) in
+                [(out, Map::Softplus(Number(beta))), (slopes, Map::Sigmoid(Number(beta)))]
+            {
+                one_by_one(out, &[from], (lines, len), &|args| map.value(args[0], 0.0, 0.0));
+            }
+            return;
+        }
+        // Each step waits for the one before. With two short passes, the processor sees far enough
+        // ahead to work on several blocks at once.
+        for first in (0..lines).step_by(GROUP) {
+            let skip = |raw: Raw<T>| Raw { at: raw.at.add(first * raw.stride), ..raw };
+            let (out, from, slopes) = (skip(out), skip(from), skip(slopes));
+            let (size, beta) = ((GROUP.min(lines - first), len), beta as f32);
+            blocks::<T, false>(
+                slopes,
+                &[from; 3],
+                size,
+                #[inline(always)]
+                |x, _, _| (widen(math::decay::<FUSED>(beta * narrow(x))), x),
+            );
+            blocks::<T, true>(
+                out,
+                &[from, slopes, from],
+                size,
+                #[inline(always)]
+                |x, decay, _| {
+                    let (value, slope) = math::from_decay::<FUSED>(narrow(x), narrow(decay), beta);
+                    (widen(value), widen(slope))
+                },
+            );
+        }
     }
 }
 

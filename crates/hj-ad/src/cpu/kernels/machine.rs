@@ -1,15 +1,14 @@
-//! Owns a plan's memory and shares its work among threads.
+//! Owns a plan's memory, and runs it.
 
 use super::interpret::{Address, Memory, Partials, Tile};
 use super::math::Element;
 use super::{Kernels, Simd};
 use crate::backend::Executor;
+use crate::cpu::crew::Crew;
 use crate::cpu::plan::{BLOCK, Matrix, Plan, row_stride};
 use crate::{Error, graph::Graph};
-use rayon::prelude::*;
 use std::fmt;
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub(crate) struct Cpu<T> {
     plan: Plan,
@@ -20,11 +19,21 @@ pub(crate) struct Cpu<T> {
     // Kept only so that a run need not allocate them.
     partials: Vec<Partials<T>>,
     outputs: Vec<Address<T>>,
+    crew: Crew<Phase>,
+}
+
+#[derive(Clone, Copy)]
+enum Phase {
+    /// The tasks of a stage: one job each if it is parallel, else one job for all.
+    Tasks(usize),
+    /// A pass, with one job for each chunk.
+    Pass(usize),
 }
 
 impl<T: Element> Cpu<T> {
     pub fn new(graph: &Graph, simd: Simd) -> Self {
-        let plan = crate::cpu::compile(graph, size_of::<T>());
+        let kernels = Kernels::new(simd);
+        let plan = crate::cpu::compile(graph, size_of::<T>(), kernels.panel);
         let mut shared = Aligned::new(plan.shared_len);
         for (matrix, values) in &plan.constants {
             for (line, row) in rows(*matrix).zip(values.rows()) {
@@ -35,12 +44,13 @@ impl<T: Element> Cpu<T> {
             }
         }
         Self {
-            kernels: Kernels::new(simd),
+            kernels,
             shared,
             scratch: Vec::new(),
             partial_sums: plan.passes.iter().map(|_| Aligned::new(0)).collect(),
             partials: Vec::new(),
             outputs: Vec::new(),
+            crew: Crew::new(),
             plan,
         }
     }
@@ -78,10 +88,8 @@ impl<T: Element> Executor<T> for Cpu<T> {
     ) -> Result<(), Error> {
         let plan = &self.plan;
         self.partials.clear();
-        let mut jobs =
-            plan.stages.iter().filter(|s| s.parallel).fold(1, |n, s| s.tasks.len().max(n));
         for (pass, sums) in plan.passes.iter().zip(&mut self.partial_sums) {
-            let chunks = rows[pass.batch].div_ceil(chunk_rows(rows[pass.batch], pass.tile));
+            let chunks = rows[pass.batch].div_ceil(pass.chunk_rows(rows[pass.batch]));
             if sums.values().len() < chunks * pass.partial_len {
                 *sums = Aligned::new(chunks * pass.partial_len);
             }
@@ -90,9 +98,16 @@ impl<T: Element> Executor<T> for Cpu<T> {
                 chunks,
                 stride: pass.partial_len,
             });
-            jobs = jobs.max(chunks);
         }
-        let workers = if jobs == 1 { 1 } else { jobs.min(rayon::current_num_threads()) };
+        self.crew.clear();
+        for (index, stage) in plan.stages.iter().enumerate() {
+            let jobs = if stage.parallel { stage.tasks.len() } else { stage.tasks.len().min(1) };
+            self.crew.push(Phase::Tasks(index), jobs);
+            for pass in stage.passes.clone() {
+                self.crew.push(Phase::Pass(pass), self.partials[pass].chunks);
+            }
+        }
+        let workers = self.crew.workers();
         while self.scratch.len() < workers {
             self.scratch.push(Aligned::new(plan.scratch_len));
         }
@@ -107,31 +122,28 @@ impl<T: Element> Executor<T> for Cpu<T> {
             outputs: &self.outputs,
         };
 
-        for stage in &plan.stages {
-            let scratch = &mut self.scratch[..if stage.parallel { workers } else { 1 }];
-            share_out(scratch, stage.tasks.len(), |scratch, task| {
-                // SAFETY: the memory was sized for this plan, whose tasks are independent.
-                unsafe {
-                    memory.run(&stage.tasks[task], scratch, std::ptr::null_mut(), Tile::default())
+        self.crew.run(&mut self.scratch[..workers], |scratch, phase, job| match phase {
+            Phase::Tasks(index) => {
+                let (stage, scratch) = (&plan.stages[index], scratch.address().0);
+                for task in if stage.parallel { &stage.tasks[job..=job] } else { &stage.tasks } {
+                    // SAFETY: the memory was sized for this plan, whose tasks are independent.
+                    unsafe { memory.run(task, scratch, std::ptr::null_mut(), Tile::default()) }
                 }
-            });
-            for index in stage.passes.clone() {
-                let (pass, partials) = (&plan.passes[index], &memory.partials[index]);
-                let (rows, chunk_rows) =
-                    (rows[pass.batch], chunk_rows(rows[pass.batch], pass.tile));
-                share_out(&mut self.scratch[..workers], partials.chunks, |scratch, chunk| {
-                    let sums = partials.address.0.wrapping_add(chunk * partials.stride);
-                    let (start, end) = (chunk * chunk_rows, rows.min((chunk + 1) * chunk_rows));
-                    for first_row in (start..end).step_by(pass.tile) {
-                        let rows = pass.tile.min(end - first_row);
-                        let tile = Tile { first_row, rows, starts_chunk: first_row == start };
-                        // SAFETY: a chunk has its own rows and sums, and a worker its own scratch.
-                        // `Program::run` checked the inputs' rows and sized the outputs.
-                        unsafe { memory.run(&pass.code, scratch, sums, tile) }
-                    }
-                });
             }
-        }
+            Phase::Pass(index) => {
+                let (pass, partials) = (&plan.passes[index], &memory.partials[index]);
+                let sums = partials.address.0.wrapping_add(job * partials.stride);
+                let chunk_rows = pass.chunk_rows(rows[pass.batch]);
+                let (start, end) = (job * chunk_rows, rows[pass.batch].min((job + 1) * chunk_rows));
+                for first_row in (start..end).step_by(pass.tile) {
+                    let rows = pass.tile.min(end - first_row);
+                    let tile = Tile { first_row, rows, starts_chunk: first_row == start };
+                    // SAFETY: a chunk has its own rows and sums, and a worker its own scratch.
+                    // `Program::run` checked the inputs' rows and sized the outputs.
+                    unsafe { memory.run(&pass.code, scratch.address().0, sums, tile) }
+                }
+            }
+        });
         for (matrix, values) in plan.outputs.iter().zip(outputs) {
             matrix.inspect(|&matrix| self.copy_out(matrix, values));
         }
@@ -142,30 +154,6 @@ impl<T: Element> Executor<T> for Cpu<T> {
 impl<T> fmt::Display for Cpu<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.plan.fmt(f)
-    }
-}
-
-/// The rows that are summed together before their sum joins the others'. It depends on the batch
-/// alone, so the result is the same on any number of threads, and there are at most 64 chunks.
-fn chunk_rows(rows: usize, tile: usize) -> usize {
-    let tiles = rows.div_ceil(tile);
-    tile * tiles.div_ceil(32).clamp(2, 8).max(tiles.div_ceil(64))
-}
-
-/// Runs `job` for each number below `jobs`, on as many threads as there are scratch buffers.
-fn share_out<T: Element>(
-    scratch: &mut [Aligned<T>],
-    jobs: usize,
-    job: impl Fn(*mut T, usize) + Sync,
-) {
-    let next = AtomicUsize::new(0);
-    let work = |scratch: &mut Aligned<T>| {
-        let claims = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
-        claims.take_while(|&index| index < jobs).for_each(|index| job(scratch.address().0, index));
-    };
-    match jobs.min(scratch.len()) {
-        0 | 1 => work(&mut scratch[0]),
-        workers => scratch[..workers].par_iter_mut().with_max_len(1).for_each(work),
     }
 }
 

@@ -75,14 +75,19 @@ pub(super) fn exp<const FUSED: bool>(x: f32) -> f32 {
 
 /// `exp(−|x|)`, and 0 in the tails and for NaN.
 #[inline(always)]
-fn decay<const FUSED: bool>(x: f32) -> f32 {
+pub(super) fn decay<const FUSED: bool>(x: f32) -> f32 {
     let value = exp_in_range::<FUSED>(-x.abs());
     if x.abs() < TAIL { value } else { 0.0 }
 }
 
 #[inline(always)]
 pub(super) fn softplus_and_sigmoid<const FUSED: bool>(x: f32, beta: f32) -> (f32, f32) {
-    let decay = decay::<FUSED>(beta * x);
+    from_decay::<FUSED>(x, decay::<FUSED>(beta * x), beta)
+}
+
+/// Softplus and sigmoid, given the [`decay`] of `βx`.
+#[inline(always)]
+pub(super) fn from_decay<const FUSED: bool>(x: f32, decay: f32, beta: f32) -> (f32, f32) {
     let series = [
         0.999_999_76,
         -0.499_971_75,

@@ -20,6 +20,7 @@ pub(crate) use math::Element;
 use super::plan::Formula;
 use product::Operands;
 use std::fmt;
+use vector::Vector;
 
 /// An instruction set for the CPU kernels.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -90,6 +91,8 @@ type Extent = (usize, usize);
 
 /// The kernels of one instruction set.
 struct Kernels<T> {
+    /// The length of line that fills the registers in a product.
+    panel: usize,
     elementwise: unsafe fn(&Formula, Raw<T>, &[Raw<T>; 3], Extent),
     product: unsafe fn(&Operands<T>),
     sum_lines: unsafe fn(*mut T, Raw<T>, Extent),
@@ -118,8 +121,8 @@ macro_rules! kernels {
         }
         $(#[$features])*
         unsafe fn sum_each_line<T: Element>(out: Raw<T>, from: Raw<T>, add: bool, size: Extent) {
-            // SAFETY: the caller keeps the module's contract.
-            unsafe { rearrange::sum_each_line(out, from, add, size) }
+            // SAFETY: as for the product.
+            unsafe { rearrange::sum_each_line::<T, T::$vector>(out, from, add, size) }
         }
         $(#[$features])*
         unsafe fn transpose<T: Element>(out: Raw<T>, from: Raw<T>, size: Extent) {
@@ -131,7 +134,8 @@ macro_rules! kernels {
             // SAFETY: the vector type needs only the features enabled here.
             unsafe { product::spin::<T, T::$vector>(rounds) }
         }
-        Kernels { elementwise, product, sum_lines, sum_each_line, transpose, spin: spin::<T> }
+        let panel = T::$vector::PANEL * T::$vector::LANES;
+        Kernels { panel, elementwise, product, sum_lines, sum_each_line, transpose, spin: spin::<T> }
     }};
 }
 

@@ -40,10 +40,11 @@ pub(super) unsafe fn run<T: Element, V: Vector<T>>(operands: &Operands<T>) {
 unsafe fn panels<T: Element, V: Vector<T>>(operands: &Operands<T>) {
     let len = operands.len.next_multiple_of(BLOCK.min(2 * V::LANES));
     let resident = operands.depth * len * size_of::<T>() <= RESIDENT_BYTES;
-    let panel = if resident { len } else { 2 * V::LANES };
+    let panel = if resident { len } else { V::PANEL * V::LANES };
     let mut first = 0;
     while first < len {
-        let last = len.min(first + panel);
+        // One vector alone would leave the multipliers waiting, so it joins the panel before it.
+        let last = if first + panel + V::LANES < len { first + panel } else { len };
         let mut line = 0;
         while line < operands.lines {
             // SAFETY: each strip covers lines that exist, and whole vectors of their padded length.
@@ -73,25 +74,27 @@ unsafe fn strip<T: Element, V: Vector<T>, const LINES: usize>(
 ) -> usize {
     // SAFETY: the caller's bounds are whole vectors.
     unsafe {
-        while first + 2 * V::LANES <= last {
-            registers::<T, V, LINES, 2>(operands, line, first);
-            first += 2 * V::LANES;
-        }
-        if 2 * V::LANES > BLOCK && first < last {
-            registers::<T, V, LINES, 1>(operands, line, first);
+        while first < last {
+            first += match (last - first) / V::LANES {
+                _ if V::PANEL == 2 => registers::<T, V, LINES, 2>(operands, line, first),
+                1 => registers::<T, V, LINES, 1>(operands, line, first),
+                2 => registers::<T, V, LINES, 2>(operands, line, first),
+                3 | 5 => registers::<T, V, LINES, 3>(operands, line, first),
+                _ => registers::<T, V, LINES, 4>(operands, line, first),
+            };
         }
     }
     LINES
 }
 
-/// Computes `LINES` by `VECTORS` registers of the result.
+/// Computes `LINES` by `VECTORS` registers of the result, and returns the positions that they cover.
 #[inline(always)]
 #[allow(clippy::needless_range_loop, reason = "constant ranges unroll into registers")]
 unsafe fn registers<T: Element, V: Vector<T>, const LINES: usize, const VECTORS: usize>(
     operands: &Operands<T>,
     line: usize,
     offset: usize,
-) {
+) -> usize {
     let &Operands { out, start, left, line_step, depth_step, right, depth, .. } = operands;
     // SAFETY: the caller's bounds are whole vectors of lines that exist. A register of `start` is
     // read before the same register of `out` is written, so the two may coincide.
@@ -137,6 +140,7 @@ unsafe fn registers<T: Element, V: Vector<T>, const LINES: usize, const VECTORS:
             }
         }
     }
+    VECTORS * V::LANES
 }
 
 /// Does independent multiply-adds in registers, and returns the number of operations.

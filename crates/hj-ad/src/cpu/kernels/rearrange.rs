@@ -1,6 +1,7 @@
 //! Sums and transposes.
 
 use super::math::Element;
+use super::vector::Vector;
 use super::{Extent, Raw};
 use crate::cpu::plan::BLOCK;
 
@@ -49,7 +50,7 @@ unsafe fn add<T: Element, const N: usize>(sums: &mut [T; N], from: *const T) {
 
 /// Writes, or with `accumulate` adds, the sum of each line's valid lanes.
 #[inline(always)]
-pub(super) unsafe fn sum_each_line<T: Element>(
+pub(super) unsafe fn sum_each_line<T: Element, V: Vector<T>>(
     out: Raw<T>,
     from: Raw<T>,
     accumulate: bool,
@@ -59,12 +60,12 @@ pub(super) unsafe fn sum_each_line<T: Element>(
         // SAFETY: the caller keeps the module's contract.
         unsafe {
             let (source, target) = (from.at.add(line * from.stride), out.at.add(line * out.stride));
-            let mut s = [T::zero(); 8];
-            for block in 0..len / 8 {
-                add(&mut s, source.add(8 * block));
+            let mut sums = V::splat(T::zero());
+            for block in 0..len / V::LANES {
+                sums = V::load(source.add(V::LANES * block)).mul_add(V::splat(T::one()), sums);
             }
-            let mut sum = ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7]));
-            for offset in len / 8 * 8..len {
+            let mut sum = sums.total();
+            for offset in len / V::LANES * V::LANES..len {
                 sum += source.add(offset).read();
             }
             target.write(if accumulate { target.read() + sum } else { sum });

@@ -9,10 +9,14 @@ pub(super) const BASELINE_FUSES: bool = cfg!(any(target_arch = "aarch64", target
 /// `LANES` valid values at the pointer.
 pub trait Vector<T>: Copy {
     const LANES: usize;
+    /// How many of them a product keeps for each of six lines: three quarters of the registers.
+    const PANEL: usize = if size_of::<Self>() == 64 { 4 } else { 2 };
     unsafe fn splat(value: T) -> Self;
     unsafe fn load(from: *const T) -> Self;
     unsafe fn store(self, to: *mut T);
     unsafe fn mul_add(self, factor: Self, addend: Self) -> Self;
+    /// The sum of the lanes.
+    unsafe fn total(self) -> T;
 }
 
 impl<T: Element, const N: usize> Vector<T> for [T; N] {
@@ -38,6 +42,10 @@ impl<T: Element, const N: usize> Vector<T> for [T; N] {
         }
         addend
     }
+    #[inline(always)]
+    unsafe fn total(self) -> T {
+        self.into_iter().fold(T::zero(), |sum, lane| sum + lane)
+    }
 }
 
 #[cfg(target_arch = "x86_64")]
@@ -46,7 +54,7 @@ mod x86 {
     use std::arch::x86_64::*;
 
     macro_rules! vectors {
-        ($($vector:ty: $float:ty, $splat:ident $load:ident $store:ident $mul_add:ident;)*) => {$(
+        ($($vector:ty: $float:ty, $splat:ident $load:ident $store:ident $mul_add:ident $total:ident;)*) => {$(
             impl Vector<$float> for $vector {
                 const LANES: usize = size_of::<Self>() / size_of::<$float>();
                 #[inline(always)]
@@ -69,14 +77,34 @@ mod x86 {
                     // SAFETY: the trait's contract.
                     unsafe { $mul_add(self, factor, addend) }
                 }
+                #[inline(always)]
+                unsafe fn total(self) -> $float {
+                    // SAFETY: the trait's contract.
+                    unsafe { $total(self) }
+                }
             }
         )*};
     }
 
+    #[inline]
+    #[target_feature(enable = "avx")]
+    fn total_ps(lanes: __m256) -> f32 {
+        let four = _mm_add_ps(_mm256_castps256_ps128(lanes), _mm256_extractf128_ps::<1>(lanes));
+        let two = _mm_add_ps(four, _mm_movehl_ps(four, four));
+        _mm_cvtss_f32(_mm_add_ss(two, _mm_movehdup_ps(two)))
+    }
+
+    #[inline]
+    #[target_feature(enable = "avx")]
+    fn total_pd(lanes: __m256d) -> f64 {
+        let two = _mm_add_pd(_mm256_castpd256_pd128(lanes), _mm256_extractf128_pd::<1>(lanes));
+        _mm_cvtsd_f64(_mm_add_sd(two, _mm_unpackhi_pd(two, two)))
+    }
+
     vectors! {
-        __m256: f32, _mm256_set1_ps _mm256_loadu_ps _mm256_storeu_ps _mm256_fmadd_ps;
-        __m256d: f64, _mm256_set1_pd _mm256_loadu_pd _mm256_storeu_pd _mm256_fmadd_pd;
-        __m512: f32, _mm512_set1_ps _mm512_loadu_ps _mm512_storeu_ps _mm512_fmadd_ps;
-        __m512d: f64, _mm512_set1_pd _mm512_loadu_pd _mm512_storeu_pd _mm512_fmadd_pd;
+        __m256: f32, _mm256_set1_ps _mm256_loadu_ps _mm256_storeu_ps _mm256_fmadd_ps total_ps;
+        __m256d: f64, _mm256_set1_pd _mm256_loadu_pd _mm256_storeu_pd _mm256_fmadd_pd total_pd;
+        __m512: f32, _mm512_set1_ps _mm512_loadu_ps _mm512_storeu_ps _mm512_fmadd_ps _mm512_reduce_add_ps;
+        __m512d: f64, _mm512_set1_pd _mm512_loadu_pd _mm512_storeu_pd _mm512_fmadd_pd _mm512_reduce_add_pd;
     }
 }
