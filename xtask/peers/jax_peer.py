@@ -1,6 +1,5 @@
-"""The benchmark's workloads in JAX: jitted, f32, on all cores. Prints seconds as a JSON list."""
+"""The benchmark's workloads in JAX: jitted, f32, on all cores."""
 
-import json
 import sys
 import time
 from collections.abc import Callable
@@ -10,7 +9,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
-from timing import timed
+from timing import Work, serve
 
 # One matrix a layer, with the bias as its last row.
 Layers = list[Array]
@@ -62,8 +61,7 @@ def adam(
     return mean / (1 - betas[0] ** count) / scale, mean, square
 
 
-def time_steps(step: Callable[[Any], Any], state: Any) -> list[float]:
-    """The seconds of one call, and of compiling it."""
+def stepping(step: Callable[[Any], Any], state: Any, steps_per_call: int = 1) -> list[Work]:
     start = time.perf_counter()
     compiled = jax.jit(step, donate_argnums=0).lower(state).compile()
     compile_seconds = time.perf_counter() - start
@@ -72,10 +70,10 @@ def time_steps(step: Callable[[Any], Any], state: Any) -> list[float]:
         nonlocal state
         state = jax.block_until_ready(compiled(state))
 
-    return [timed(work), compile_seconds]
+    return [Work(work, steps_per_call, compile_seconds)]
 
 
-def time_adam(loss: Callable[[Layers, Array], Array], layers: Layers) -> list[float]:
+def adam_stepping(loss: Callable[[Layers, Array], Array], layers: Layers) -> list[Work]:
     def step(state: Any) -> Any:
         count, slots = state[0] + 1, []
         key = jax.random.fold_in(jax.random.key(0), count)
@@ -86,19 +84,19 @@ def time_adam(loss: Callable[[Layers, Array], Array], layers: Layers) -> list[fl
         return count, slots
 
     slots = [(layer, jnp.zeros_like(layer), jnp.zeros_like(layer)) for layer in layers]
-    return time_steps(step, (jnp.array(0), slots))
+    return stepping(step, (jnp.array(0), slots))
 
 
-def paper(dim: int) -> list[float]:
+def paper(dim: int) -> list[Work]:
     def loss(layers: Layers, key: Array) -> Array:
         points = sample(key, 5000, dim)
         u, slopes = value_and_slopes(lambda x: paper_network(layers, x), points)
         return ((u - formula(points, slopes[:, :-1])[0]) ** 2).mean()
 
-    return time_adam(loss, init([dim + 1] + [64] * 6 + [1]))
+    return adam_stepping(loss, init([dim + 1] + [64] * 6 + [1]))
 
 
-def poisson(dim: int) -> list[float]:
+def poisson(dim: int) -> list[Work]:
     def loss(layers: Layers, key: Array) -> Array:
         points = jax.random.uniform(key, (4096, dim))
 
@@ -112,7 +110,7 @@ def poisson(dim: int) -> list[float]:
         source = 2 * jnp.pi**2 * jnp.sin(jnp.pi * points).prod(1)
         return ((sum(curvature(axis) for axis in range(dim)) + source) ** 2).mean()
 
-    return time_adam(loss, init([dim, 64, 64, 64, 1]))
+    return adam_stepping(loss, init([dim, 64, 64, 64, 1]))
 
 
 def default_loss(layers: Layers, key: Array, usual: Array, dim: int) -> tuple[Array, Array]:
@@ -154,7 +152,7 @@ def soap_refresh(slot: Any) -> Any:
     return layer, a.T @ mean @ b, (a * a).T @ square @ (b * b), products, bases
 
 
-def default(dim: int) -> list[float]:
+def default(dim: int) -> list[Work]:
     def step(_: int, state: Any) -> Any:
         count, usual, slots = state
         key = jax.random.fold_in(jax.random.key(0), count)
@@ -174,10 +172,10 @@ def default(dim: int) -> list[float]:
 
     layers = init([dim + 2, max(64, 4 * dim), 64, 64, 2])
     state = (jnp.array(0), jnp.float32(0.1), [slot(layer) for layer in layers])
-    return [time_steps(steps_and_refresh, state)[0] / REFRESH]
+    return stepping(steps_and_refresh, state, REFRESH)
 
 
-def evaluate(dim: int) -> list[float]:
+def evaluate(dim: int) -> list[Work]:
     layers, points = init([dim + 1] + [64] * 6 + [1]), sample(jax.random.key(0), 1_000_000, dim)
 
     def block(x: Array) -> tuple[Array, Array]:
@@ -187,12 +185,12 @@ def evaluate(dim: int) -> list[float]:
     blocks, one = points.reshape(-1, 2000, dim + 1), points[:1]
     many, single = jax.jit(lambda x: jax.lax.map(block, x)), jax.jit(block)
     return [
-        timed(lambda: jax.block_until_ready(many(blocks))),
-        timed(lambda: jax.block_until_ready(single(one))),
+        Work(lambda: jax.block_until_ready(many(blocks))),
+        Work(lambda: jax.block_until_ready(single(one))),
     ]
 
 
 if __name__ == "__main__":
     jax.config.update("jax_platforms", "cpu")
     workloads = {"paper": paper, "poisson": poisson, "default": default, "evaluate": evaluate}
-    print(json.dumps(workloads[sys.argv[1]](int(sys.argv[2]))))
+    serve(workloads[sys.argv[1]](int(sys.argv[2])))

@@ -1,21 +1,28 @@
-"""Timing, done as on the Rust side."""
+"""Times a trial whenever the Rust side asks, so that the two can take turns."""
 
+import sys
 import time
 from collections.abc import Callable
+from typing import NamedTuple
 
-TRIALS = 12
-TRIAL_SECONDS = 0.15
+TRIAL_SECONDS = 0.1
 
 
-def timed(work: Callable[[], object]) -> float:
-    """The seconds of `work` in the best of several trials, after one that warms up."""
+class Work(NamedTuple):
+    call: Callable[[], object]
+    steps_per_call: int = 1
+    compile_seconds: float = 0.0
 
-    def trial() -> float:
-        start, calls = time.perf_counter(), 0
+
+def serve(works: list[Work]) -> None:
+    """Prints the first work's compile time, then for each index read, the seconds of one step."""
+    for work in works:
+        work.call()
+    print(works[0].compile_seconds, flush=True)
+    for line in sys.stdin:
+        work = works[int(line)]
+        start, steps = time.perf_counter(), 0
         while time.perf_counter() - start < TRIAL_SECONDS:
-            work()
-            calls += 1
-        return (time.perf_counter() - start) / calls
-
-    trial()
-    return min(trial() for _ in range(TRIALS))
+            work.call()
+            steps += work.steps_per_call
+        print((time.perf_counter() - start) / steps, flush=True)

@@ -1,15 +1,11 @@
-"""The paper's step in PyTorch: f32, on all cores, the faster of compiled and eager.
+"""The paper's step in PyTorch: f32, on all cores, eager and then compiled."""
 
-Prints seconds as a JSON list.
-"""
-
-import json
 import sys
 from collections.abc import Callable
 from itertools import pairwise
 
 import torch
-from timing import timed
+from timing import Work, serve
 from torch import Tensor
 from torch.nn import functional
 
@@ -29,7 +25,7 @@ def loss(layers: Layers, points: Tensor) -> Tensor:
     return ((u - formula) ** 2).mean()
 
 
-def time_step(dim: int, gradient_of: Callable[[Layers, Tensor], Layers]) -> float:
+def stepping(dim: int, gradient_of: Callable[[Layers, Tensor], Layers]) -> Work:
     layers = [
         (torch.randn(cols, rows) * (2 / max(rows, cols)) ** 0.5, torch.zeros(cols))
         for rows, cols in pairwise([dim + 1] + [64] * 6 + [1])
@@ -45,16 +41,18 @@ def time_step(dim: int, gradient_of: Callable[[Layers, Tensor], Layers]) -> floa
             tensor.grad = gradient.contiguous()
         optimizer.step()
 
-    return timed(step)
+    step()
+    return Work(step)
 
 
 if __name__ == "__main__":
     torch.set_flush_denormal(True)
-    eager = torch.func.grad(loss)
-    times = [time_step(int(sys.argv[2]), eager)]
+    dim, gradient = int(sys.argv[2]), torch.func.grad(loss)
+    eager = stepping(dim, gradient)
     try:
-        times.append(time_step(int(sys.argv[2]), torch.compile(eager)))
+        compiled = stepping(dim, torch.compile(gradient))
     except RuntimeError as error:
         # Compiling needs a C++ compiler.
         print(f"PyTorch is timed eagerly alone, as compiling failed: {error}", file=sys.stderr)
-    print(json.dumps([min(times)]))
+        compiled = eager
+    serve([eager, compiled])

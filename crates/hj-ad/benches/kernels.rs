@@ -1,7 +1,8 @@
-//! One kernel at a time, on 4,096 rows. Each is repeated eight times, so that it outweighs loading
-//! the rows.
+//! One kernel at a time, on one thread and 4,096 rows. Each is repeated eight times, so that it
+//! outweighs loading the rows.
 
 use criterion::{Criterion, Throughput};
+use faer::{Accum, Mat, Par, linalg::matmul::matmul};
 use hj_ad::{Program, Tape, Var, grad};
 use ndarray::Array2;
 
@@ -15,6 +16,10 @@ fn filled(rows: usize, cols: usize) -> Array2<f32> {
 }
 
 fn main() {
+    rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(time_kernels);
+}
+
+fn time_kernels() {
     let mut criterion = Criterion::default().configure_from_args();
     let kernels: [(&str, Kernel); 5] = [
         ("product", |x, weights| x.matmul(weights)),
@@ -35,13 +40,23 @@ fn main() {
             program.set(weights, &filled(width, width)).unwrap();
             group.bench_function(name, |bencher| bencher.iter(|| program.run().unwrap()));
         }
-        // ndarray multiplies with the matrixmultiply crate, on one thread.
-        let (x, weights, mut out) =
-            (filled(ROWS, width), filled(width, width), filled(ROWS, width));
-        let mut product = || ndarray::linalg::general_mat_mul(1.0, &x, &weights, 0.0, &mut out);
-        group.bench_function("product by ndarray", |bencher| {
-            bencher.iter(|| (0..REPEATS).for_each(|_| product()))
-        });
+        // The libraries get the whole batch, and then one tile again and again, which stays in cache.
+        for rows in [ROWS, 64] {
+            let calls = 0..REPEATS * ROWS / rows;
+            let (x, weights, mut out) =
+                (filled(rows, width), filled(width, width), filled(rows, width));
+            let [left, right, mut result] =
+                [&x, &weights, &out].map(|m| Mat::from_fn(m.nrows(), m.ncols(), |i, j| m[[i, j]]));
+            let mut product =
+                |_| ndarray::linalg::general_mat_mul(1.0, &x, &weights, 0.0, &mut out);
+            group.bench_function(format!("product by ndarray, {rows} rows a call"), |bencher| {
+                bencher.iter(|| calls.clone().for_each(&mut product))
+            });
+            let mut product = |_| matmul(&mut result, Accum::Replace, &left, &right, 1.0, Par::Seq);
+            group.bench_function(format!("product by faer, {rows} rows a call"), |bencher| {
+                bencher.iter(|| calls.clone().for_each(&mut product))
+            });
+        }
         group.finish();
     }
     criterion.final_summary();

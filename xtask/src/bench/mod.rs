@@ -1,13 +1,15 @@
 //! `cargo xtask bench`: our speed beside JAX's, PyTorch's and the processor's peak, in one run.
 
 mod peers;
+mod race;
 mod workloads;
 
 use crate::table::Table;
 use crate::{DeviceChoice, Result, output_of, peak_memory, reproduce, workspace};
 use hj_ad::{Device, Simd};
 use hj_train::Options;
-use peers::Peers;
+use peers::{Peer, Peers};
+use race::{Side, race, race_of};
 use serde_json::json;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -31,11 +33,7 @@ pub fn run(args: &Args) -> Result {
     let (out, device) =
         (args.out.clone().unwrap_or(workspace("target/bench")), args.device.open()?);
     let peers = Peers::install()?;
-    let simd = Simd::available()
-        .into_iter()
-        .find(|simd| Device::cpu().to_string().contains(&simd.to_string()));
-    let peak: f64 = rayon::broadcast(|_| simd.map_or(0.0, Simd::measure_peak)).iter().sum();
-    let jax = paper_steps(&peers, &device, peak, &out)?;
+    let jax = paper_steps(&peers, &device, &out)?;
     other_workloads(&peers, &device, &jax, &out)?;
     scaling(&device, &out)
 }
@@ -44,8 +42,20 @@ fn ms(seconds: f64) -> String {
     format!("{:.2}", 1e3 * seconds)
 }
 
-/// Returns JAX's step and compile time for each of `DIMS`.
-fn paper_steps(peers: &Peers, device: &Device, peak: f64, out: &Path) -> Result<Vec<Vec<f64>>> {
+/// The seconds of one floating-point operation, with every thread doing nothing else.
+fn peak_side() -> Side<'static> {
+    let peak = |_: rayon::BroadcastContext| Device::cpu().simd().map_or(0.0, Simd::measure_peak);
+    Box::new(move || Ok(rayon::broadcast(peak).iter().sum::<f64>().recip()))
+}
+
+/// JAX's seconds on the paper's step.
+struct JaxStep {
+    run: f64,
+    compile: f64,
+}
+
+/// Returns JAX's figures for each of `DIMS`.
+fn paper_steps(peers: &Peers, device: &Device, out: &Path) -> Result<Vec<JaxStep>> {
     let header = [
         "d",
         "hj (ms)",
@@ -56,52 +66,63 @@ fn paper_steps(peers: &Peers, device: &Device, peak: f64, out: &Path) -> Result<
     ];
     let (mut table, mut figures, mut all_jax) =
         (Table::new("The paper's step", &header), Vec::new(), Vec::new());
+    let mut peak = 0.0;
     for dim in DIMS {
-        let torch = peers.measure("torch_peer.py", "paper", dim)?[0];
-        let (ours, jax) = (step(dim, paper(), device)?, peers.measure(JAX, "paper", dim)?);
-        let floor = paper_flops(dim, 64) / peak;
-        let ratios = [jax[0].min(torch) / ours, ours / floor].map(|ratio| format!("{ratio:.2}"));
-        table.row([dim.to_string(), ms(ours), ms(jax[0]), ms(torch)].into_iter().chain(ratios));
-        figures.push(
-            json!({ "dim": dim, "hj": ours, "jax": jax[0], "pytorch": torch, "floor": floor }),
-        );
-        all_jax.push(jax);
+        let (torch, jax) =
+            (peers.start("torch_peer.py", "paper", dim)?, peers.start(JAX, "paper", dim)?);
+        let compile = jax.compile_seconds;
+        let [ours, jax, eager, compiled, operation] = race([
+            step(dim, paper(), device)?,
+            jax.side(0),
+            torch.side(0),
+            torch.side(1),
+            peak_side(),
+        ])?;
+        let (torch, floor) = (eager.min(compiled), paper_flops(dim, 64) * operation);
+        let ratios = [jax.min(torch) / ours, ours / floor].map(|ratio| format!("{ratio:.2}"));
+        table.row([dim.to_string(), ms(ours), ms(jax), ms(torch)].into_iter().chain(ratios));
+        figures
+            .push(json!({ "dim": dim, "hj": ours, "jax": jax, "pytorch": torch, "floor": floor }));
+        all_jax.push(JaxStep { run: jax, compile });
+        peak = f64::max(peak, 1e-9 / operation);
     }
-    let (threads, peak) = (rayon::current_num_threads(), peak / 1e9);
+    let threads = rayon::current_num_threads();
     let note = format!(
         "hj on {device} with {threads} threads. The floor is the step's products at the CPU's measured peak of {peak:.0} GFLOP/s."
     );
     table.publish(&note, out, "paper-step", &figures).map(|()| all_jax)
 }
 
-fn other_workloads(peers: &Peers, device: &Device, jax_paper: &[Vec<f64>], out: &Path) -> Result {
+fn other_workloads(peers: &Peers, device: &Device, jax_paper: &[JaxStep], out: &Path) -> Result {
     let mut rows = Vec::new();
+    let mut compare = |title: &str, ours: Side, jax: &Peer, work| {
+        race([ours, jax.side(work)]).map(|[ours, jax]| rows.push((title.to_owned(), ours, jax)))
+    };
     for dim in DIMS {
         let title = format!("the default step with SOAP, `burgers` d = {dim}");
-        rows.push((
-            title,
-            step(dim, Options::new(), device)?,
-            peers.measure(JAX, "default", dim)?[0],
-        ));
+        compare(&title, step(dim, Options::new(), device)?, &peers.start(JAX, "default", dim)?, 0)?;
     }
-    rows.push((
-        "a Poisson PINN's step".into(),
+    compare(
+        "a Poisson PINN's step",
         workloads::poisson(device)?,
-        peers.measure(JAX, "poisson", 2)?[0],
-    ));
+        &peers.start(JAX, "poisson", 2)?,
+        0,
+    )?;
+    let solution = workloads::burgers(10, paper().steps(1), &Device::cpu())?.run(|_| {})?;
     let ([million, single], jax) =
-        (workloads::evaluation(10)?, peers.measure(JAX, "evaluate", 10)?);
-    rows.push(("u and ∇u at a million points, d = 10".into(), million, jax[0]));
-    rows.push(("u and ∇u at one point".into(), single, jax[1]));
+        (workloads::evaluation(&solution)?, peers.start(JAX, "evaluate", 10)?);
+    compare("u and ∇u at a million points, d = 10", million, &jax, 0)?;
+    compare("u and ∇u at one point", single, &jax, 1)?;
+    drop(jax);
     let (name, start_up) = workloads::slowest_start()?;
-    let compile = jax_paper.iter().map(|jax| jax[1]).fold(f64::INFINITY, f64::min);
+    let compile = jax_paper.iter().map(|jax| jax.compile).fold(f64::INFINITY, f64::min);
     rows.push((
         format!("probing and compiling `{name}`, the slowest; JAX compiling the paper's step"),
         start_up,
         compile,
     ));
 
-    let jax_step = jax_paper.iter().map(|jax| jax[0]).sum::<f64>() / DIMS.len() as f64;
+    let jax_step = jax_paper.iter().map(|jax| jax.run).sum::<f64>() / DIMS.len() as f64;
     let [table1, catalogue] = reproduce::solve_times(&reproduce::default_folder());
     if let Some(times) = table1 {
         rows.push((
@@ -134,13 +155,12 @@ fn other_workloads(peers: &Peers, device: &Device, jax_paper: &[Vec<f64>], out: 
 }
 
 fn scaling(device: &Device, out: &Path) -> Result {
-    let on = |threads, options| {
-        rayon::ThreadPoolBuilder::new()
-            .num_threads(threads)
-            .build()?
-            .install(|| step(10, options, device))
+    let on = |threads, options| -> Result<Side> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
+        let mut side = step(10, options, device)?;
+        Ok(Box::new(move || pool.install(&mut side)))
     };
-    let (one, two, fixed) = (on(1, paper())?, on(2, paper())?, on(1, paper().batch(1))?);
+    let [one, two, fixed] = race([on(1, paper())?, on(2, paper())?, on(1, paper().batch(1))?])?;
     let serial = fixed / one;
     let mut rows = vec![
         ("two threads over one".to_owned(), format!("{:.2}", one / two)),
@@ -153,20 +173,31 @@ fn scaling(device: &Device, out: &Path) -> Result {
             format!("{:.0}", 1.0 / (serial + (1.0 - serial) / 32.0)),
         ),
     ];
-    for points in [5_000, 50_000, 500_000] {
+    let batches = [5_000, 50_000, 500_000];
+    let times = race_of(batches, |points| step(10, paper().batch(points), device))?;
+    for (points, time) in batches.into_iter().zip(times) {
         let memory = output_of(
             Command::new(std::env::current_exe()?).args(["memory", &points.to_string()]),
         )?;
-        let each = 1e6 * step(10, paper().batch(points), device)? / points as f64;
+        let each = 1e6 * time / points as f64;
         rows.push((
             format!("{points} points a step"),
             format!("{each:.2} µs a point; {} MB besides the points", memory.trim()),
         ));
     }
-    for (dim, width) in
-        [32, 33, 64, 65, 101, 128, 255, 256].map(|width| (10, width)).into_iter().chain([(100, 64)])
-    {
-        let time = step(dim, paper().width(width), device)?;
+    let sizes = [
+        (10, 32),
+        (10, 33),
+        (10, 64),
+        (10, 65),
+        (10, 101),
+        (10, 128),
+        (10, 255),
+        (10, 256),
+        (100, 64),
+    ];
+    let times = race_of(sizes, |(dim, width)| step(dim, paper().width(width), device))?;
+    for ((dim, width), time) in sizes.into_iter().zip(times) {
         let rate = paper_flops(dim, width) / time / 1e9;
         rows.push((
             format!("d = {dim}, width {width}"),

@@ -1,8 +1,11 @@
 //! The same work in JAX and PyTorch, which are installed into a virtual environment on first use.
 
+use super::race::Side;
 use crate::{Result, output_of, workspace};
+use std::io::{BufRead, BufReader, Write};
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Child, ChildStdout, Command, Stdio};
+use std::sync::Mutex;
 
 pub(super) struct Peers {
     python: PathBuf,
@@ -27,11 +30,58 @@ impl Peers {
         Ok(Self { python })
     }
 
-    /// The figures that `xtask/peers/SCRIPT` prints for `workload`: first the seconds that it takes.
-    pub fn measure(&self, script: &str, workload: &str, dim: usize) -> Result<Vec<f64>> {
-        let mut command = Command::new(&self.python);
-        command.arg(workspace("xtask/peers").join(script)).args([workload, &dim.to_string()]);
-        command.env("TORCHINDUCTOR_CACHE_DIR", workspace("target/bench-cache"));
-        Ok(serde_json::from_str(&output_of(&mut command)?)?)
+    /// Starts `xtask/peers/SCRIPT` on `workload`, and waits until it has compiled and warmed up.
+    pub fn start(&self, script: &'static str, workload: &str, dim: usize) -> Result<Peer> {
+        let mut child = Command::new(&self.python)
+            .arg("-B")
+            .arg(workspace("xtask/peers").join(script))
+            .args([workload, &dim.to_string()])
+            .env("TORCHINDUCTOR_CACHE_DIR", workspace("target/bench-cache"))
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()?;
+        let answers = BufReader::new(child.stdout.take().ok_or("no pipe from the peer")?);
+        let mut process = Process { script, child, answers };
+        Ok(Peer { compile_seconds: process.answer()?, process: Mutex::new(process) })
+    }
+}
+
+/// A script that times a trial whenever it is asked.
+pub(super) struct Peer {
+    pub compile_seconds: f64,
+    process: Mutex<Process>,
+}
+
+impl Peer {
+    /// The side that times the script's `work`-th piece of work.
+    pub fn side(&self, work: usize) -> Side<'_> {
+        Box::new(move || {
+            let mut process = self.process.lock().map_err(|error| error.to_string())?;
+            writeln!(process.child.stdin.as_mut().ok_or("no pipe to the peer")?, "{work}")?;
+            process.answer()
+        })
+    }
+}
+
+struct Process {
+    script: &'static str,
+    child: Child,
+    answers: BufReader<ChildStdout>,
+}
+
+impl Process {
+    fn answer(&mut self) -> Result<f64> {
+        let mut line = String::new();
+        self.answers.read_line(&mut line)?;
+        line.trim()
+            .parse()
+            .map_err(|_| format!("{} failed: it printed {line:?}", self.script).into())
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        // Waiting closes its input, which ends it.
+        let _ = self.child.wait();
     }
 }

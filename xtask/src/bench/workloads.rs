@@ -1,34 +1,14 @@
-//! What is timed on our side. Times are in seconds.
+//! What is timed on our side.
 
+use super::race::{Side, repeating};
 use crate::Result;
 use hj_ad::{Device, ProgramBuilder, Tape, laplacian};
 use hj_nn::{Adam, Fit, Init, Mlp, Tanh};
 use hj_problems::{Overrides, catalogue};
-use hj_train::{Options, Preset, Trainer};
+use hj_train::{Options, Preset, Solution, Trainer};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::SmallRng};
 use std::f64::consts::PI;
 use std::time::Instant;
-
-/// As in `peers/timing.py`.
-const TRIALS: usize = 12;
-const TRIAL_SECONDS: f64 = 0.15;
-
-/// The time of `work` in the best of several trials, after one that warms up. Other load on the
-/// machine only ever adds time.
-pub(super) fn timed(mut work: impl FnMut() -> Result + Send) -> Result<f64> {
-    rayon::scope(|_| {
-        let mut trial = |_| {
-            let (start, mut calls) = (Instant::now(), 0.0);
-            while start.elapsed().as_secs_f64() < TRIAL_SECONDS {
-                work()?;
-                calls += 1.0;
-            }
-            Ok(start.elapsed().as_secs_f64() / calls)
-        };
-        let times = (0..=TRIALS).map(&mut trial).collect::<Result<Vec<f64>>>()?;
-        Ok(times.into_iter().skip(1).fold(f64::INFINITY, f64::min))
-    })
-}
 
 pub(super) fn paper() -> Options {
     Options::new().preset(Preset::Paper)
@@ -40,9 +20,9 @@ pub(super) fn burgers(dim: usize, options: Options, device: &Device) -> Result<T
 }
 
 /// One whole training step: sampling, loss, gradient and optimiser.
-pub(super) fn step(dim: usize, options: Options, device: &Device) -> Result<f64> {
+pub(super) fn step(dim: usize, options: Options, device: &Device) -> Result<Side<'static>> {
     let mut trainer = burgers(dim, options.steps(100_000_000), device)?;
-    timed(|| Ok(trainer.step().map(drop)?))
+    Ok(repeating(move || Ok(trainer.step().map(drop)?)))
 }
 
 /// The floating-point operations of the products in the paper's step: six for each layer.
@@ -51,7 +31,7 @@ pub(super) fn paper_flops(dim: usize, width: usize) -> f64 {
 }
 
 /// One Adam step of a physics-informed network for Poisson's equation, on the public API alone.
-pub(super) fn poisson(device: &Device) -> Result<f64> {
+pub(super) fn poisson(device: &Device) -> Result<Side<'static>> {
     let (tape, mlp) = (Tape::new(), Mlp::new(&[2, 64, 64, 64, 1], Tanh));
     let (x, weights) = (tape.batch_input(2), mlp.declare(&tape));
     let u = (x * (1.0 - x)).row_prod() * mlp.forward(&weights, x);
@@ -59,23 +39,24 @@ pub(super) fn poisson(device: &Device) -> Result<f64> {
     let mut fit = Fit::new(ProgramBuilder::new().device(device), loss, &weights, Adam::new())?;
     fit.start_from(&mlp.init(Init::Glorot, 0))?;
     let (x, mut rng) = (x.id(), SmallRng::seed_from_u64(0));
-    timed(|| {
+    Ok(repeating(move || {
         fit.program_mut().batch_mut(x, 4096).mapv_inplace(|_| rng.random());
         Ok(fit.step(1e-3).map(drop)?)
-    })
+    }))
 }
 
-/// `u` and `∇u` of the paper's network: at a million points, and at one.
-pub(super) fn evaluation(dim: usize) -> Result<[f64; 2]> {
-    let solution = burgers(dim, paper().steps(1), &Device::cpu())?.run(|_| {})?;
-    let (points, mut evaluator) =
-        (crate::truth::fresh_points(solution.problem(), 1_000_000), solution.evaluator()?);
-    let (point, mut gradient) = (points.row(0).to_vec(), vec![0.0; dim]);
-    let million = timed(|| Ok(evaluator.gradients(points.view()).map(drop)?))?;
-    Ok([million, timed(|| Ok(evaluator.at(&point, &mut gradient).map(drop)?))?])
+/// `u` and `∇u`: at a million points, and at one.
+pub(super) fn evaluation(solution: &Solution) -> Result<[Side<'_>; 2]> {
+    let points = crate::truth::fresh_points(solution.problem(), 1_000_000);
+    let (point, mut gradient) = (points.row(0).to_vec(), vec![0.0; solution.problem().dim()]);
+    let (mut many, mut one) = (solution.evaluator()?, solution.evaluator()?);
+    Ok([
+        repeating(move || Ok(many.gradients(points.view()).map(drop)?)),
+        repeating(move || Ok(one.at(&point, &mut gradient).map(drop)?)),
+    ])
 }
 
-/// The catalogue problem that takes longest to probe, record and compile, and that time.
+/// The catalogue problem that takes longest to probe, record and compile, and those seconds.
 pub(super) fn slowest_start() -> Result<(&'static str, f64)> {
     let mut slowest = ("", 0.0);
     for name in catalogue::names() {
