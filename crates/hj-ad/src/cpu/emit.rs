@@ -4,6 +4,7 @@ use super::fuse::{Fused, Kind, Value};
 use super::plan::{Formula, Instruction, Len, Lines, Matrix, Pass, Plan, Product};
 use super::plan::{Region, Stage, Start, row_stride};
 use super::schedule::{PassValues, StageValues};
+use crate::op::Map;
 use crate::shape::{Axis, Shape};
 use std::collections::HashMap;
 
@@ -317,16 +318,26 @@ impl<'f> Emitter<'f> {
         let out = Lines::new(Region::Partial, self.partials[&total].1, stride);
         let start = if is_first { Start::RunningSum } else { Start::From(out) };
         let left = self.places[args[0]];
+        let sum =
+            |out, from, lines| Instruction::SumEachLine { out, from, start, lines, len: Len::Tile };
         let Some(&right) = args.get(1) else {
-            let (out, from) = (Lines { stride: 1, ..out }, left);
-            return self.code.push(Instruction::SumEachLine {
-                out,
-                from,
-                start,
-                lines: cols,
+            return self.code.push(sum(Lines { stride: 1, ..out }, left, cols));
+        };
+        if cols == 1 {
+            // As a product, one column would use one lane of each vector.
+            let size = rows * self.tile;
+            let terms = Lines::new(Region::Scratch, self.scratch.take(size), self.tile);
+            let (formula, args) = (Formula::Map(Map::Mul), [left, self.operand(right), left]);
+            self.code.push(Instruction::Elementwise {
+                formula,
+                out: terms,
+                args,
+                lines: rows,
                 len: Len::Tile,
             });
-        };
+            self.code.push(sum(out, terms, rows));
+            return self.scratch.give_back(terms.offset, size);
+        }
         // Summing over a tile's rows needs one factor with those rows as its lines.
         let (from, size) = (self.places[right], self.tile * stride);
         let right = Lines::new(Region::Scratch, self.scratch.take(size), stride);

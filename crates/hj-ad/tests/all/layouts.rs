@@ -2,7 +2,7 @@
 
 use crate::assert_devices_agree;
 use crate::random::matrix;
-use hj_ad::{Tape, Var, concat, grad};
+use hj_ad::{Tape, Var, concat, grad, grads};
 use ndarray::array;
 use ndarray_rand::rand::{SeedableRng, rngs::StdRng};
 
@@ -35,4 +35,20 @@ fn infinite_and_nan_literals_keep_their_meaning() {
     let x = tape.batch_input(1);
     let outputs = [x.min(f64::INFINITY), x.max(f64::NEG_INFINITY), x.lt(0.0).select(f64::NAN, -x)];
     assert_devices_agree(&[(x, array![[-1.0], [0.0], [2.0]])], &outputs, 0.0);
+}
+
+#[test]
+fn layers_of_every_width_fill_the_registers_differently_and_agree() {
+    let mut rng = StdRng::seed_from_u64(8);
+    for (rows, width) in [(13, 1), (17, 24), (70, 40), (113, 65), (200, 100), (81, 145)] {
+        let tape = Tape::new();
+        let (x, first, last) = (tape.batch_input(5), tape.input(6, width), tape.input(width, 1));
+        let hidden = (x.matmul(first.rows(0..5)) + first.rows(5..6)).softplus(2.0);
+        let slope =
+            grad(hidden.matmul(first.t_matmul(first) / width as f64).tanh().matmul(last), x);
+        let outputs = [&[slope], &grads(slope.square().mean(), &[first, last])[..]].concat();
+        let sizes = [(x, rows, 5), (first, 6, width), (last, width, 1)];
+        let inputs = sizes.map(|(input, rows, cols)| (input, matrix(&mut rng, rows, cols)));
+        assert_devices_agree(&inputs, &outputs, 1e-4);
+    }
 }

@@ -40,17 +40,17 @@ pub(super) unsafe fn run<T: Element, const FUSED: bool>(
         Formula::Copy => return each!(|a, _, _| a),
         Formula::MulAdd => return each!(|a, b, c| mul_add::<T, FUSED>(a, b, c)),
         Formula::MulOrZeroAdd => {
-            return each!(|a, b, c| if (a == zero) | (b == zero) {
-                c
-            } else {
+            return each!(|a, b, c| if (a != zero) & (b != zero) {
                 mul_add::<T, FUSED>(a, b, c)
+            } else {
+                c
             });
         }
         Formula::MulByQuadratic(coefficients) => {
             let [c0, c1, c2] = coefficients.map(T::from_f64);
             return each!(|a, b, c| {
                 let slope = mul_add::<T, FUSED>(mul_add::<T, FUSED>(c2, c, c1), c, c0);
-                mul_or_zero(mul_or_zero(a, b), slope)
+                if (a != zero) & (b != zero) & (slope != zero) { a * b * slope } else { zero }
             });
         }
         Formula::SoftplusAndSigmoid(beta) => {
@@ -76,7 +76,7 @@ pub(super) unsafe fn run<T: Element, const FUSED: bool>(
         Map::Add => each!(|a, b, _| a + b),
         Map::Sub => each!(|a, b, _| a - b),
         Map::Mul => each!(|a, b, _| a * b),
-        Map::MulOrZero => each!(|a, b, _| mul_or_zero(a, b)),
+        Map::MulOrZero => each!(|a, b, _| if (a != zero) & (b != zero) { a * b } else { zero }),
         Map::Div => each!(|a, b, _| a / b),
         Map::Min => each!(|a, b, _| if (a < b) | a.is_nan() { a } else { b }),
         Map::Max => each!(|a, b, _| if (a > b) | a.is_nan() { a } else { b }),
@@ -100,11 +100,6 @@ pub(super) unsafe fn run<T: Element, const FUSED: bool>(
         // SAFETY: the caller keeps the module's contract.
         _ => unsafe { one_by_one(out, &args[..2], size, &|args| map.value(args[0], args[1], 0.0)) },
     }
-}
-
-#[inline(always)]
-fn mul_or_zero<T: Element>(a: T, b: T) -> T {
-    if (a == T::zero()) | (b == T::zero()) { T::zero() } else { a * b }
 }
 
 #[inline(always)]
@@ -147,7 +142,7 @@ unsafe fn softplus_and_sigmoid<T: Element, const FUSED: bool>(
                 &[from; 3],
                 size,
                 #[inline(always)]
-                |x, _, _| (widen(math::decay::<FUSED>(beta * narrow(x))), x),
+                |x, _, _| (widen(math::decay::<FUSED>(narrow(x), beta)), x),
             );
             blocks::<T, true>(
                 out,

@@ -6,7 +6,7 @@ use super::vector::Vector;
 use crate::Real;
 #[cfg(target_arch = "x86_64")]
 use std::arch::x86_64::{__m256, __m256d, __m512, __m512d};
-use std::f32::consts::LOG2_E;
+use std::f32::consts::{LN_2, LOG2_E};
 
 /// A precision with its vector types.
 pub trait Element: Real {
@@ -62,9 +62,13 @@ fn exp_in_range<const FUSED: bool>(x: f32) -> f32 {
     let rest = mul_add::<f32, FUSED>(twos, -355.0 / 512.0, x);
     let rest = mul_add::<f32, FUSED>(twos, 2.121_944_4e-4, rest);
     let series = [1.0, 1.0, 0.499_993_7, 0.166_665_76, 0.041_875_8, 0.008_363_195];
-    f32::from_bits(
-        polynomial::<FUSED, 6>(rest, series).to_bits().wrapping_add(shifted.to_bits() << 23),
-    )
+    times_power_of_two(polynomial::<FUSED, 6>(rest, series), shifted)
+}
+
+/// `shifted` is the exponent plus [`ROUNDER`].
+#[inline(always)]
+fn times_power_of_two(value: f32, shifted: f32) -> f32 {
+    f32::from_bits(value.to_bits().wrapping_add(shifted.to_bits() << 23))
 }
 
 #[inline(always)]
@@ -73,19 +77,24 @@ pub(super) fn exp<const FUSED: bool>(x: f32) -> f32 {
     if x < 88.72 { value } else { x * f32::INFINITY }
 }
 
-/// `exp(−|x|)`, and 0 in the tails and for NaN.
+/// `exp(−β|x|)`, and 0 in the tails and for NaN.
 #[inline(always)]
-pub(super) fn decay<const FUSED: bool>(x: f32) -> f32 {
-    let value = exp_in_range::<FUSED>(-x.abs());
-    if x.abs() < TAIL { value } else { 0.0 }
+pub(super) fn decay<const FUSED: bool>(x: f32, beta: f32) -> f32 {
+    // Above the tails, the rounding of one constant costs less than a millionth.
+    let (size, rate) = (x.abs(), -LOG2_E * beta);
+    let shifted = mul_add::<f32, FUSED>(size, rate, ROUNDER);
+    let rest = mul_add::<f32, FUSED>(size, rate, ROUNDER - shifted);
+    let series = [1.0, LN_2, 0.240_223_48, 0.055_503_81, 0.009_666_41, 0.001_338_13];
+    let value = times_power_of_two(polynomial::<FUSED, 6>(rest, series), shifted);
+    if size < TAIL / beta { value } else { 0.0 }
 }
 
 #[inline(always)]
 pub(super) fn softplus_and_sigmoid<const FUSED: bool>(x: f32, beta: f32) -> (f32, f32) {
-    from_decay::<FUSED>(x, decay::<FUSED>(beta * x), beta)
+    from_decay::<FUSED>(x, decay::<FUSED>(x, beta), beta)
 }
 
-/// Softplus and sigmoid, given the [`decay`] of `βx`.
+/// Softplus and sigmoid, given the [`decay`] of `x`.
 #[inline(always)]
 pub(super) fn from_decay<const FUSED: bool>(x: f32, decay: f32, beta: f32) -> (f32, f32) {
     let series = [
@@ -113,7 +122,7 @@ pub(super) fn from_decay<const FUSED: bool>(x: f32, decay: f32, beta: f32) -> (f
 
 #[inline(always)]
 pub(super) fn tanh<const FUSED: bool>(x: f32) -> f32 {
-    let decay = decay::<FUSED>(2.0 * x);
+    let decay = decay::<FUSED>(x, 2.0);
     let far = ((1.0 - decay) / (1.0 + decay)).copysign(x);
     let near =
         x * polynomial::<FUSED, 4>(x * x, [1.0, -0.333_329_62, 0.133_125_78, -0.050_220_992]);

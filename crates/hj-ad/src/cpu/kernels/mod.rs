@@ -103,7 +103,7 @@ struct Kernels<T> {
 
 /// Builds the table of kernels with the given target features.
 macro_rules! kernels {
-    ($(#[$features:meta])* $vector:ident, fused: $fused:expr, shuffles: $shuffles:expr) => {{
+    ($(#[$features:meta])* $vector:ident, fused: $fused:expr, shuffled: $shuffled:expr) => {{
         $(#[$features])*
         unsafe fn elementwise<T: Element>(f: &Formula, out: Raw<T>, args: &[Raw<T>; 3], size: Extent) {
             // SAFETY: the caller keeps the module's contract.
@@ -126,8 +126,8 @@ macro_rules! kernels {
         }
         $(#[$features])*
         unsafe fn transpose<T: Element>(out: Raw<T>, from: Raw<T>, size: Extent) {
-            // SAFETY: as above, and shuffles are asked for only where AVX is enabled.
-            unsafe { rearrange::transpose::<T, { $shuffles }>(out, from, size) }
+            // SAFETY: as above, and the shuffles need only the features enabled here.
+            unsafe { rearrange::transpose::<T, { $shuffled }>(out, from, size) }
         }
         $(#[$features])*
         unsafe fn spin<T: Element>(rounds: usize) -> usize {
@@ -145,13 +145,13 @@ impl<T: Element> Kernels<T> {
         match simd {
             #[cfg(target_arch = "x86_64")]
             Simd::Avx2 => {
-                kernels!(#[target_feature(enable = "avx2,fma")] Avx2, fused: true, shuffles: true)
+                kernels!(#[target_feature(enable = "avx2,fma")] Avx2, fused: true, shuffled: 8)
             }
             #[cfg(target_arch = "x86_64")]
             Simd::Avx512 => {
-                kernels!(#[target_feature(enable = "avx512f,avx2,fma")] Avx512, fused: true, shuffles: true)
+                kernels!(#[target_feature(enable = "avx512f,avx2,fma")] Avx512, fused: true, shuffled: 16)
             }
-            _ => kernels!(Portable, fused: vector::BASELINE_FUSES, shuffles: false),
+            _ => kernels!(Portable, fused: vector::BASELINE_FUSES, shuffled: 0),
         }
     }
 }
