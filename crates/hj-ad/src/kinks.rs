@@ -4,16 +4,27 @@ use crate::op::{Map, Op};
 use crate::sweep::descendants;
 use crate::{Var, graph};
 
-/// Records `y` again with each `abs`, `min`, `max`, `norm` and `sqrt` that depends on `x` rounded
-/// off: `|s|` becomes `√(s² + w²)`. Convex functions stay convex.
+/// A corner that [`smooth_kinks`] found, written as a multiple of `|s|` plus something smooth.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Kink<'t> {
+    /// `s²`.
+    pub square: Var<'t>,
+    /// For a choice between two values: 1 where it takes the greater, −1 where the lesser. The choice
+    /// is a true corner only if this never changes; if it does, leave it as it is.
+    pub side: Option<Var<'t>>,
+}
+
+/// Records `y` again with its corners in `x` rounded off. They are each `abs`, `min`, `max`, `norm`
+/// and `sqrt`, and the choices that `select` or a factor `sign` makes.
 ///
-/// `width` is called once for each of them, in the order they were recorded, with the quantity `s`
-/// that is 0 at the corner. It returns `w`, or `None` to leave that corner sharp.
+/// `round` is called once for each of them, in the order they were recorded. It returns what is to
+/// stand for `|s|`, or `None` to leave that corner sharp. With `√(s² + w²)`, convex functions stay convex.
 ///
 /// ```
 /// let tape = hj_ad::Tape::new();
 /// let x = tape.scalar(3.0);
-/// let rounded = hj_ad::smooth_kinks(x.abs(), x, |_| Some(tape.scalar(4.0)));
+/// let rounded = hj_ad::smooth_kinks(x.abs(), x, |kink| Some((kink.square + 16.0).sqrt()));
 /// assert_eq!(hj_ad::Eager::<f64>::new().eval(rounded)?[[0, 0]], 5.0);
 /// # Ok::<(), hj_ad::Error>(())
 /// ```
@@ -21,7 +32,7 @@ use crate::{Var, graph};
 pub fn smooth_kinks<'t>(
     y: Var<'t>,
     x: Var<'t>,
-    mut width: impl FnMut(Var<'t>) -> Option<Var<'t>>,
+    mut round: impl FnMut(Kink<'t>) -> Option<Var<'t>>,
 ) -> Var<'t> {
     let tape = y.tape;
     tape.expect_own(x, &"smooth_kinks");
@@ -29,24 +40,38 @@ pub fn smooth_kinks<'t>(
         return y;
     }
     let from_x = descendants(&[x], x.index, y);
+    let moves = |index: usize| index >= x.index && from_x[index - x.index];
     let reaches_y = graph::ancestors(&tape.nodes()[..=y.index], [y.index]);
     let mut copies: Vec<Var> = (x.index..=y.index).map(|index| tape.var(index)).collect();
-    for index in (x.index + 1..=y.index).filter(|&i| from_x[i - x.index] && reaches_y[i]) {
+    for index in (x.index + 1..=y.index).filter(|&index| moves(index) && reaches_y[index]) {
         let node = tape.nodes()[index].clone();
         let copy = |&arg: &usize| arg.checked_sub(x.index).map_or(tape.var(arg), |at| copies[at]);
         let args: Vec<Var> = node.args.iter().map(copy).collect();
+        let is_sign = |arg: usize| moves(arg) && tape.nodes()[arg].op == Op::Map(Map::Sign);
+        let sign = node.args.iter().position(|&arg| is_sign(arg));
         copies[index - x.index] = tape.on_behalf_of(tape.origin(index), || {
-            let mut rounded_abs = |s: Var<'t>| width(s).map(|w| (s * s + w * w).sqrt());
-            let rounded = match (&node.op, &args[..]) {
-                (Op::Map(Map::Abs), &[a]) => rounded_abs(a),
-                (Op::Map(Map::Min), &[a, b]) => rounded_abs(a - b).map(|gap| 0.5 * (a + b - gap)),
-                (Op::Map(Map::Max), &[a, b]) => rounded_abs(a - b).map(|gap| 0.5 * (a + b + gap)),
-                (Op::Map(Map::Sqrt | Map::Root), &[a]) => {
-                    width(a.sqrt()).map(|w| (a + w * w).sqrt())
+            let sharp = tape.record(node.op.clone(), &args);
+            let mut size = |square, side| round(Kink { square, side });
+            let rounded = match (&node.op, &args[..], sign) {
+                (Op::Map(Map::Abs), &[a], _) => size(a * a, None),
+                (Op::Map(Map::Sqrt | Map::Root), &[a], _) => size(a, None),
+                (Op::Map(Map::Min), &[a, b], _) => {
+                    size((a - b).square(), None).map(|gap| 0.5 * (a + b - gap))
+                }
+                (Op::Map(Map::Max), &[a, b], _) => {
+                    size((a - b).square(), None).map(|gap| 0.5 * (a + b + gap))
+                }
+                (Op::Map(Map::Select), &[_, a, b], _) if moves(node.args[0]) => {
+                    let side = ((sharp - a) + (sharp - b)).sign();
+                    size((a - b).square(), Some(side)).map(|gap| 0.5 * (a + b + side * gap))
+                }
+                (Op::Map(Map::Mul), _, Some(sign)) => {
+                    size(args[1 - sign].square(), Some(sharp.sign()))
+                        .map(|size| sharp.sign() * size)
                 }
                 _ => None,
             };
-            rounded.unwrap_or_else(|| tape.record(node.op, &args))
+            rounded.unwrap_or(sharp)
         });
     }
     copies[y.index - x.index]

@@ -47,7 +47,7 @@ pub use check::check_grads;
 pub use cpu::Simd;
 pub use eager::{Eager, NonFinite};
 pub use error::Error;
-pub use kinks::smooth_kinks;
+pub use kinks::{Kink, smooth_kinks};
 pub use op::custom::Operation;
 pub use operators::Operand;
 pub use program::{Program, ProgramBuilder};

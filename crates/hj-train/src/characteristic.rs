@@ -1,7 +1,7 @@
 //! Follows characteristics back in time.
 
 use crate::Scheme;
-use crate::equation::Equation;
+use crate::equation::{Equation, Rounding};
 use crate::scheme::{Field, State};
 use hj_ad::Var;
 
@@ -19,9 +19,9 @@ impl<'t> Characteristic<'t> {
         Self { state: State { position, costate, time, action }, inside: None }
     }
 
-    /// The rate of change backward in time by Hamilton's equations, with kinks rounded to `width`.
-    pub fn rate(equation: &Equation, state: State<'t>, width: Option<Var<'t>>) -> State<'t> {
-        let flow = equation.flow(state.position, state.costate, state.time, width);
+    /// The rate of change backward in time by Hamilton's equations.
+    pub fn rate(equation: &Equation, state: State<'t>, rounding: Rounding<'t>) -> State<'t> {
+        let flow = equation.flow(state.position, state.costate, state.time, rounding);
         let time = state.time.tape().scalar(-1.0);
         State { position: -flow.velocity, costate: flow.force, time, action: flow.cost }
     }
@@ -32,9 +32,9 @@ impl<'t> Characteristic<'t> {
         equation: &Equation,
         scheme: Scheme,
         length: Var<'t>,
-        width: Option<Var<'t>>,
+        rounding: Rounding<'t>,
     ) -> Self {
-        self.step_by(equation, scheme, length, &|state| Self::rate(equation, state, width))
+        self.step_by(equation, scheme, length, &|state| Self::rate(equation, state, rounding))
     }
 
     /// Goes `length` further back in one step along `field`.
@@ -91,9 +91,9 @@ mod tests {
         let exact = problem.exact(x, t).unwrap();
         let mut path = Characteristic::new(x, hj_ad::grad(exact, x), t);
         for _ in 0..steps {
-            path = path.step(&equation, scheme, t / steps as f64, None);
+            path = path.step(&equation, scheme, t / steps as f64, Rounding::Sharp);
         }
-        let formula = path.state.action + equation.initial(path.state.position, None);
+        let formula = path.state.action + equation.initial(path.state.position, Rounding::Sharp);
         Eager::<f64>::new().eval(formula - exact).unwrap()[[0, 0]].abs()
     }
 

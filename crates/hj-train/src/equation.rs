@@ -1,12 +1,43 @@
 //! A problem in scaled variables, with its kinks optionally rounded off.
 
 use crate::scaling::Scaling;
-use hj_ad::{Var, concat, grads, smooth_kinks};
+use hj_ad::{Kink, Var, concat, grads, smooth_kinks};
 use hj_problems::Problem;
 
 /// For each kink of a function, in recording order, the typical size of each column of the quantity
-/// that is 0 on it.
-pub(crate) type KinkScales = Vec<Vec<f64>>;
+/// that is 0 on it; `None` for a choice that is no corner.
+pub(crate) type KinkScales = Vec<Option<Vec<f64>>>;
+
+/// What stands for `|s|` at a kink. Each holds a width `w`, relative to the size of `s`.
+#[derive(Clone, Copy)]
+pub(crate) enum Rounding<'t> {
+    Sharp,
+    /// `√(s² + w²)`, which bends everywhere, and so gives an optimiser a slope everywhere.
+    Hyperbola(Var<'t>),
+    /// A parabola within `w` of the kink. Beyond it nothing changes.
+    Parabola(Var<'t>),
+}
+
+impl<'t> Rounding<'t> {
+    fn width(&mut self) -> Option<&mut Var<'t>> {
+        match self {
+            Self::Sharp => None,
+            Self::Hyperbola(width) | Self::Parabola(width) => Some(width),
+        }
+    }
+
+    fn apply(mut self, sharp: Var<'t>, of: Var<'t>, scales: &KinkScales) -> Var<'t> {
+        let Some(&mut width) = self.width().filter(|_| !scales.is_empty()) else { return sharp };
+        let mut scales = scales.iter();
+        smooth_kinks(sharp, of, |Kink { square, .. }| {
+            let least = (width * sharp.tape().row(scales.next()?.as_ref()?)).square();
+            Some(match self {
+                Self::Parabola(_) => 0.5 * (square + square.max(least)) / square.max(least).sqrt(),
+                _ => (square + least).sqrt(),
+            })
+        })
+    }
+}
 
 /// `U_s + H(z, ∇U, s) = 0`. All methods take and give scaled variables.
 #[derive(Debug, Clone)]
@@ -61,29 +92,31 @@ impl Equation {
         value * (self.scaling.duration / self.scaling.spread)
     }
 
-    /// `width` is the relative width over which kinks are rounded off.
     pub fn flow<'t>(
         &self,
         z: Var<'t>,
         costate: Var<'t>,
         s: Var<'t>,
-        width: Option<Var<'t>>,
+        mut rounding: Rounding<'t>,
     ) -> Flow<'t> {
         let (dim, both) = (self.dim(), concat(&[z, costate]));
         let sharp = self.hamiltonian(both.cols(0..dim), both.cols(dim..2 * dim), s);
-        let own_width = width.unwrap_or(z.tape().scalar(0.0)).broadcast(sharp.shape()).alias();
-        let hamiltonian = rounded(sharp, both, &self.hamiltonian_kinks, width.map(|_| own_width));
+        let mut unused = z.tape().scalar(0.0);
+        let width = rounding.width().unwrap_or(&mut unused);
+        *width = width.broadcast(sharp.shape()).alias();
+        let own_width = *width;
+        let hamiltonian = rounding.apply(sharp, both, &self.hamiltonian_kinks);
         let slopes = grads(hamiltonian, &[both, own_width]);
         let (force, velocity) = (slopes[0].cols(0..dim), slopes[0].cols(dim..2 * dim));
         let cost = costate.dot(velocity) - hamiltonian + own_width.mul_or_zero(slopes[1]);
         Flow { hamiltonian, velocity, force, cost }
     }
 
-    pub fn initial<'t>(&self, z: Var<'t>, width: Option<Var<'t>>) -> Var<'t> {
+    pub fn initial<'t>(&self, z: Var<'t>, rounding: Rounding<'t>) -> Var<'t> {
         let z = z.alias();
         let x = self.position(z);
         let sharp = self.scaled_value(z.tape().scope("g", || self.problem.initial(x)));
-        rounded(sharp, z, &self.initial_kinks, width)
+        rounding.apply(sharp, z, &self.initial_kinks)
     }
 
     pub fn dirichlet<'t>(&self, z: Var<'t>, s: Var<'t>) -> Option<Var<'t>> {
@@ -108,15 +141,4 @@ impl Equation {
     fn scaled_value<'t>(&self, u: Var<'t>) -> Var<'t> {
         (u - self.scaling.offset) * (1.0 / self.scaling.spread)
     }
-}
-
-fn rounded<'t>(
-    sharp: Var<'t>,
-    of: Var<'t>,
-    scales: &KinkScales,
-    width: Option<Var<'t>>,
-) -> Var<'t> {
-    let Some(width) = width.filter(|_| !scales.is_empty()) else { return sharp };
-    let mut scales = scales.iter();
-    smooth_kinks(sharp, of, |_| Some(width * sharp.tape().row(scales.next()?)))
 }

@@ -1,6 +1,7 @@
 //! The implicit solution formula: the value that a characteristic says `U` should have.
 
 use crate::characteristic::Characteristic;
+use crate::equation::Rounding;
 use crate::loss::Recipe;
 use hj_ad::{Var, concat, grad};
 
@@ -11,8 +12,10 @@ const LONGEST_HOP: f64 = 0.5;
 /// The first step of the polish when training starts, and the factor from each step to the next.
 const POLISH_LENGTH: f64 = 0.1;
 const POLISH_DECAY: f64 = 0.75;
-/// The least share of their first width that kinks in `p` keep, unless costates are polished.
-const FINEST_SLIDING: f64 = 0.025;
+/// The least share of their first width that kinks in `p` keep.
+const FINEST_SWITCH: f64 = 0.015;
+/// The most that noise in the costate widens them to.
+const WIDEST_SWITCH: f64 = 0.15;
 
 /// The formula on one slab.
 pub(crate) struct Formula<'a, 't> {
@@ -39,18 +42,18 @@ pub(crate) struct Reading<'t> {
 impl<'t> Formula<'_, 't> {
     /// Follows the characteristic through positions `z` at times `s` with costates `p`.
     pub fn read(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>) -> Reading<'t> {
-        let hop = self
-            .recipe
-            .reads_itself()
-            .then(|| self.follow(z, p, s, Some(self.longest_hop(z, p, s))));
-        if self.recipe.settings.polish == 0 {
-            return hop.unwrap_or_else(|| self.follow(z, p, s, None));
+        let Recipe { settings, probe, .. } = self.recipe;
+        let sign = probe.curvature.bound_sign();
+        let hop = self.recipe.reads_itself().then(|| self.hop(z, p, s));
+        if settings.polish == 0 {
+            return hop.unwrap_or_else(|| self.follow(z, p, s, None, self.width()));
         }
-        let (mut polished, sign) =
-            (self.polished(z, p, s), self.recipe.probe.curvature.bound_sign());
-        if self.recipe.probe.kinked_hamiltonian {
+        let mut polished = self.polished(z, p, s, self.fineness.sqrt() * POLISH_LENGTH);
+        if probe.kinked_hamiltonian {
             // Where fronts have swept a minimum the true costate is 0, too far from the network's to reach.
-            let from_rest = self.polished(z, z.tape().scalar(0.0).broadcast(p.shape()), s);
+            // The search from there takes steps that fit inside the rounding.
+            let rest = z.tape().scalar(0.0).broadcast(p.shape());
+            let from_rest = self.polished(z, rest, s, 0.5 * self.width());
             polished.value = (polished.value * sign).min(from_rest.value * sign) * sign;
         }
         let Some(hop) = hop else { return polished };
@@ -62,18 +65,31 @@ impl<'t> Formula<'_, 't> {
         Reading { value, mismatch: beaten.select(hop.mismatch, polished.mismatch), ..hop }
     }
 
+    /// Follows characteristics a short way, to the network's own earlier values.
+    fn hop(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>) -> Reading<'t> {
+        let Recipe { settings, probe, .. } = self.recipe;
+        let longest = Some(self.longest_hop(z, p, s));
+        let trial = self.follow(z, p, s, longest, self.width());
+        if !probe.kinked_hamiltonian || settings.polish > 0 || settings.smoothing == 0.0 {
+            return trial;
+        }
+        // A control that switches on the noise in the costate seeks out every dip of the network, and
+        // the value drifts. The mismatch measures that noise, so only there is the rounding widened.
+        let noise = trial.mismatch.norm().stop_gradient() / probe.costate_size();
+        self.follow(z, p, s, longest, noise.min(WIDEST_SWITCH).max(self.width()))
+    }
+
     /// At a kink of `g` the formula is off to first order in the costate, and always to one side.
     /// Subgradient steps of falling length find a better costate for far less than a network costs.
-    fn polished(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>) -> Reading<'t> {
+    fn polished(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>, first_length: Var<'t>) -> Reading<'t> {
         let Recipe { settings, probe, .. } = self.recipe;
-        let (sign, first_length) =
-            (probe.curvature.bound_sign(), self.fineness.sqrt() * POLISH_LENGTH);
-        let mut reading = self.follow(z, p, s, None);
+        let (sign, mut reading) =
+            (probe.curvature.bound_sign(), self.follow(z, p, s, None, self.width()));
         let (mut costate, mut best, mut travel) = (p, reading.value * sign, 0.0);
         for step in 0..settings.polish {
             let length = POLISH_DECAY.powi(step as i32);
             costate = reading.mismatch * (first_length * -length) + costate;
-            reading = self.follow(z, costate, s, None);
+            reading = self.follow(z, costate, s, None, self.width());
             (best, travel) = (best.min(reading.value * sign), travel + length);
         }
         Reading {
@@ -84,7 +100,14 @@ impl<'t> Formula<'_, 't> {
     }
 
     /// Follows characteristics to the slab's start, but for no more than the time `longest`.
-    fn follow(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>, longest: Option<Var<'t>>) -> Reading<'t> {
+    fn follow(
+        &self,
+        z: Var<'t>,
+        p: Var<'t>,
+        s: Var<'t>,
+        longest: Option<Var<'t>>,
+        width: Var<'t>,
+    ) -> Reading<'t> {
         let Recipe { equation, settings, network, .. } = self.recipe;
         let (z, elapsed) = (z.alias(), s - self.start);
         let span = longest.map_or(elapsed, |longest| elapsed.min(longest));
@@ -94,13 +117,13 @@ impl<'t> Formula<'_, 't> {
                 equation,
                 settings.scheme,
                 span * (1.0 / settings.substeps as f64),
-                self.width(),
+                self.rounding(width),
             );
         }
 
         let foot = path.state.position.alias();
         let mut at_foot = match self.previous {
-            [] => equation.initial(foot, None),
+            [] => equation.initial(foot, Rounding::Sharp),
             previous => network.forward(previous, foot, z.tape().scalar(network.slab_length())),
         };
         if let Some(longest) = longest {
@@ -118,18 +141,24 @@ impl<'t> Formula<'_, 't> {
     }
 
     /// The relative width over which the kinks of `H` are rounded off.
-    fn width(&self) -> Option<Var<'t>> {
+    fn width(&self) -> Var<'t> {
         let Recipe { settings, probe, .. } = self.recipe;
         // A hop that switches too sharply overshoots the valley that it should slide along.
-        let slides = probe.kinked_hamiltonian && settings.polish == 0;
-        let fineness = if slides { self.fineness.max(FINEST_SLIDING) } else { self.fineness };
-        (settings.smoothing > 0.0).then(|| fineness * settings.smoothing)
+        let least = if probe.kinked_hamiltonian { FINEST_SWITCH } else { 0.0 };
+        self.fineness.max(least) * settings.smoothing
+    }
+
+    fn rounding(&self, width: Var<'t>) -> Rounding<'t> {
+        match self.recipe.settings.smoothing > 0.0 {
+            true => Rounding::Parabola(width),
+            false => Rounding::Sharp,
+        }
     }
 
     /// The longest time for which each characteristic is followed: less where it is fast, or turns fast.
     fn longest_hop(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>) -> Var<'t> {
         let Recipe { equation, settings, network, probe, .. } = self.recipe;
-        let flow = equation.flow(z, p, s, self.width());
+        let flow = equation.flow(z, p, s, self.rounding(self.width()));
         let speed = (flow.velocity * self.per_half_width(z, false)).abs().row_max() / LONGEST_HOP;
         let costate = p.dot(p) + probe.costate_size().powi(2);
         let turning = (flow.force.dot(flow.force) / costate).sqrt();

@@ -1,6 +1,6 @@
 //! The network that stands for `U` on one slab.
 
-use crate::equation::Equation;
+use crate::equation::{Equation, Rounding};
 use crate::{Preset, Settings};
 use hj_ad::{Tape, Var, concat};
 use hj_nn::{Init, Mlp, Softplus, affine};
@@ -59,7 +59,8 @@ impl Network {
 
     /// Records `U` at positions `z`, a time `elapsed` after the start of the slab.
     pub fn forward<'t>(&self, weights: &[Var<'t>], z: Var<'t>, elapsed: Var<'t>) -> Var<'t> {
-        let initial = self.settings.initial_feature.then(|| self.equation.initial(z, None));
+        let initial =
+            self.settings.initial_feature.then(|| self.equation.initial(z, Rounding::Sharp));
         z.tape().scope("the network", || {
             let open = columns(z, &self.open);
             let time = if self.settings.rescale {

@@ -1,11 +1,11 @@
 //! Measures what the rules need to know of a problem, from `H` and `g` alone.
 
 use crate::Error;
-use crate::equation::{Equation, KinkScales};
+use crate::equation::{Equation, KinkScales, Rounding};
 use crate::scaling::Scaling;
 use hj_ad::{Program, Tape, Var, VarId, concat, grad, smooth_kinks};
 use hj_problems::Problem;
-use ndarray::{Array1, Array2, Axis, Zip, s};
+use ndarray::{Array1, Array2, ArrayView1, Axis, Zip, s};
 use ndarray_rand::RandomExt;
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 use ndarray_rand::rand_distr::StandardNormal;
@@ -72,7 +72,7 @@ impl FlowProgram {
     fn new(equation: &Equation) -> Result<Self, Error> {
         let tape = Tape::new();
         let inputs = [equation.dim(), equation.dim(), 1].map(|cols| tape.batch_input(cols));
-        let flow = equation.flow(inputs[0], inputs[1], inputs[2], None);
+        let flow = equation.flow(inputs[0], inputs[1], inputs[2], Rounding::Sharp);
         let outputs = [flow.hamiltonian, flow.velocity, flow.force];
         Ok(Self {
             program: Program::new(&outputs)?,
@@ -182,7 +182,7 @@ fn initial_data(
 ) -> Result<InitialData, Error> {
     let tape = Tape::new();
     let (position, time) = (tape.batch_input(equation.dim()), tape.batch_input(1));
-    let value = equation.initial(position, None);
+    let value = equation.initial(position, Rounding::Sharp);
     let on_a_face = position / position.abs().row_max();
     let outputs =
         [value, grad(value, position), equation.dirichlet(on_a_face, time).unwrap_or(value)];
@@ -273,29 +273,39 @@ fn kinks(
     let mut p = p.clone();
     p.row_mut(0).fill(0.0);
     let measure = |function: Var, of: Var| -> Result<Kinks, Error> {
-        let mut switches = Vec::new();
-        smooth_kinks(function, of, |switch| {
-            switches.push(switch);
+        let mut found = Vec::new();
+        smooth_kinks(function, of, |kink| {
+            found.push((kink.square.sqrt(), kink.side.unwrap_or(tape.scalar(1.0))));
             None
         });
-        let mut program = Program::<f64>::new(&[&switches[..], &[function]].concat())?;
+        let outputs: Vec<Var> =
+            found.iter().flat_map(|&(size, side)| [size, side]).chain([function]).collect();
+        let mut program = Program::<f64>::new(&outputs)?;
         for (input, values) in [(position, z), (costate, &p), (time, s)] {
             program.set(input, values)?;
         }
         program.run()?;
-        let is_corner = |&switch: &Var| {
-            let (values, near) = (program.output(switch), 0.05 * rms(program.output(switch)));
-            values.iter().any(|value| value.abs() <= near)
-        };
-        let scales = |&switch: &Var| {
-            program.output(switch).columns().into_iter().map(|c| rms(c).max(1e-15)).collect()
-        };
-        Ok((switches.iter().map(scales).collect(), switches.iter().any(is_corner)))
+        let (mut scales, mut has_corner) = (Vec::new(), false);
+        for (size, side) in found {
+            let (sizes, sides) = (program.output(size), program.output(side));
+            let keeps_side = |sides: ArrayView1<f64>| {
+                sides.iter().all(|&s| s >= 0.0) || sides.iter().all(|&s| s <= 0.0)
+            };
+            let (is_kink, near) = (sides.columns().into_iter().all(keeps_side), 0.05 * rms(sizes));
+            has_corner |= is_kink && sizes.iter().any(|&size| size <= near);
+            scales.push(
+                is_kink.then(|| sizes.columns().into_iter().map(|c| rms(c).max(1e-15)).collect()),
+            );
+        }
+        if scales.iter().all(Option::is_none) {
+            scales.clear();
+        }
+        Ok((scales, has_corner))
     };
     let in_p = measure(equation.hamiltonian(position, costate, time), costate)?;
     Ok((
         (measure(hamiltonian, both)?.0, in_p.1),
-        measure(equation.initial(position, None), position)?,
+        measure(equation.initial(position, Rounding::Sharp), position)?,
     ))
 }
 

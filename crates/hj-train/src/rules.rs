@@ -86,8 +86,10 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Settings {
         Scheme::Rk4 => 3.0,
     };
     let turns = probe.stiffness * slab_share * lookback;
+    // Across a switch of the control every scheme is of first order, however little the path turns.
+    let least_turns = if probe.kinked_hamiltonian && probe.depends_on_x { 1.0 } else { 0.1 };
     let substeps =
-        if straight || papers_slabs { 1.0 } else { turns.clamp(0.1, 8.0) * steps_per_turn };
+        if straight || papers_slabs { 1.0 } else { turns.clamp(least_turns, 8.0) * steps_per_turn };
 
     let bounded = probe.curvature.bound_sign() != 0.0;
     let one_line = straight && bounded && slab_share == 1.0;
@@ -137,7 +139,8 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Settings {
         polish,
         boundary_weight: 1.0,
         robustness: 16.0,
-        smoothing: 0.2,
+        // The polish finds the control inside the rounding, and the more easily the wider that is.
+        smoothing: if polish > 0 { 2.0 } else { 0.8 },
         follow: 0.4,
         final_time_only: false,
     }

@@ -6,8 +6,9 @@ use crate::table::{Table, against};
 use crate::{Result, workspace};
 use std::path::Path;
 
-/// The first set was at hand while the rules were made. The second was written afterwards.
-const SETS: [&str; 2] = ["tuning", "held-out"];
+/// The first set was at hand while the rules were made. The others were written afterwards, the
+/// last to be hard: flat regions, and corners in both `H` and `g`.
+const SETS: [&str; 3] = ["tuning", "held-out", "corners"];
 const BAR: f64 = 1e-4;
 const FEW_STEPS: usize = 30;
 

@@ -140,9 +140,19 @@ fn smoothing_rounds_only_the_kinks_that_depend_on_the_variable() {
     let (x, other) = (tape.scalar(3.0), tape.scalar(-2.0));
     let sharp = x.abs() + x.max(0.0) + concat(&[x, tape.scalar(0.0)]).norm() + other.abs();
     let mut kinks = 0;
-    let rounded = smooth_kinks(sharp, x, |_| {
+    let rounded = smooth_kinks(sharp, x, |kink| {
         kinks += 1;
-        Some(tape.scalar(4.0))
+        Some((kink.square + 16.0).sqrt())
     });
     assert_eq!((kinks, eager(&[], rounded)), (3, array![[5.0 + 4.0 + 5.0 + 2.0]]));
+}
+
+#[test]
+fn a_corner_is_rounded_alike_however_it_is_written() {
+    let tape = Tape::new();
+    let x = tape.row(&[-3.0, 3.0]);
+    for (sharp, sign) in [(x.gt(0.0).select(x, -x), 1.0), (-x * x.sign(), -1.0)] {
+        let rounded = smooth_kinks(sharp, x, |kink| kink.side.map(|_| (kink.square + 16.0).sqrt()));
+        assert_eq!(eager(&[], rounded), array![[5.0, 5.0]] * sign);
+    }
 }

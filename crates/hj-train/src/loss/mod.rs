@@ -1,7 +1,7 @@
 //! The loss of one slab: the implicit formula, and the terms that steer it to the viscosity solution.
 
 use crate::Settings;
-use crate::equation::Equation;
+use crate::equation::{Equation, Rounding};
 use crate::formula::{Formula, Reading};
 use crate::network::Network;
 use crate::probe::{Curvature, Probe};
@@ -212,7 +212,7 @@ impl Recipe {
         let mut gap = u - given;
         if self.settings.preset != crate::Preset::Paper {
             // Data cannot be imposed where characteristics leave, unless leaving there would pay.
-            let outward = equation.flow(z, grad(u, z), s, None).velocity.dot(normal);
+            let outward = equation.flow(z, grad(u, z), s, Rounding::Sharp).velocity.dot(normal);
             let binds = match self.probe.curvature {
                 Curvature::Linear => outward.lt(0.0),
                 curvature => outward.le(0.0).max((gap * curvature.bound_sign()).gt(0.0)),

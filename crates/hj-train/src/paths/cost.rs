@@ -4,6 +4,7 @@
 //! the viscosity solution from above, for concave `H` from below, and the best path gives it exactly.
 
 use crate::characteristic::Characteristic;
+use crate::equation::Rounding;
 use crate::probe::{Curvature, Probe};
 use crate::scheme::State;
 use crate::{Error, Scheme};
@@ -42,7 +43,7 @@ impl PathCost {
         let costates = input.cols(dim + 2..dim + 2 + segments * dim);
         // Rounding H costs only its square, and a narrow rounding makes the optimisation stiff.
         let (length, hamiltonian_width) =
-            (s / (segments * substeps) as f64, Some(0.3 * width.sqrt()));
+            (s / (segments * substeps) as f64, Rounding::Hyperbola(0.3 * width.sqrt()));
 
         let mut path = Characteristic::new(z, z, s);
         for segment in 0..segments {
@@ -55,12 +56,12 @@ impl PathCost {
             }
         }
         let sign = if probe.curvature == Curvature::Concave { -1.0 } else { 1.0 };
-        let cost = |width| {
+        let cost = |rounding| {
             sign * (path.state.action
-                + path.end_value(equation, equation.initial(path.state.position, width)))
+                + path.end_value(equation, equation.initial(path.state.position, rounding)))
         };
-        let rounded = cost(Some(width));
-        let output = concat(&[cost(None), rounded, grad(rounded, costates)]);
+        let rounded = cost(Rounding::Hyperbola(width));
+        let output = concat(&[cost(Rounding::Sharp), rounded, grad(rounded, costates)]);
         let gives_gradient = probe.curvature != Curvature::Linear
             && !probe.kinked_hamiltonian
             && (turning || segments == 1);

@@ -3,6 +3,7 @@
 use super::cost::PathCost;
 use super::descent::Descent;
 use super::trace::Tracer;
+use crate::equation::Rounding;
 use crate::probe::{Curvature, Probe};
 use crate::{Error, Gradients, Solution};
 use hj_ad::{Program, Tape, grad};
@@ -138,6 +139,9 @@ impl<'s> Refiner<'s> {
             let mut candidates = self.starts(&scaled, &traced, search.random_starts)?;
             // All starts get two stages. Only each point's best goes on.
             for stage in 0..if is_smooth { 3 } else { search.stages } {
+                if stage > 0 && self.probe.kinked_hamiltonian {
+                    self.narrow(&scaled, &mut candidates, width(stage - 1), width(stage))?;
+                }
                 self.stage(&scaled, &mut candidates, width(stage), search.evaluations)?;
                 if stage == usize::from(!is_smooth) {
                     candidates.sort_by(|a, b| a.row.cmp(&b.row).then(a.best.total_cmp(&b.best)));
@@ -160,6 +164,28 @@ impl<'s> Refiner<'s> {
             }
         }
         Ok((values.into(), costates))
+    }
+
+    /// Carries candidates over to a narrower rounding. At a kink of `H` the control is set by the
+    /// costate over the width, so shrinking both alike keeps the path. Each takes that if it pays.
+    fn narrow(
+        &mut self,
+        scaled: &Array2<f64>,
+        candidates: &mut [Candidate],
+        from: f64,
+        to: f64,
+    ) -> Result<(), Error> {
+        let ratio = (to / from).sqrt();
+        let shrink = |old: &Candidate| Candidate::new((old.row, &old.descent.point * ratio));
+        let mut shrunk = Vec::from_iter(candidates.iter().map(shrink));
+        self.stage(scaled, candidates, to, 1)?;
+        self.stage(scaled, &mut shrunk, to, 1)?;
+        for (kept, shrunk) in candidates.iter_mut().zip(shrunk) {
+            if shrunk.best < kept.best {
+                *kept = shrunk;
+            }
+        }
+        Ok(())
     }
 
     /// Descends from each candidate's point, with kinks rounded to `width`.
@@ -230,7 +256,7 @@ impl<'s> Refiner<'s> {
         let (tape, dim, scale) =
             (Tape::new(), self.probe.equation.dim(), &self.probe.costate_scale);
         let z = tape.batch_input(dim);
-        let slope = grad(self.probe.equation.initial(z, None), z);
+        let slope = grad(self.probe.equation.initial(z, Rounding::Sharp), z);
         let mut program = Program::new(&[slope])?;
         program.set(z, &scaled.slice(s![.., ..dim]))?;
         program.run()?;

@@ -1,7 +1,7 @@
 //! Follows characteristics back to time 0, steered by the network's gradient.
 
 use crate::characteristic::Characteristic;
-use crate::equation::Equation;
+use crate::equation::{Equation, Rounding};
 use crate::probe::Probe;
 use crate::{Error, Evaluator, Scheme, Solution};
 use hj_ad::{Program, Tape, VarId, concat};
@@ -90,7 +90,8 @@ impl<'s> Tracer<'s> {
         let mut path =
             Characteristic::new(state.cols(0..dim), state.cols(dim..2 * dim), state.col(2 * dim));
         path.inside = Some(state.col(2 * dim + 2));
-        let path = path.step(equation, Scheme::Rk4, length, Some(tape.scalar(WIDTH)));
+        let path =
+            path.step(equation, Scheme::Rk4, length, Rounding::Hyperbola(tape.scalar(WIDTH)));
         let (end, inside) = (path.state, path.inside.unwrap_or(tape.scalar(1.0)));
         let next = concat(&[
             end.position,

@@ -29,6 +29,13 @@ fn refinement_copes_with_kinks_that_follow_no_axis() {
 }
 
 #[test]
+fn refinement_copes_with_kinks_in_both_h_and_g() {
+    let lines =
+        "hamiltonian = 'sum(abs(p))'\ninitial = 'sum(abs(x))'\nexact = 'sum(max(abs(x) - t, 0))'";
+    assert_refines(&window(20, lines), 1e-7);
+}
+
+#[test]
 fn refinement_is_refused_for_a_nonconvex_h() {
     let error = trained(&built_in("product", 2), steps(1)).refiner().unwrap_err();
     assert!(error.is_bad_input() && error.to_string().contains("neither convex nor concave"));

@@ -45,6 +45,20 @@ fn fronts_leave_a_flat_region_behind() {
 }
 
 #[test]
+fn a_corner_of_h_may_be_written_as_a_choice() {
+    let lines = "hamiltonian = 'where(p1 > 0, p1, -0.5 * p1)'\ninitial = 'abs(x1)'
+        exact = 'max(x1 - t, -x1 - 0.5 * t, 0)'";
+    assert_solves(&window(1, lines), steps(1200), 2e-4);
+}
+
+#[test]
+fn a_path_that_arrives_and_rests_costs_nothing_more() {
+    let lines = "hamiltonian = 'norm(p) - norm(x)'\ninitial = '0'
+        exact = '0.5 * (norm(x)^2 - max(norm(x) - t, 0)^2)'";
+    assert_solves(&window(2, lines), steps(1500), 1e-4);
+}
+
+#[test]
 fn a_nonconvex_riemann_problem_reaches_the_viscosity_solution() {
     let problem = built_in("quartic-riemann", 1);
     let points = points(&problem, 500);
@@ -152,6 +166,8 @@ fn probing_finds_how_h_bends() {
         ),
         (20, "dot(p, p) - 0.2 * abs(p7)", "H is neither convex nor concave in p, has kinks"),
         (2, "-t * sqrt(1 + dot(p, p))", "H is concave in p, is smooth, and depends on t"),
+        (2, "sum(p * sign(p))", "H is convex in p, has kinks"),
+        (1, "where(p1 > 0, p1^3, 0.5 * p1^3)", "H is neither convex nor concave in p"),
         (2, "abs(x2) * p1", "H is linear in p, is smooth, and depends on x;"),
     ] {
         let problem = window(dim, &format!("hamiltonian = '{hamiltonian}'\ninitial = 'dot(x, x)'"));
