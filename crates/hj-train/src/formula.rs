@@ -75,7 +75,7 @@ impl<'t> Formula<'_, 't> {
         }
         // A control that switches on the noise in the costate seeks out every dip of the network, and
         // the value drifts. The mismatch measures that noise, so only there is the rounding widened.
-        let noise = trial.mismatch.norm().stop_gradient() / probe.costate_size();
+        let noise = trial.mismatch.norm().stop_gradient() * (0.5 / probe.costate_size());
         self.follow(z, p, s, longest, noise.min(WIDEST_SWITCH).max(self.width()))
     }
 
