@@ -148,11 +148,11 @@ fn smoothing_rounds_only_the_kinks_that_depend_on_the_variable() {
 }
 
 #[test]
-fn a_corner_is_rounded_alike_however_it_is_written() {
+fn corners_written_as_choices_are_found() {
     let tape = Tape::new();
     let x = tape.row(&[-3.0, 3.0]);
     for (sharp, sign) in [(x.gt(0.0).select(x, -x), 1.0), (-x * x.sign(), -1.0)] {
-        let rounded = smooth_kinks(sharp, x, |kink| kink.side.map(|_| (kink.square + 16.0).sqrt()));
-        assert_eq!(eager(&[], rounded), array![[5.0, 5.0]] * sign);
+        let rounded = smooth_kinks(sharp, x, |kink| kink.side.map(|_| 2.0 * kink.square.sqrt()));
+        assert_eq!(eager(&[], rounded), array![[6.0, 6.0]] * sign);
     }
 }
