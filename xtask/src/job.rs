@@ -3,7 +3,7 @@
 use crate::truth::Truth;
 use crate::{DeviceChoice, Result, output_of, peak_memory, table, workspace};
 use hj_problems::{Overrides, Problem, catalogue};
-use hj_train::{Options, Trainer};
+use hj_train::{Options, Solution, Trainer};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -41,6 +41,13 @@ pub struct BlindCheck {
     pub method: String,
     pub mse: Option<f64>,
     pub seconds: f64,
+}
+
+impl Outcome {
+    /// The MSE over the variance of `u`.
+    pub fn share(&self) -> f64 {
+        self.mse / self.variance
+    }
 }
 
 impl Job {
@@ -87,6 +94,10 @@ impl Job {
         serde_json::from_slice(&std::fs::read(self.result_file(out)).ok()?).ok()
     }
 
+    pub fn finished(&self, out: &Path) -> Result<Outcome> {
+        self.outcome(out).ok_or_else(|| format!("{} left no result", self.id()).into())
+    }
+
     /// Runs it in a process of its own.
     pub fn spawn(&self, out: &Path) -> Result {
         output_of(
@@ -114,11 +125,19 @@ impl Job {
         );
 
         let start = Instant::now();
-        let solution =
-            Trainer::builder(&given).options(options).device(&device).build()?.run(|_| {})?;
+        let trained =
+            Trainer::builder(&given).options(options).device(&device).build()?.run(|_| {});
+        let solution = match trained {
+            Err(hj_train::Error::Diverged(cause)) => {
+                eprintln!("{}: {cause}", self.id());
+                None
+            }
+            other => Some(other?),
+        };
         let (seconds, peak_memory_mb) = (start.elapsed().as_secs_f64(), peak_memory());
         let start = Instant::now();
-        let check = self.blind.then(|| solution.check()).transpose()?.map(|check| BlindCheck {
+        let check = solution.as_ref().filter(|_| self.blind).map(Solution::check);
+        let check = check.transpose()?.map(|check| BlindCheck {
             verdict: check.verdict.to_string(),
             method: format!("{:?}", check.method).to_lowercase(),
             mse: check.mse,
@@ -130,16 +149,22 @@ impl Job {
             // It has no result, so it was cut short.
             std::fs::remove_dir_all(&folder)?;
         }
-        solution.save(&folder)?;
-        let truth = Truth::of(&problem)?;
+        let truth = Truth::of(&problem, &workspace(&self.problem).with_extension("csv"))?;
         let mean_square = |values: ndarray::Array1<f64>| values.dot(&values) / values.len() as f64;
+        // A run that diverged is a result too: the worst that JSON can hold.
+        let (mut mse, mut steps) = (f64::MAX, 0);
+        if let Some(solution) = solution {
+            solution.save(&folder)?;
+            mse = mean_square(solution.values(truth.points.view())? - &truth.values);
+            steps = solution.history().last().map_or(0, |record| record.step);
+        }
         let outcome = Outcome {
             dim: problem.dim(),
-            mse: mean_square(solution.values(truth.points.view())? - &truth.values),
+            mse,
             variance: truth.values.var(0.0),
             mean_square: mean_square(truth.values),
             measured_against: truth.source,
-            steps: solution.history().last().map_or(0, |record| record.step),
+            steps,
             job: self.clone(),
             seconds,
             peak_memory_mb,

@@ -1,8 +1,10 @@
-//! Reproduces the paper and runs the benchmarks.
+//! Reproduces the paper, tries random problems, and runs the benchmarks.
 
 mod bench;
 mod job;
 mod reproduce;
+mod runs;
+mod stress;
 mod table;
 mod truth;
 
@@ -18,6 +20,7 @@ type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error + Send + 
 #[command(bin_name = "cargo xtask")]
 enum Task {
     Reproduce(reproduce::Args),
+    Stress(stress::Args),
     Bench(bench::Args),
     /// Runs one solve in a process of its own, so that its peak memory is its own
     #[command(hide = true)]
@@ -78,6 +81,7 @@ fn peak_memory() -> Option<f64> {
 fn main() -> ExitCode {
     let result = match Task::parse() {
         Task::Reproduce(args) => reproduce::run(&args),
+        Task::Stress(args) => stress::run(&args),
         Task::Bench(args) => bench::run(&args),
         Task::Job { job, out } => serde_json::from_str::<job::Job>(&job)
             .map_err(Into::into)

@@ -3,13 +3,16 @@
 use crate::Result;
 use std::path::Path;
 
+const OVER: &str = " (over)";
+
 pub struct Table {
     text: String,
+    misses: usize,
 }
 
 impl Table {
     pub fn new(title: &str, header: &[&str]) -> Self {
-        let mut table = Self { text: format!("## {title}\n\n") };
+        let mut table = Self { text: format!("## {title}\n\n"), misses: 0 };
         table.row(header);
         table.row(header.iter().map(|_| "---"));
         table
@@ -18,21 +21,24 @@ impl Table {
     pub fn row(&mut self, cells: impl IntoIterator<Item = impl AsRef<str>>) {
         let cells: Vec<String> =
             cells.into_iter().map(|cell| cell.as_ref().replace('|', "\\|")).collect();
+        self.misses += cells.iter().filter(|cell| cell.ends_with(OVER)).count();
         self.text += &format!("| {} |\n", cells.join(" | "));
     }
 
-    /// Prints it with `note` below, and writes `NAME.md` and `NAME.json`.
+    /// Prints it with `note` below, and writes `NAME.md` and `NAME.json`. Returns the number of
+    /// figures in it that are over their bars.
     pub fn publish(
         self,
         note: &str,
         folder: &Path,
         name: &str,
         figures: &impl serde::Serialize,
-    ) -> Result {
+    ) -> Result<usize> {
         let text = format!("{}\n{note}\n", self.text);
         println!("{text}");
         write(&folder.join(format!("{name}.md")), &text)?;
-        write(&folder.join(format!("{name}.json")), &serde_json::to_string_pretty(figures)?)
+        write(&folder.join(format!("{name}.json")), &serde_json::to_string_pretty(figures)?)?;
+        Ok(self.misses)
     }
 }
 
@@ -47,5 +53,5 @@ pub fn write(path: &Path, text: &str) -> Result {
 
 /// A figure in scientific notation, marked if it is over its bar.
 pub fn against(figure: f64, bar: f64) -> String {
-    format!("{figure:.1e}{}", if figure <= bar { "" } else { " (over)" })
+    format!("{figure:.1e}{}", if figure <= bar { "" } else { OVER })
 }

@@ -4,6 +4,7 @@ use crate::{Result, workspace};
 use hj_problems::{Problem, grid};
 use ndarray::{Array1, Array2, s};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
+use std::path::Path;
 
 pub const POINTS: usize = 100_000;
 /// Nodes times time steps.
@@ -17,8 +18,12 @@ pub struct Truth {
 }
 
 impl Truth {
-    /// The closed form, else the grid solver, else the reference values in the test data.
-    pub fn of(problem: &Problem) -> Result<Self> {
+    /// The file `values` if there is one, else the closed form, else the grid solver, else the
+    /// reference values in the test data.
+    pub fn of(problem: &Problem, values: &Path) -> Result<Self> {
+        if values.is_file() {
+            return Self::read(values, problem.dim());
+        }
         let points = fresh_points(problem, POINTS);
         if problem.has_exact() {
             return Ok(Self {
@@ -40,11 +45,15 @@ impl Truth {
             "crates/hj-problems/tests/data/{}.csv",
             problem.name().unwrap_or_default()
         ));
-        let text = std::fs::read_to_string(&path)
+        Self::read(&path, problem.dim())
+    }
+
+    fn read(path: &Path, dim: usize) -> Result<Self> {
+        let text = std::fs::read_to_string(path)
             .map_err(|error| format!("cannot read {}: {error}", path.display()))?;
         let cells =
             text.lines().skip(1).flat_map(|line| line.split(',')).map(|cell| cell.trim().parse());
-        let (cells, dim) = (cells.collect::<std::result::Result<Vec<f64>, _>>()?, problem.dim());
+        let cells = cells.collect::<std::result::Result<Vec<f64>, _>>()?;
         let rows = Array2::from_shape_vec((cells.len() / (dim + 2), dim + 2), cells)?;
         let source = format!("{} reference values", rows.nrows());
         Ok(Self {
@@ -53,6 +62,17 @@ impl Truth {
             source,
         })
     }
+}
+
+/// Writes rows `x1, …, xd, t, u`, as `hj check --against` reads them.
+pub fn write_values(path: &Path, points: &Array2<f64>, values: &Array1<f64>) -> Result {
+    let mut text: String = (1..points.ncols()).map(|axis| format!("x{axis},")).collect();
+    text += "t,u\n";
+    for (point, value) in points.rows().into_iter().zip(values) {
+        text.extend(point.iter().map(|entry| format!("{entry},")));
+        text += &format!("{value}\n");
+    }
+    crate::table::write(path, &text)
 }
 
 /// Uniform points of the domain × (0, T].

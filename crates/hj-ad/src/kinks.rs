@@ -1,6 +1,7 @@
 //! Rounding off the corners of a recorded function.
 
 use crate::op::{Map, Op};
+use crate::shape::Axis;
 use crate::sweep::descendants;
 use crate::{Var, graph};
 
@@ -10,6 +11,8 @@ use crate::{Var, graph};
 pub struct Kink<'t> {
     /// `s²`.
     pub square: Var<'t>,
+    /// `s` itself; for a norm, the vector. A square root of anything but a vector's square has none.
+    pub signed: Option<Var<'t>>,
     /// For a choice between two values: 1 where it takes the greater, −1 where the lesser. The choice
     /// is a true corner only if this never changes; if it does, leave it as it is.
     pub side: Option<Var<'t>>,
@@ -51,23 +54,21 @@ pub fn smooth_kinks<'t>(
         let sign = node.args.iter().position(|&arg| is_sign(arg));
         copies[index - x.index] = tape.on_behalf_of(tape.origin(index), || {
             let sharp = tape.record(node.op.clone(), &args);
-            let mut size = |square, side| round(Kink { square, side });
+            let mut size =
+                |s: Var<'t>, side| round(Kink { square: s.square(), signed: Some(s), side });
             let rounded = match (&node.op, &args[..], sign) {
-                (Op::Map(Map::Abs), &[a], _) => size(a * a, None),
-                (Op::Map(Map::Sqrt | Map::Root), &[a], _) => size(a, None),
-                (Op::Map(Map::Min), &[a, b], _) => {
-                    size((a - b).square(), None).map(|gap| 0.5 * (a + b - gap))
+                (Op::Map(Map::Abs), &[a], _) => size(a, None),
+                (Op::Map(Map::Sqrt | Map::Root), &[square], _) => {
+                    round(Kink { square, signed: squared_vector(square), side: None })
                 }
-                (Op::Map(Map::Max), &[a, b], _) => {
-                    size((a - b).square(), None).map(|gap| 0.5 * (a + b + gap))
-                }
+                (Op::Map(Map::Min), &[a, b], _) => size(a - b, None).map(|gap| 0.5 * (a + b - gap)),
+                (Op::Map(Map::Max), &[a, b], _) => size(a - b, None).map(|gap| 0.5 * (a + b + gap)),
                 (Op::Map(Map::Select), &[_, a, b], _) if moves(node.args[0]) => {
                     let side = ((sharp - a) + (sharp - b)).sign();
-                    size((a - b).square(), Some(side)).map(|gap| 0.5 * (a + b + side * gap))
+                    size(a - b, Some(side)).map(|gap| 0.5 * (a + b + side * gap))
                 }
                 (Op::Map(Map::Mul), _, Some(sign)) => {
-                    size(args[1 - sign].square(), Some(sharp.sign()))
-                        .map(|size| sharp.sign() * size)
+                    size(args[1 - sign], Some(sharp.sign())).map(|size| sharp.sign() * size)
                 }
                 _ => None,
             };
@@ -75,4 +76,13 @@ pub fn smooth_kinks<'t>(
         });
     }
     copies[y.index - x.index]
+}
+
+/// The vector `v`, if `square` was recorded as `v · v`.
+fn squared_vector(square: Var<'_>) -> Option<Var<'_>> {
+    let nodes = square.tape.nodes();
+    let sum = Some(&nodes[square.index]).filter(|sum| sum.op == Op::Sum(Axis::Cols))?;
+    let product = &nodes[sum.args[0]];
+    (product.op == Op::Map(Map::Mul) && product.args[0] == product.args[1])
+        .then(|| square.tape.var(product.args[0]))
 }

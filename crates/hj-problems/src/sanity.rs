@@ -106,7 +106,7 @@ pub(crate) fn checked(mut problem: Problem, locate: Locate) -> Result<Problem, E
     Ok(problem)
 }
 
-/// Rows `[x, p, t]`, with `p` of the size of `∇g` and of either sign.
+/// Rows `[x, p, t]` with `p = ∇g`. No other `p` is sure to occur, so `H` may be undefined elsewhere.
 fn samples(problem: &Problem) -> Result<Array2<f64>, Error> {
     let (dim, mut rng) = (problem.dim(), StdRng::seed_from_u64(0));
     let mut rows = Array2::zeros((SAMPLES, 2 * dim + 1));
@@ -124,7 +124,7 @@ fn samples(problem: &Problem) -> Result<Array2<f64>, Error> {
     program.set(x, &rows.slice(s![.., ..dim]))?;
     program.run()?;
     rows.slice_mut(s![.., dim..2 * dim]).zip_mut_with(&program.output(slope), |p, &slope| {
-        *p = rng.random_range(-1.0..1.0) * if slope.is_normal() { slope } else { 1e-3 };
+        *p = if slope.is_normal() { slope } else { 1e-3 };
     });
     Ok(rows)
 }

@@ -90,7 +90,7 @@ fn paper_steps(peers: &Peers, device: &Device, out: &Path) -> Result<Vec<JaxStep
     let note = format!(
         "hj on {device} with {threads} threads. The floor is the step's products at the CPU's measured peak of {peak:.0} GFLOP/s."
     );
-    table.publish(&note, out, "paper-step", &figures).map(|()| all_jax)
+    table.publish(&note, out, "paper-step", &figures).map(|_| all_jax)
 }
 
 fn other_workloads(peers: &Peers, device: &Device, jax_paper: &[JaxStep], out: &Path) -> Result {
@@ -151,7 +151,7 @@ fn other_workloads(peers: &Peers, device: &Device, jax_paper: &[JaxStep], out: &
         ]);
     }
     let note = "Times of whole solves, if listed, are those that `cargo xtask reproduce` left in target/reproduce.";
-    table.publish(note, out, "workloads", &rows)
+    table.publish(note, out, "workloads", &rows).map(drop)
 }
 
 fn scaling(device: &Device, out: &Path) -> Result {
@@ -206,7 +206,7 @@ fn scaling(device: &Device, out: &Path) -> Result {
     }
     let mut table = Table::new("Threads and growth", &["", "the paper's step"]);
     rows.iter().for_each(|(title, figure)| table.row([title, figure]));
-    table.publish("At d = 10 and width 64 unless stated.", out, "scaling", &rows)
+    table.publish("At d = 10 and width 64 unless stated.", out, "scaling", &rows).map(drop)
 }
 
 /// Prints the peak memory of a few steps, less that of the points themselves.

@@ -31,7 +31,7 @@ pub(super) fn report() -> Report {
     Report { jobs: jobs.collect(), publish }
 }
 
-fn publish(outcomes: &[Outcome], out: &Path) -> Result {
+fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
     let mut table = Table::new(
         "What each aid is worth",
         &["aid", "switched off by", "problem", "MSE with", "without"],

@@ -43,7 +43,7 @@ pub(super) fn report() -> Report {
     Report { jobs: rows().map(|(job, _)| job).collect(), publish }
 }
 
-fn publish(outcomes: &[Outcome], out: &Path) -> Result {
+fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
     let mut table = Table::new(
         "The catalogue",
         &["problem", "d", "MSE", "bar", "measured against", "steps", "time (s)"],

@@ -31,7 +31,7 @@ pub(super) fn report() -> Report {
     Report { jobs: FIGURES.iter().map(|&(_, name, dim, _)| Job::new(name, dim)).collect(), publish }
 }
 
-fn publish(outcomes: &[Outcome], out: &Path) -> Result {
+fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
     let folder = out.join("figures");
     std::fs::create_dir_all(&folder)?;
     for ((example, .., flags), Outcome { job, .. }) in FIGURES.iter().zip(outcomes) {
@@ -43,5 +43,5 @@ fn publish(outcomes: &[Outcome], out: &Path) -> Result {
             plot.arg("--out").arg(folder.join(format!("example-{example}-{}.png", job.title()))),
         )?;
     }
-    Ok(())
+    Ok(0)
 }

@@ -9,31 +9,16 @@ mod table2;
 mod unseen;
 
 use crate::job::{Job, Outcome};
-use crate::{DeviceChoice, Result, workspace};
+use crate::runs::{Runs, expect_no_miss};
+use crate::{Result, workspace};
 use std::path::{Path, PathBuf};
 
 /// The paper's results, and our own
 #[derive(clap::Args)]
 pub struct Args {
     what: What,
-    /// Where runs, tables and figures go [default: target/reproduce]. Finished runs there are reused
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
-    /// The seed of every run
-    #[arg(long)]
-    seed: Option<u32>,
-    /// The preset of every run
-    #[arg(long, value_parser = ["fast", "default", "accurate", "paper"])]
-    preset: Option<String>,
-    /// The steps of every slab
-    #[arg(long, value_parser = clap::value_parser!(u32).range(1..))]
-    steps: Option<u32>,
-    /// Do only the I-th of N shares of the runs, counted from 1, and gather nothing
-    #[arg(long, value_name = "I/N", value_parser = shard)]
-    shard: Option<(usize, usize)>,
-    /// Where to train
-    #[arg(long, value_enum, default_value = "cpu")]
-    device: DeviceChoice,
+    #[command(flatten)]
+    runs: Runs,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -57,15 +42,8 @@ enum What {
 /// The runs that a report needs, and how it is made from their outcomes, which come in that order.
 struct Report {
     jobs: Vec<Job>,
-    publish: fn(&[Outcome], &Path) -> Result,
-}
-
-fn shard(text: &str) -> std::result::Result<(usize, usize), String> {
-    let parts =
-        text.split_once('/').and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()));
-    parts
-        .filter(|&(index, count)| (1..=count).contains(&index))
-        .ok_or("expected I/N with I from 1 to N, such as 2/8".into())
+    /// Returns the number of bars that were missed.
+    publish: fn(&[Outcome], &Path) -> Result<usize>,
 }
 
 pub fn default_folder() -> PathBuf {
@@ -73,7 +51,7 @@ pub fn default_folder() -> PathBuf {
 }
 
 pub fn run(args: &Args) -> Result {
-    let out = args.out.clone().unwrap_or_else(default_folder);
+    let out = args.runs.out.clone().unwrap_or_else(default_folder);
     let mut reports = match args.what {
         What::Table1 => vec![table1::report()],
         What::Table2 => vec![table2::report()],
@@ -87,44 +65,19 @@ pub fn run(args: &Args) -> Result {
     };
     let mut jobs: Vec<Job> = Vec::new();
     for job in reports.iter_mut().flat_map(|report| &mut report.jobs) {
-        let flags = [
-            ("seed", args.seed.filter(|&seed| seed != 0).map(|seed| seed.to_string())),
-            ("preset", args.preset.clone().filter(|preset| preset != "default")),
-            ("steps", args.steps.map(|steps| steps.to_string())),
-        ];
-        let given = flags.into_iter().filter_map(|(key, value)| Some((key, value?)));
-        *job = given.fold(Job { device: args.device, ..job.clone() }, |job, (key, value)| {
-            job.with(key, value)
-        });
+        *job = args.runs.apply_to(job.clone());
         if !jobs.contains(job) {
             jobs.push(job.clone());
         }
     }
 
-    let (index, count) = args.shard.unwrap_or((1, 1));
-    let share: Vec<&Job> = jobs.iter().skip(index - 1).step_by(count).collect();
-    for (position, job) in share.iter().enumerate() {
-        let was_done = job.outcome(&out).is_some();
-        if !was_done {
-            job.spawn(&out)?;
-        }
-        let Outcome { mse, seconds, .. } = finished(job, &out)?;
-        let earlier = if was_done { " (already finished)" } else { "" };
-        eprintln!(
-            "[{}/{}] {}: MSE {mse:.1e} in {seconds:.1} s{earlier}",
-            position + 1,
-            share.len(),
-            job.id()
-        );
+    args.runs.complete(&jobs, &out, |_| Ok(()))?;
+    let mut misses = 0;
+    for Report { jobs, publish } in reports.iter().filter(|_| !args.runs.is_shard()) {
+        let outcomes = jobs.iter().map(|job| job.finished(&out)).collect::<Result<Vec<_>>>()?;
+        misses += publish(&outcomes, &out)?;
     }
-    for Report { jobs, publish } in reports.iter().filter(|_| args.shard.is_none()) {
-        publish(&jobs.iter().map(|job| finished(job, &out)).collect::<Result<Vec<_>>>()?, &out)?;
-    }
-    Ok(())
-}
-
-fn finished(job: &Job, out: &Path) -> Result<Outcome> {
-    job.outcome(out).ok_or_else(|| format!("{} left no result", job.id()).into())
+    expect_no_miss(misses)
 }
 
 /// The seconds that each default solve of Table 1 and of the catalogue took, if all are in `out`.

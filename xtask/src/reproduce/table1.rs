@@ -27,7 +27,7 @@ pub(super) fn report() -> Report {
     Report { jobs: cells().map(|(job, _)| job).collect(), publish }
 }
 
-fn publish(outcomes: &[Outcome], out: &Path) -> Result {
+fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
     let header = ["", "d = 1, paper", "hj", "d = 10, paper", "hj", "d = 40, paper", "hj"];
     let mut table = Table::new("Table 1: mean squared error", &header);
     let mut row = |title: &str, cells: &dyn Fn(usize) -> [String; 2]| {

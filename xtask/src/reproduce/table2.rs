@@ -24,7 +24,7 @@ pub(super) fn report() -> Report {
     Report { jobs: jobs.collect(), publish }
 }
 
-fn publish(outcomes: &[Outcome], out: &Path) -> Result {
+fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
     let header =
         ["", "Δt", "paper", "relative", "hj, Euler", "relative", "hj, default scheme", "relative"];
     let (mut table, mut figures) = (Table::new("Table 2: mean squared error", &header), Vec::new());

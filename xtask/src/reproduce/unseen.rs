@@ -29,7 +29,7 @@ pub(super) fn report() -> Result<Report> {
     Ok(Report { jobs, publish })
 }
 
-fn publish(outcomes: &[Outcome], out: &Path) -> Result {
+fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
     let few = format!("after {FEW_STEPS} steps");
     let header = [
         "problem",

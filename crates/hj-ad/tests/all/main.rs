@@ -6,6 +6,7 @@ mod layouts;
 mod misuse;
 mod programs;
 mod random;
+mod ranges;
 mod traps;
 
 use hj_ad::{Device, Eager, Program, ProgramBuilder, Real, Simd, Var};

@@ -1,0 +1,85 @@
+//! Does a list of solves, or one share of it.
+
+use crate::job::Job;
+use crate::{DeviceChoice, Result};
+use std::path::{Path, PathBuf};
+
+#[derive(clap::Args)]
+pub struct Runs {
+    /// Where runs, tables and figures go [default: a folder in target]. Finished runs there are reused
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// The seed of every run
+    #[arg(long)]
+    seed: Option<u32>,
+    /// The preset of every run
+    #[arg(long, value_parser = ["fast", "default", "accurate", "paper"])]
+    pub preset: Option<String>,
+    /// The steps of every slab
+    #[arg(long, value_parser = clap::value_parser!(u32).range(1..))]
+    steps: Option<u32>,
+    /// Do only the I-th of N shares of the runs, counted from 1, and gather nothing
+    #[arg(long, value_name = "I/N", value_parser = shard)]
+    shard: Option<(usize, usize)>,
+    /// Where to train
+    #[arg(long, value_enum, default_value = "cpu")]
+    device: DeviceChoice,
+}
+
+fn shard(text: &str) -> std::result::Result<(usize, usize), String> {
+    let parts =
+        text.split_once('/').and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()));
+    parts
+        .filter(|&(index, count)| (1..=count).contains(&index))
+        .ok_or("expected I/N with I from 1 to N, such as 2/8".into())
+}
+
+impl Runs {
+    pub fn is_shard(&self) -> bool {
+        self.shard.is_some()
+    }
+
+    /// `job`, with these flags wherever it is silent.
+    pub fn apply_to(&self, job: Job) -> Job {
+        let flags = [
+            ("seed", self.seed.filter(|&seed| seed != 0).map(|seed| seed.to_string())),
+            ("preset", self.preset.clone().filter(|preset| preset != "default")),
+            ("steps", self.steps.map(|steps| steps.to_string())),
+        ];
+        let given = flags.into_iter().filter_map(|(key, value)| Some((key, value?)));
+        given.fold(Job { device: self.device, ..job }, |job, (key, value)| job.with(key, value))
+    }
+
+    /// Does the jobs of this shard that have no result yet, each after `prepare` with its index.
+    pub fn complete(&self, jobs: &[Job], out: &Path, prepare: impl Fn(usize) -> Result) -> Result {
+        let (shard, count) = self.shard.unwrap_or((1, 1));
+        let share: Vec<_> = jobs.iter().enumerate().skip(shard - 1).step_by(count).collect();
+        for (position, &(index, job)) in share.iter().enumerate() {
+            let was_done = job.outcome(out).is_some();
+            if !was_done {
+                prepare(index)?;
+                job.spawn(out)?;
+            }
+            let outcome = job.finished(out)?;
+            eprintln!(
+                "[{}/{}] {}: MSE {:.1e} ({:.1e} of the variance) in {:.1} s{}",
+                position + 1,
+                share.len(),
+                job.id(),
+                outcome.mse,
+                outcome.share(),
+                outcome.seconds,
+                if was_done { " (already finished)" } else { "" }
+            );
+        }
+        Ok(())
+    }
+}
+
+pub fn expect_no_miss(misses: usize) -> Result {
+    match misses {
+        0 => Ok(()),
+        1 => Err("one bar was missed".into()),
+        _ => Err(format!("{misses} bars were missed").into()),
+    }
+}
