@@ -31,13 +31,17 @@ def evaluated(folder: Path, x: Array, t: float) -> Array:
     return np.asarray(np.load(folder / "values.npy")[:, x.shape[1] + 1 : -1])
 
 
+def air3d_drift(x: Array, _t: float) -> Array:
+    return -0.75 * np.stack([np.cos(x[:, 2]) - 1, np.sin(x[:, 2]), 0 * x[:, 2]], axis=1)
+
+
 def check_manual(folder: Path, solve: str, dim: int, g: Callable[[Array], Array]) -> None:
     names: dict[str, Any] = {}
     exec(MANUAL.read_text().split("```python\n")[1].split("```")[0], names)  # noqa: S102
     hj(folder, f"solve {solve} --out run --steps 30 --no-check --force")
     x = np.random.default_rng(0).uniform(-1, 1, (50, dim))
     for t in (0.0, 0.13, 0.35):
-        found = names["evaluate"](folder / "run", g, x, t)
+        found = names["evaluate"](folder / "run", g, x, t, air3d_drift)
         np.testing.assert_allclose(found, evaluated(folder, x, t)[:, 0], rtol=1e-4, atol=1e-4)
 
 
@@ -64,7 +68,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         air3d = "air3d --dt 0.3 --train harmonics=2 --train squares=5 --train initial_feature=true"
-        check_manual(folder, air3d, 3, lambda x: np.hypot(x[:, 0], x[:, 1]) - 0.25)
+        for solve in (air3d, "air3d"):
+            check_manual(folder, solve, 3, lambda x: np.hypot(x[:, 0], x[:, 1]) - 0.25)
         check_manual(folder, "potential-quadratic", 10, lambda x: 0.5 * ((x - 1) ** 2).sum(1))
         check_manual(folder, "advection --preset paper --train batch=64", 1, lambda x: x[:, 0])
         check_exports(folder)

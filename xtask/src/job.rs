@@ -149,7 +149,11 @@ impl Job {
             // It has no result, so it was cut short.
             std::fs::remove_dir_all(&folder)?;
         }
-        let truth = Truth::of(&problem, &workspace(&self.problem).with_extension("csv"))?;
+        let truth = Truth::of(
+            &problem,
+            &workspace(&self.problem).with_extension("csv"),
+            solution.as_ref(),
+        )?;
         let mean_square = |values: ndarray::Array1<f64>| values.dot(&values) / values.len() as f64;
         // A run that diverged is a result too: the worst that JSON can hold.
         let (mut mse, mut steps) = (f64::MAX, 0);

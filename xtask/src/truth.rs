@@ -2,6 +2,7 @@
 
 use crate::{Result, workspace};
 use hj_problems::{Problem, grid};
+use hj_train::Solution;
 use ndarray::{Array1, Array2, s};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 use std::path::Path;
@@ -9,6 +10,7 @@ use std::path::Path;
 pub const POINTS: usize = 100_000;
 /// Nodes times time steps.
 const GRID_WORK: f64 = 5e7;
+const PATH_POINTS: usize = 1000;
 const MOST_CELLS: usize = 2048;
 
 pub struct Truth {
@@ -19,8 +21,8 @@ pub struct Truth {
 
 impl Truth {
     /// The file `values` if there is one, else the closed form, else the grid solver, else the
-    /// reference values in the test data.
-    pub fn of(problem: &Problem, values: &Path) -> Result<Self> {
+    /// reference values in the test data, else paths that are optimised from those of `solution`.
+    pub fn of(problem: &Problem, values: &Path, solution: Option<&Solution>) -> Result<Self> {
         if values.is_file() {
             return Self::read(values, problem.dim());
         }
@@ -45,7 +47,12 @@ impl Truth {
             "crates/hj-problems/tests/data/{}.csv",
             problem.name().unwrap_or_default()
         ));
-        Self::read(&path, problem.dim())
+        let Some(solution) = solution.filter(|_| !path.is_file()) else {
+            return Self::read(&path, problem.dim());
+        };
+        let points = fresh_points(problem, PATH_POINTS);
+        let values = solution.refiner()?.gradients(points.view())?.u;
+        Ok(Self { points, values, source: format!("{PATH_POINTS} optimised paths") })
     }
 
     fn read(path: &Path, dim: usize) -> Result<Self> {

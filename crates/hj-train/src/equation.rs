@@ -1,7 +1,8 @@
 //! A problem in scaled variables, with its kinks optionally rounded off.
 
+use crate::known::Known;
 use crate::scaling::Scaling;
-use hj_ad::{Kink, Var, concat, grads, smooth_kinks};
+use hj_ad::{Kink, Tape, Var, concat, grads, may_jump, smooth_kinks};
 use hj_problems::Problem;
 
 /// For each kink of a function, in recording order, the typical size of each column of the quantity
@@ -14,29 +15,52 @@ pub(crate) enum Rounding<'t> {
     Sharp,
     /// `√(s² + w²)`, which bends everywhere, and so gives an optimiser a slope everywhere.
     Hyperbola(Var<'t>),
-    /// A parabola within `w` of the kink. Beyond it nothing changes.
-    Parabola(Var<'t>),
+    /// Within `w` of a kink in `p`, the controls on its two sides are mixed in proportion. The control
+    /// is frozen: no derivative sees how it was chosen.
+    Mixture(Var<'t>),
 }
 
-impl<'t> Rounding<'t> {
-    fn width(&mut self) -> Option<&mut Var<'t>> {
-        match self {
-            Self::Sharp => None,
-            Self::Hyperbola(width) | Self::Parabola(width) => Some(width),
-        }
-    }
+/// `sharp`, with what `shape` gives at each of its kinks in `of`.
+fn rounded<'t>(
+    sharp: Var<'t>,
+    of: Var<'t>,
+    scales: &KinkScales,
+    width: Var<'t>,
+    shape: fn(Kink<'t>, Var<'t>) -> Var<'t>,
+) -> Var<'t> {
+    let mut scales = scales.iter();
+    smooth_kinks(sharp, of, |kink| {
+        Some(shape(kink, width * sharp.tape().row(scales.next()?.as_ref()?)))
+    })
+}
 
-    fn apply(mut self, sharp: Var<'t>, of: Var<'t>, scales: &KinkScales) -> Var<'t> {
-        let Some(&mut width) = self.width().filter(|_| !scales.is_empty()) else { return sharp };
-        let mut scales = scales.iter();
-        smooth_kinks(sharp, of, |Kink { square, .. }| {
-            let least = (width * sharp.tape().row(scales.next()?.as_ref()?)).square();
-            Some(match self {
-                Self::Parabola(_) => 0.5 * (square + square.max(least)) / square.max(least).sqrt(),
-                _ => (square + least).sqrt(),
-            })
-        })
+fn hyperbola<'t>(kink: Kink<'t>, width: Var<'t>) -> Var<'t> {
+    (kink.square + width.square()).sqrt()
+}
+
+/// `|s|` as the product of `s` and a frozen control, which is at full strength beyond `width`.
+fn mixture<'t>(Kink { square, signed, .. }: Kink<'t>, width: Var<'t>) -> Var<'t> {
+    let is_norm = |s: Var| s.shape().cols() != square.shape().cols();
+    let size = signed.filter(|&s| !is_norm(s)).map_or_else(|| square.sqrt(), Var::abs);
+    let size = size.max(width + f64::from(f32::MIN_POSITIVE).sqrt()).stop_gradient();
+    match signed {
+        Some(s) if is_norm(s) => (s.stop_gradient() * size.recip()).dot(s),
+        Some(s) => s.stop_gradient() / size * s,
+        None => 0.5 * (square + square.stop_gradient()) / size,
     }
+}
+
+/// `sharp`, with its last kink in `of` held on the side where that kink's argument has the sign `branch`.
+pub(crate) fn on_branch<'t>(sharp: Var<'t>, of: Var<'t>, branch: f64) -> Var<'t> {
+    let mut left = 0;
+    smooth_kinks(sharp, of, |_| {
+        left += 1;
+        None
+    });
+    smooth_kinks(sharp, of, |kink| {
+        left -= 1;
+        kink.signed.filter(|s| left == 0 && s.shape().cols() == 1).map(|s| s * branch)
+    })
 }
 
 /// `U_s + H(z, ∇U, s) = 0`. All methods take and give scaled variables.
@@ -47,6 +71,9 @@ pub(crate) struct Equation {
     /// Empty until probed, which leaves every kink sharp.
     pub hamiltonian_kinks: KinkScales,
     pub initial_kinks: KinkScales,
+    /// Those of `hamiltonian_kinks` that depend on `p`.
+    pub switches: KinkScales,
+    pub known: Known,
 }
 
 /// The right-hand side of Hamilton's equations, forward in time.
@@ -64,8 +91,15 @@ pub(crate) struct Flow<'t> {
 
 impl Equation {
     pub fn new(problem: &Problem, scaling: Scaling) -> Self {
-        let (hamiltonian_kinks, initial_kinks) = Default::default();
-        Self { problem: problem.clone(), scaling, hamiltonian_kinks, initial_kinks }
+        let (hamiltonian_kinks, initial_kinks, switches, known) = Default::default();
+        Self {
+            problem: problem.clone(),
+            scaling,
+            hamiltonian_kinks,
+            initial_kinks,
+            switches,
+            known,
+        }
     }
 
     pub fn dim(&self) -> usize {
@@ -80,6 +114,20 @@ impl Equation {
         self.problem.bounds().iter().enumerate().map(scaled).collect()
     }
 
+    /// Whether `g` may jump.
+    pub fn initial_jumps(&self) -> bool {
+        let tape = Tape::new();
+        let x = tape.batch_input(self.dim());
+        may_jump(self.problem.initial(x), x, None)
+    }
+
+    /// Whether `g` or `H` may jump in `x`.
+    pub fn has_jumps(&self) -> bool {
+        let (tape, problem) = (Tape::new(), &self.problem);
+        let [x, p, t] = [self.dim(), self.dim(), 1].map(|cols| tape.batch_input(cols));
+        self.initial_jumps() || may_jump(problem.hamiltonian(x, p, t), x, Some(p))
+    }
+
     pub fn end_time(&self) -> f64 {
         self.problem.t_end() / self.scaling.duration
     }
@@ -92,20 +140,26 @@ impl Equation {
         value * (self.scaling.duration / self.scaling.spread)
     }
 
-    pub fn flow<'t>(
-        &self,
-        z: Var<'t>,
-        costate: Var<'t>,
-        s: Var<'t>,
-        mut rounding: Rounding<'t>,
-    ) -> Flow<'t> {
+    /// `H` of a path that does not stop.
+    pub fn going_on<'t>(&self, z: Var<'t>, costate: Var<'t>, s: Var<'t>) -> Var<'t> {
+        let whole = self.hamiltonian(z, costate, s);
+        self.known.stop.map_or(whole, |stop| on_branch(whole, costate, stop.branch))
+    }
+
+    pub fn flow<'t>(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>, rounding: Rounding<'t>) -> Flow<'t> {
+        let costate = if let Rounding::Mixture(_) = rounding { p.stop_gradient() } else { p };
         let (dim, both) = (self.dim(), concat(&[z, costate]));
-        let sharp = self.hamiltonian(both.cols(0..dim), both.cols(dim..2 * dim), s);
-        let mut unused = z.tape().scalar(0.0);
-        let width = rounding.width().unwrap_or(&mut unused);
-        *width = width.broadcast(sharp.shape()).alias();
-        let own_width = *width;
-        let hamiltonian = rounding.apply(sharp, both, &self.hamiltonian_kinks);
+        let (position, own_costate) = (both.cols(0..dim), both.cols(dim..2 * dim));
+        let (sharp, mut own_width) =
+            (self.going_on(position, own_costate, s), z.tape().scalar(0.0));
+        let hamiltonian = match rounding {
+            Rounding::Sharp => sharp,
+            Rounding::Hyperbola(width) => {
+                own_width = width.broadcast(sharp.shape()).alias();
+                rounded(sharp, both, &self.hamiltonian_kinks, own_width, hyperbola)
+            }
+            Rounding::Mixture(width) => rounded(sharp, own_costate, &self.switches, width, mixture),
+        };
         let slopes = grads(hamiltonian, &[both, own_width]);
         let (force, velocity) = (slopes[0].cols(0..dim), slopes[0].cols(dim..2 * dim));
         let cost = costate.dot(velocity) - hamiltonian + own_width.mul_or_zero(slopes[1]);
@@ -116,7 +170,10 @@ impl Equation {
         let z = z.alias();
         let x = self.position(z);
         let sharp = self.scaled_value(z.tape().scope("g", || self.problem.initial(x)));
-        rounding.apply(sharp, z, &self.initial_kinks)
+        match rounding {
+            Rounding::Hyperbola(width) => rounded(sharp, z, &self.initial_kinks, width, hyperbola),
+            _ => sharp,
+        }
     }
 
     pub fn dirichlet<'t>(&self, z: Var<'t>, s: Var<'t>) -> Option<Var<'t>> {

@@ -1,7 +1,7 @@
 //! A solution compiled for evaluation.
 
 use crate::{Error, Gradients, Solution};
-use hj_ad::{Program, Tape, VarId, grad};
+use hj_ad::{Program, Tape, VarId, concat, grad};
 use ndarray::{Array1, Array2, ArrayView2, Axis};
 use rayon::prelude::*;
 use std::sync::{Mutex, PoisonError};
@@ -15,14 +15,29 @@ impl Solution {
     /// # Errors
     /// If compiling fails.
     pub fn evaluator(&self) -> Result<Evaluator<'_>, Error> {
+        self.compile(false)
+    }
+
+    /// An evaluator whose gradient is the one to steer by, which is not 0 on a flat bound.
+    pub(crate) fn navigator(&self) -> Result<Evaluator<'_>, Error> {
+        self.compile(true)
+    }
+
+    fn compile(&self, steers: bool) -> Result<Evaluator<'_>, Error> {
         let (tape, dim) = (Tape::new(), self.equation.dim());
         let (points, weights) = (tape.batch_input(dim + 1), self.network.declare(&tape));
-        let value = self.network.forward(&weights, points.cols(0..dim), points.col(dim));
-        let slopes = grad(value, points);
+        let (start, elapsed) = (tape.input(1, 1), points.col(dim));
+        let reading = self.network.read(&weights, points.cols(0..dim), elapsed, elapsed + start);
+        let (value, mut slopes) = (reading.value, grad(reading.value, points));
+        if steers {
+            slopes = concat(&[reading.steering, slopes.col(dim)]);
+        }
         Ok(Evaluator {
             solution: self,
+            steers,
             programs: [(Program::new(&[value])?, None), (Program::new(&[value, slopes])?, None)],
             weights: weights.iter().map(|weight| weight.id()).collect(),
+            start: start.id(),
             points: points.id(),
             value: value.id(),
             slopes: slopes.id(),
@@ -35,9 +50,12 @@ impl Solution {
 #[derive(Debug)]
 pub struct Evaluator<'s> {
     solution: &'s Solution,
+    steers: bool,
     /// Without and with derivatives, each with the slab whose weights it holds.
     programs: [(Program<f32>, Option<usize>); 2],
     weights: Vec<VarId>,
+    /// The time at which the slab starts.
+    start: VarId,
     points: VarId,
     value: VarId,
     slopes: VarId,
@@ -97,7 +115,8 @@ impl Evaluator<'_> {
         results: Vec<R>,
         work: impl Fn(&mut Evaluator, usize, ArrayView2<f64>, R) -> Result<(), Error> + Sync,
     ) -> Result<(), Error> {
-        let (solution, threads) = (self.solution, rayon::current_num_threads());
+        let (solution, steers, threads) =
+            (self.solution, self.steers, rayon::current_num_threads());
         let is_small = results.len() < 4 * threads;
         let blocks = points.axis_chunks_iter(Axis(0), BLOCK_ROWS).zip(results).enumerate();
         let queue = Mutex::new(blocks);
@@ -110,7 +129,7 @@ impl Evaluator<'_> {
         if is_small {
             drain(self)
         } else {
-            (0..threads).into_par_iter().try_for_each(|_| drain(&mut solution.evaluator()?))
+            (0..threads).into_par_iter().try_for_each(|_| drain(&mut solution.compile(steers)?))
         }
     }
 
@@ -170,6 +189,7 @@ impl Evaluator<'_> {
         for members in self.order.chunk_by(|a, b| a.0 == b.0) {
             let slab = members[0].0;
             if loaded.replace(slab) != Some(slab) {
+                program.set(self.start, &ndarray::aview2(&[[(slab as f64 * length) as f32]]))?;
                 self.weights
                     .iter()
                     .zip(&slabs[slab])

@@ -70,12 +70,15 @@ pub(crate) fn enforce(recipe: &Recipe) -> Result<(), Error> {
         slabs,
         weights,
         settings.batch,
-        settings.substeps * (settings.polish + 1),
+        settings.substeps * (settings.polish + 1) + settings.coasting,
     )?;
 
     let refuse = |reason: &str| Err(Error::Input(reason.into()));
     if settings.polish > 0 && probe.curvature.bound_sign() == 0.0 {
         return refuse("`polish` needs an H that is convex or concave in p");
+    }
+    if slabs > 1 && (settings.anchor > 0.0 || settings.coasting > 0) {
+        return refuse("`anchor` and `coasting` need one slab, since they reach back to time 0");
     }
     if settings.final_time_only {
         if !problem.has_dirichlet() && problem.periodic().contains(&false) {

@@ -1,16 +1,30 @@
 //! The network that stands for `U` on one slab.
 
+use crate::coasting::coast;
 use crate::equation::{Equation, Rounding};
 use crate::{Preset, Settings};
-use hj_ad::{Tape, Var, concat};
+use hj_ad::{Tape, Var, concat, grad};
 use hj_nn::{Init, Mlp, Softplus, affine};
 use ndarray::{Array2, s};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 use std::f64::consts::TAU;
 
-/// A perceptron on `[open axes, sines, cosines, g, time]`. Its outputs weight a list of features
-/// `[1, g, squares]`, whose sum is `U`: a product is what a perceptron learns
-/// worst, and solutions are full of them.
+/// Beyond this many half widths from the centre the network is neither trained nor read.
+pub(crate) const FAR_FIELD: f64 = 6.0;
+/// The coasting path's foot enters squashed to within this many half widths, since flows can expand.
+const FOOT_RANGE: f64 = 3.0;
+
+/// The network at a batch of points.
+pub(crate) struct Reading<'t> {
+    pub value: Var<'t>,
+    pub slope: Var<'t>,
+    /// The costate to steer by. On a flat bound the slope is 0, but the free value's still shows the way.
+    pub steering: Var<'t>,
+}
+
+/// A perceptron on `[position, coasting foot, g, ramp, time]`. Its outputs weight a list of features
+/// `[1, g, squares]`, whose sum is `U` or, if anchored, its change from `g`: a product is what a
+/// perceptron learns worst, and solutions are full of them. `g` is taken at the coasting foot.
 #[derive(Debug, Clone)]
 pub(crate) struct Network {
     mlp: Mlp,
@@ -28,7 +42,10 @@ impl Network {
         let (open, wrapped): (Vec<usize>, Vec<usize>) = (0..equation.dim()).partition(is_open);
         let squares = if open.is_empty() { 0 } else { settings.squares };
         let initial = usize::from(settings.initial_feature);
-        let mut widths = vec![open.len() + 2 * settings.harmonics * wrapped.len() + initial + 1];
+        let position = open.len() + 2 * settings.harmonics * wrapped.len();
+        let times = 1 + usize::from(settings.anchor > 0.0);
+        let mut widths =
+            vec![position * (1 + usize::from(settings.coasting > 0)) + initial + times];
         widths.push(settings.first_width);
         widths.resize(settings.depth + 1, settings.width);
         widths.push(1 + initial + squares);
@@ -57,10 +74,55 @@ impl Network {
         (start, (start + self.slab_length()).min(self.equation.end_time()))
     }
 
-    /// Records `U` at positions `z`, a time `elapsed` after the start of the slab.
-    pub fn forward<'t>(&self, weights: &[Var<'t>], z: Var<'t>, elapsed: Var<'t>) -> Var<'t> {
-        let initial =
-            self.settings.initial_feature.then(|| self.equation.initial(z, Rounding::Sharp));
+    /// Records `U` at positions `z` and times `s`, a time `elapsed` after the start of the slab.
+    pub fn value<'t>(
+        &self,
+        weights: &[Var<'t>],
+        z: Var<'t>,
+        elapsed: Var<'t>,
+        s: Var<'t>,
+    ) -> Var<'t> {
+        let initial = self.equation.initial(z, Rounding::Sharp);
+        self.equation.known.hold(self.free_value(weights, z, elapsed), initial, s)
+    }
+
+    /// Records `U` and its gradients, with the same arguments as [`value`](Self::value).
+    pub fn read<'t>(
+        &self,
+        weights: &[Var<'t>],
+        z: Var<'t>,
+        elapsed: Var<'t>,
+        s: Var<'t>,
+    ) -> Reading<'t> {
+        let (free, known) = (self.free_value(weights, z, elapsed), self.equation.known);
+        let (initial, [flat, sloped]) = (self.equation.initial(z, Rounding::Sharp), known.split());
+        // The slope of a jump is 0 on both sides, and shows no way across it.
+        let steering =
+            grad(if self.equation.has_jumps() { free } else { sloped.hold(free, initial, s) }, z);
+        let slope = steering * flat.clear(free, initial, s, 0.0);
+        Reading { value: known.hold(free, initial, s), slope, steering }
+    }
+
+    /// 1 where `z` is near enough to the window for the network to be trained and read, else 0.
+    pub fn trusts<'t>(&self, z: Var<'t>) -> Var<'t> {
+        // A path that has reached a Dirichlet face has ended.
+        let limit = if self.equation.problem.has_dirichlet() { 1.0 - 1e-6 } else { FAR_FIELD };
+        let axes = self.equation.bounds().into_iter().zip(self.equation.problem.periodic());
+        let (centres, factors): (Vec<f64>, Vec<f64>) = axes
+            .map(|((low, high), &wraps)| {
+                (0.5 * (low + high), if wraps { 0.0 } else { 2.0 / (high - low) })
+            })
+            .unzip();
+        ((z - z.tape().row(&centres)) * z.tape().row(&factors)).abs().row_max().lt(limit)
+    }
+
+    /// Records `U` before it is held within its bounds.
+    pub fn free_value<'t>(&self, weights: &[Var<'t>], z: Var<'t>, elapsed: Var<'t>) -> Var<'t> {
+        let steps = self.settings.coasting;
+        let length = elapsed * (1.0 / steps.max(1) as f64);
+        let foot = coast(&self.equation, z, elapsed, length, steps).state.position;
+        let at_foot = self.equation.initial(foot, Rounding::Sharp);
+        let initial = self.settings.initial_feature.then_some(at_foot);
         z.tape().scope("the network", || {
             let open = columns(z, &self.open);
             let time = if self.settings.rescale {
@@ -68,9 +130,17 @@ impl Network {
             } else {
                 elapsed
             };
-            let waves = self.angles(z).into_iter().flat_map(|angles| [angles.sin(), angles.cos()]);
-            let inputs: Vec<Var> =
-                open.into_iter().chain(waves).chain(initial).chain([time]).collect();
+            let waves =
+                |z| self.angles(z).into_iter().flat_map(|angles| [angles.sin(), angles.cos()]);
+            let mut inputs: Vec<Var> = open.into_iter().chain(waves(z)).collect();
+            if self.settings.coasting > 0 {
+                let squashed = columns(foot, &self.open)
+                    .map(|y| y / (y * y * FOOT_RANGE.powi(-2) + 1.0).sqrt());
+                inputs.extend(squashed.into_iter().chain(waves(foot)));
+            }
+            let anchor = self.settings.anchor * self.slab_length();
+            let ramp = (anchor > 0.0).then(|| elapsed / (elapsed + anchor));
+            inputs.extend(initial.into_iter().chain(ramp).chain([time]));
             let (perceptron, square_layer) = weights.split_at(self.settings.depth + 1);
             let gates = self.mlp.forward(perceptron, concat(&inputs));
 
@@ -82,7 +152,7 @@ impl Network {
                 sum += gates.cols(used..used + count).dot(feature) * (count as f64).sqrt().recip();
                 used += count;
             }
-            sum
+            ramp.map_or(sum, |ramp| sum * ramp + at_foot)
         })
     }
 

@@ -1,7 +1,9 @@
 //! Measures what the rules need to know of a problem, from `H` and `g` alone.
 
 use crate::Error;
-use crate::equation::{Equation, KinkScales, Rounding};
+use crate::coasting::Coasting;
+use crate::equation::{Equation, KinkScales, Rounding, on_branch};
+use crate::known::{Known, Stop};
 use crate::scaling::Scaling;
 use hj_ad::{Program, Tape, Var, VarId, concat, grad, smooth_kinks};
 use hj_problems::Problem;
@@ -43,6 +45,12 @@ pub(crate) struct Probe {
     /// Whether `∇_p H` jumps.
     pub kinked_hamiltonian: bool,
     pub kinked_initial: bool,
+    pub has_jumps: bool,
+    /// Whether `H` is undefined for some `p`.
+    pub is_partial: bool,
+    pub coasting: Option<Coasting>,
+    /// The typical speed along the fastest axis.
+    pub speed: f64,
     /// Whether `H(x, ∇g)` is one number, so that `u = g + ct` wherever no kink opens.
     pub keeps_shape: bool,
     /// How many times over neighbouring characteristics turn, or part by a factor e.
@@ -110,7 +118,12 @@ impl Probe {
         // Where neither `g` nor `H` gives a slope, a boundary may, and `U` is scaled to the order of 1.
         let least = if rms(&scale) > 1e-9 { 0.1 * rms(&scale) } else { 1.0 };
         scale.mapv_inplace(|size| size.max(least));
-        let p = &slope * 0.7 + noise(&mut rng, dim) * &scale * 0.7;
+        let mut p = &slope * 0.7 + noise(&mut rng, dim) * &scale * 0.7;
+        let is_defined = |values: Values| values.hamiltonian.iter().all(|h| h.is_finite());
+        let is_partial = !is_defined(flow.at(&z, &(&p * 10.0 - &slope * 7.0), &s)?);
+        if is_partial {
+            p = &slope * (noise(&mut rng, dim) * 0.3).exp();
+        }
 
         let here = flow.at(&z, &p, &s)?;
         let differs = |other: &Values| {
@@ -119,6 +132,13 @@ impl Probe {
         // Feet leave the domain, so `H` must be the same out there too.
         let depends_on_x = differs(&flow.at(&(&z.slice(s![..;-1, ..]) * 1.5), &p, &s)?);
         let depends_on_t = differs(&flow.at(&z, &p, &s.mapv(|s| 1.0 - s))?);
+
+        // Where `H` depends on time, a path may do better to wait and go on than to stop for good.
+        let may_stop = !depends_on_t && !problem.has_dirichlet();
+        let stop = if may_stop { stop(&equation, &z, &p, &s)? } else { None };
+        equation.known = Known::of(problem, &equation.scaling, stop);
+        let mut flow = FlowProgram::new(&equation)?;
+        let here = flow.at(&z, &p, &s)?;
 
         let (dz, dp) = (noise(&mut rng, dim) * 0.03, noise(&mut rng, dim) * &scale * 0.1);
         let (moved, turned) = (flow.at(&(&z + &dz), &p, &s)?, flow.at(&z, &(&p + &dp), &s)?);
@@ -139,11 +159,17 @@ impl Probe {
             + in_time(&later.velocity, &here.velocity)
                 .max(in_time(&later.hamiltonian, &here.hamiltonian));
 
-        let (hamiltonian_kinks, initial_kinks) = kinks(&equation, &z, &p, &s)?;
-        let (kinked_hamiltonian, kinked_initial) = (hamiltonian_kinks.1, initial_kinks.1);
-        (equation.hamiltonian_kinks, equation.initial_kinks) =
-            (hamiltonian_kinks.0, initial_kinks.0);
+        let [hamiltonian_kinks, switches, initial_kinks] =
+            kinks(&equation, &z, &p, &s, is_partial)?;
+        let (kinked_hamiltonian, kinked_initial) = (switches.1, initial_kinks.1);
+        (equation.hamiltonian_kinks, equation.switches, equation.initial_kinks) =
+            (hamiltonian_kinks.0, switches.0, initial_kinks.0);
+        let points = ndarray::concatenate![Axis(1), z, s].slice(s![..SAMPLES / 4, ..]).to_owned();
         Ok(Self {
+            has_jumps: equation.has_jumps(),
+            is_partial,
+            coasting: Coasting::measure(&equation, &points)?,
+            speed: here.velocity.columns().into_iter().map(rms).fold(0.0, f64::max),
             curvature: curvature(&mut flow, &z, &p, &s, &scale, &mut rng)?,
             reach: (0..dim).map(|axis| reach(&z, &here.velocity, axis)).collect(),
             costate_scale: scale.to_vec(),
@@ -154,13 +180,18 @@ impl Probe {
             kinked_initial,
             keeps_shape,
             stiffness,
-            spreading: spreading[SAMPLES / 2],
+            spreading: spreading[SAMPLES / 2].max(0.0),
         })
     }
 
     /// The typical length of the costate.
     pub fn costate_size(&self) -> f64 {
         self.costate_scale.iter().map(|size| size * size).sum::<f64>().sqrt()
+    }
+
+    /// Whether a path's velocity or cost can jump, which makes every scheme of first order.
+    pub fn switches(&self) -> bool {
+        self.kinked_hamiltonian || self.has_jumps || self.equation.known.stop.is_some()
     }
 
     /// Whether characteristics are straight lines.
@@ -258,20 +289,45 @@ fn curvature(
 /// The sizes of a function's kinks, and whether any is a true corner.
 type Kinks = (KinkScales, bool);
 
-/// The kinks of `H`, with corners counted in `p` alone, and those of `g`.
+/// The choice to stop, if one branch of the last switch of `H` makes it 0.
+fn stop(
+    equation: &Equation,
+    z: &Array2<f64>,
+    p: &Array2<f64>,
+    s: &Array2<f64>,
+) -> Result<Option<Stop>, Error> {
+    let (tape, dim) = (Tape::new(), equation.dim());
+    let [position, costate, time] = [dim, dim, 1].map(|cols| tape.batch_input(cols));
+    let sharp = equation.hamiltonian(position, costate, time);
+    let branches = [1.0, -1.0].map(|sign| on_branch(sharp, costate, sign));
+    let mut program = Program::<f64>::new(&[branches[0], branches[1], sharp])?;
+    for (input, values) in [(position, z), (costate, p), (time, s)] {
+        program.set(input, values)?;
+    }
+    program.run()?;
+    let [plus, minus] = branches.map(|branch| rms(program.output(branch)));
+    let (branch, total) = ((plus - minus).signum(), program.output(sharp).sum());
+    let stops = plus.min(minus) < 1e-12 * plus.max(minus) && total != 0.0;
+    Ok(stops.then_some(Stop { branch, minimises: total > 0.0 }))
+}
+
+/// The kinks of `H`, those of them that depend on `p`, and those of `g`.
 fn kinks(
     equation: &Equation,
     z: &Array2<f64>,
     p: &Array2<f64>,
     s: &Array2<f64>,
-) -> Result<(Kinks, Kinks), Error> {
+    is_partial: bool,
+) -> Result<[Kinks; 3], Error> {
     let (tape, dim) = (Tape::new(), equation.dim());
     let [position, costate, time] = [dim, dim, 1].map(|cols| tape.batch_input(cols));
     let both = concat(&[position, costate]);
-    let hamiltonian = equation.hamiltonian(both.cols(0..dim), both.cols(dim..2 * dim), time);
+    let hamiltonian = equation.going_on(both.cols(0..dim), both.cols(dim..2 * dim), time);
     // The first row has p = 0, the tip of every cone.
     let mut p = p.clone();
-    p.row_mut(0).fill(0.0);
+    if !is_partial {
+        p.row_mut(0).fill(0.0);
+    }
     let measure = |function: Var, of: Var| -> Result<Kinks, Error> {
         let mut found = Vec::new();
         smooth_kinks(function, of, |kink| {
@@ -302,11 +358,16 @@ fn kinks(
         }
         Ok((scales, has_corner))
     };
-    let in_p = measure(equation.hamiltonian(position, costate, time), costate)?;
-    Ok((
-        (measure(hamiltonian, both)?.0, in_p.1),
+    let mut in_p = measure(equation.going_on(position, costate, time), costate)?;
+    if is_partial && !in_p.1 {
+        // The root in `√p` is an edge, and no corner.
+        in_p.0.clear();
+    }
+    Ok([
+        measure(hamiltonian, both)?,
+        in_p,
         measure(equation.initial(position, Rounding::Sharp), position)?,
-    ))
+    ])
 }
 
 /// The fastest inflow near each end of `axis`, outliers aside.

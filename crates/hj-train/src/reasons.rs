@@ -19,8 +19,9 @@ pub(crate) fn explain(recipe: &Recipe) -> Vec<String> {
         (false, true) => "t",
         (false, false) => "neither x nor t",
     };
+    let stop = if probe.equation.known.stop.is_some() { " but for the choice to stop" } else { "" };
     let found = format!(
-        "H is {curvature} in p, {}, and depends on {arguments}; g {}",
+        "H is {curvature} in p{stop}, {}, and depends on {arguments}; g {}",
         kinks(probe.kinked_hamiltonian),
         kinks(probe.kinked_initial)
     );
@@ -38,15 +39,18 @@ pub(crate) fn explain(recipe: &Recipe) -> Vec<String> {
             format!("{scheme:?}").to_lowercase()
         ),
     };
-    let reach = match (recipe.reads_itself(), probe.curvature, probe.kinked_hamiltonian) {
+    let reach = match (recipe.reads_itself(), probe.curvature, probe.switches()) {
         (false, ..) => "back to the slab's start".to_owned(),
-        (true, curvature, kinked) => {
-            let why = match (curvature, kinked) {
+        (true, curvature, switches) => {
+            let why = match (curvature, switches) {
+                (_, true) => "the control or the speed switches",
                 (Curvature::Mixed, _) => "they can be born on shocks",
-                (_, true) => "the control switches",
                 _ => "errors grow along them",
             };
-            format!("back over {:.2} of a slab, since {why}", settings.lookback)
+            format!(
+                "in each of up to {:.0} hops that the network steers, since {why}",
+                settings.lookback.recip()
+            )
         }
     };
 
@@ -57,6 +61,7 @@ pub(crate) fn explain(recipe: &Recipe) -> Vec<String> {
             format!(" (the first of {})", settings.first_width),
         ),
         (settings.initial_feature, ", given g as a feature".to_owned()),
+        (settings.coasting > 0, ", in a frame that moves with the drift".to_owned()),
         (settings.squares > 0, format!(", with {} learned squares", settings.squares)),
         (settings.rescale, format!("; u is scaled by {:.3e}", equation.scaling.spread)),
     ] {
@@ -70,5 +75,5 @@ pub(crate) fn explain(recipe: &Recipe) -> Vec<String> {
         false => format!("{} steps a slab of {} points", settings.steps, settings.batch),
     };
     let unaided = if settings.preset == Preset::Paper { ": the paper's recipe" } else { "" };
-    vec![found, format!("{slabs}; {paths}, {reach}"), network, effort + unaided]
+    vec![found, format!("{slabs}; {paths} {reach}"), network, effort + unaided]
 }

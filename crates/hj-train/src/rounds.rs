@@ -13,6 +13,14 @@ const LANDMARKS: usize = 4096;
 const WARM_UP: usize = 100;
 /// The factor on the highest rate, and on the final fineness, from one round to the next.
 const ROUND_DECAY: f64 = 0.7;
+/// The share of a round over which the fineness falls.
+const ANNEALING: f64 = 0.8;
+/// The least fineness of the first round's rollouts.
+const FINEST_SWITCH: f64 = 0.05;
+/// The factor on a rollout's hops in each of the first later rounds. Across a switch their error is of first order.
+const HOP_GROWTH: f64 = 1.2;
+/// A shorter round may end badly for want of steps alone.
+const TELLING_ROUND: usize = 500;
 
 /// The steps `start..end` of a slab, over which the learning rate rises and falls once.
 #[derive(Debug, Clone, Copy)]
@@ -49,10 +57,29 @@ impl Round {
 
     /// Falls from 1 to 0.01 in the first round. Later rounds start and end finer.
     pub fn fineness(self, step: usize) -> f64 {
-        let progress = ((step - self.start) as f64 / (self.end - self.start) as f64 / 0.8).min(1.0);
         let last = 0.01 * ROUND_DECAY.powi(self.index);
         let first = if self.index == 0 { 1.0 } else { 10.0 * last };
-        first * (last / first).powf(progress)
+        first * (last / first).powf((self.progress(step) / ANNEALING).min(1.0))
+    }
+
+    /// The same for rollouts. A hop that switches too sharply overshoots the valley that it should slide along.
+    pub fn rollout_fineness(self, step: usize) -> f64 {
+        self.fineness(step).max(FINEST_SWITCH * ROUND_DECAY.powi(self.index))
+    }
+
+    /// The hops of the longest rollout. With `refined`, they grow from round to round.
+    pub fn hops(self, settings: &Settings, refined: bool) -> usize {
+        let growth = if refined { HOP_GROWTH.powi(self.index.min(4)) } else { 1.0 };
+        (growth / settings.lookback).round().max(2.0) as usize
+    }
+
+    /// Whether the round is long, and `step` late enough in it, for the network to have found its feet.
+    pub fn is_late(self, step: usize) -> bool {
+        self.end - self.start >= TELLING_ROUND && self.progress(step) >= ANNEALING
+    }
+
+    fn progress(self, step: usize) -> f64 {
+        (step - self.start) as f64 / (self.end - self.start) as f64
     }
 
     /// The part of the slab's time that points are drawn from. Late times wait for early ones, on
@@ -81,11 +108,20 @@ impl Round {
 }
 
 /// `U` at a fixed set of points of the slab. `matrices` begins with the weights.
-fn landmarks(recipe: &Recipe, slab: usize, matrices: &[Array2<f32>]) -> Result<Array1<f64>, Error> {
+pub(crate) fn landmarks(
+    recipe: &Recipe,
+    slab: usize,
+    matrices: &[Array2<f32>],
+) -> Result<Array1<f64>, Error> {
     let (tape, dim, (start, end)) =
         (Tape::new(), recipe.equation.dim(), recipe.network.slab_span(slab));
     let (points, inputs) = (tape.batch_input(dim + 1), recipe.network.declare(&tape));
-    let value = recipe.network.forward(&inputs, points.cols(0..dim), points.col(dim));
+    let value = recipe.network.value(
+        &inputs,
+        points.cols(0..dim),
+        points.col(dim),
+        points.col(dim) + start,
+    );
     let mut program = Program::<f32>::new(&[value])?;
     inputs.iter().zip(matrices).try_for_each(|(&input, values)| program.set(input, values))?;
 

@@ -1,6 +1,7 @@
 //! Chooses settings from what can be measured of a problem.
 
 use crate::equation::Equation;
+use crate::known::Known;
 use crate::loss::Recipe;
 use crate::network::Network;
 use crate::probe::{Curvature, Probe};
@@ -20,9 +21,13 @@ pub(crate) fn choose(problem: &Problem, options: &Options) -> Result<(Recipe, Ve
     if options.first_round.is_none() && (options.steps.is_some() || settings.settle == 0.0) {
         settings.first_round = settings.steps;
     }
-    let equation = match settings.rescale {
+    let mut equation = match settings.rescale {
         true => probe.equation.clone(),
         false => Equation { scaling: Scaling::identity(problem.dim()), ..probe.equation.clone() },
+    };
+    equation.known = match settings.bounded {
+        true => Known::of(problem, &equation.scaling, equation.known.stop),
+        false => Known::default(),
     };
     let network = Network::new(&equation, &settings);
     let recipe = Recipe { equation, probe, settings, network, extra_losses: Vec::new() };
@@ -62,10 +67,20 @@ fn paper(probe: &Probe, options: &Options) -> Settings {
         smoothing: 0.0,
         follow: 0.0,
         final_time_only: false,
+        bounded: false,
+        anchor: 0.0,
+        coasting: 0,
     };
     settings.steps = settings.steps.div_ceil(settings.slabs(t_end));
     settings
 }
+
+/// The most hops of a rollout in the first round.
+const MOST_HOPS: f64 = 48.0;
+/// A solution that settles sooner than the network's part grows in needs a part that is singular at time 0.
+const LONGEST_ANCHOR: f64 = 0.05;
+/// A coasting path that ends where `g` is larger than this, in spreads of `u`, is far from any good one.
+const WILDEST_COASTING: f64 = 10.0;
 
 fn ours(probe: &Probe, options: &Options, preset: Preset) -> Settings {
     let (problem, straight) = (&probe.equation.problem, probe.is_straight());
@@ -74,11 +89,12 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Settings {
     // Euler's method is exact on straight characteristics.
     let scheme = options.scheme.unwrap_or(if straight { Scheme::Euler } else { Scheme::Rk4 });
     let papers_slabs = scheme == Scheme::Euler && !straight && options.dt.is_some();
-    let whole_slab = papers_slabs || options.final_time_only == Some(true);
+    let polished = options.polish.is_some_and(|steps| steps > 0);
+    let whole_slab = papers_slabs || polished || options.final_time_only == Some(true);
     let lookback = options.lookback.unwrap_or(if whole_slab {
         1.0
     } else {
-        (trusted_time(probe) / slab_share).min(1.0)
+        (hops(probe) * slab_share).ceil().recip()
     });
     let steps_per_turn = match scheme {
         Scheme::Euler => 32.0,
@@ -87,18 +103,30 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Settings {
     };
     let turns = probe.stiffness * slab_share * lookback;
     // Across a switch of the control every scheme is of first order, however little the path turns.
-    let least_turns = if probe.kinked_hamiltonian && probe.depends_on_x { 1.0 } else { 0.1 };
-    let substeps =
-        if straight || papers_slabs { 1.0 } else { turns.clamp(least_turns, 8.0) * steps_per_turn };
+    let least_turns = if probe.switches() && probe.depends_on_x { 0.6 } else { 0.1 };
+    let substeps = if straight || papers_slabs {
+        1.0
+    } else {
+        (turns.max(least_turns) * steps_per_turn).min(256.0)
+    };
 
-    let bounded = probe.curvature.bound_sign() != 0.0;
-    let one_line = straight && bounded && slab_share == 1.0;
-    let polish = options
-        .polish
-        .unwrap_or(if one_line && !probe.equation.initial_kinks.is_empty() { 20 } else { 0 });
-    // A kink of `g` in the network would stay where it is, whether or not it should.
-    let initial_feature =
-        !probe.kinked_initial || (probe.keeps_shape && probe.curvature != Curvature::Mixed);
+    let one_line =
+        straight && probe.curvature.bound_sign() != 0.0 && slab_share == 1.0 && lookback == 1.0;
+    let polish = if one_line && !probe.equation.initial_kinks.is_empty() { 20 } else { 0 };
+    // With no control or a bounded one, the best paths stay near the coasting one.
+    let coasting = probe.coasting.filter(|coasting| {
+        let is_near = probe.kinked_hamiltonian && coasting.size < WILDEST_COASTING;
+        slab_share == 1.0 && (probe.curvature == Curvature::Linear || is_near)
+    });
+    // A network that is given a jump or a kink of `g` keeps it whole. That is wrong for a jump that the
+    // control moves, and for a kink that a smooth, nonconvex `H` splits into waves.
+    let splits_kinks = probe.curvature == Curvature::Mixed && !probe.kinked_hamiltonian;
+    let initial_feature = options.initial_feature.unwrap_or(match probe.equation.initial_jumps() {
+        true => {
+            coasting.is_some() && !probe.kinked_hamiltonian && probe.equation.known.stop.is_none()
+        }
+        false => !probe.kinked_initial || (slab_share == 1.0 && !splits_kinks),
+    });
 
     let (depth, width, batch, first_round, rounds, settle) = match preset {
         Preset::Fast => (3, 64, 256, 1500, 1, 0.0),
@@ -129,40 +157,51 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Settings {
         initial_feature,
         // In few dimensions a perceptron learns squares well enough, and they extrapolate worse.
         squares: if dim > 3 && !probe.keeps_shape { (2 * dim).clamp(16, 128) } else { 0 },
-        bound_weight: if one_line && lookback == 1.0 && polish == 0 { 0.3 } else { 0.0 },
-        // Euler's costate is too rough to be compared with the gradient at the foot.
-        costate_weight: if papers_slabs && probe.curvature == Curvature::Linear {
-            0.0
-        } else {
-            0.3
+        bound_weight: 0.0,
+        // A path's gradient misses every jump, and Euler's is too rough to be of use.
+        costate_weight: match probe.has_jumps
+            || (papers_slabs && probe.curvature == Curvature::Linear)
+        {
+            true => 0.0,
+            // In many dimensions the gradient holds most of what a point can teach.
+            false => 0.3 * (dim as f64 / 4.0).sqrt().max(1.0),
         },
         polish,
         boundary_weight: 1.0,
         robustness: 16.0,
-        // The polish finds the control inside the rounding, and the more easily the wider that is.
-        smoothing: if polish > 0 { 2.0 } else { 0.8 },
-        follow: 0.4,
+        smoothing: 0.8,
+        // The nodes of a path crowd together, which in many dimensions leaves most of the window bare.
+        follow: (1.0 - 4.0 * lookback).clamp(0.4, 0.8),
         final_time_only: false,
+        bounded: true,
+        anchor: if initial_feature && slab_share == 1.0 {
+            LONGEST_ANCHOR.min(probe.spreading.recip())
+        } else {
+            0.0
+        },
+        coasting: coasting.map_or(0, |coasting| coasting.steps),
     }
 }
 
-/// The share of the time span over which a characteristic from the network's gradient can be trusted.
-fn trusted_time(probe: &Probe) -> f64 {
-    match probe.curvature {
-        // The costate does not steer, so only the integration limits it.
-        Curvature::Linear if probe.stiffness <= 8.0 => 1.0,
-        // Characteristics can be born on a shock, or slide along a switch of the control.
-        Curvature::Mixed => 0.1,
-        _ if probe.kinked_hamiltonian => 0.1,
-        // An error in the costate moves the foot, which costs the more, the more `g` is curved.
-        _ if probe.is_straight() => {
-            if probe.spreading < 4.0 {
-                1.0
-            } else {
-                0.2
-            }
+/// The hops into which a path over the whole time span is cut, each steered anew by the network.
+fn hops(probe: &Probe) -> f64 {
+    let dim = probe.equation.dim() as f64;
+    let is_tame = probe.is_straight() && probe.spreading < 4.0 && !probe.is_partial;
+    let turns = (2.0 * probe.stiffness).max(probe.spreading);
+    let hops = match probe.curvature {
+        // The costate does not steer.
+        Curvature::Linear if probe.equation.known.stop.is_none() => 1.0,
+        // A path slides along a switch to within a hop, and none should cross more than an eighth of
+        // a half width. Fewer hops leave more paths, which many dimensions need.
+        _ if probe.switches() => {
+            (200.0 / dim).clamp(8.0, 24.0).max(8.0 * probe.speed).max(probe.stiffness)
         }
+        // Characteristics can be born on a shock.
+        Curvature::Mixed => turns.max(10.0),
+        // An error in the costate moves the foot, which costs the more, the more `g` is curved.
+        _ if is_tame => 1.0,
         // Errors in the costate grow along the way.
-        _ => (0.5 / probe.stiffness).clamp(0.05, 0.5),
-    }
+        _ => turns.max(5.0),
+    };
+    hops.min(MOST_HOPS)
 }

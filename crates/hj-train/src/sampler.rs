@@ -1,8 +1,7 @@
-//! Training points. They depend on the seed, the step and the last feet, and not on the threads.
+//! Training points. They depend on the seed and the step, and not on the threads.
 
-use crate::formula::FAR_FIELD;
 use crate::loss::Recipe;
-use ndarray::{ArrayView2, ArrayViewMut2};
+use ndarray::ArrayViewMut2;
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::SmallRng};
 use rayon::prelude::*;
 
@@ -17,9 +16,7 @@ pub(crate) struct Sampler {
     ranges: Vec<(f32, f32)>,
     /// The same, widened by as far as the feet of later slabs can lie.
     padded: Option<Vec<(f32, f32)>>,
-    periodic: Vec<bool>,
     face_axes: Vec<usize>,
-    followers: usize,
 }
 
 impl Sampler {
@@ -48,24 +45,11 @@ impl Sampler {
             padded: is_padded
                 .then(|| ranges(equation.bounds().into_iter().enumerate().map(pad).collect())),
             face_axes: recipe.face_axes(),
-            followers: if recipe.reads_itself() {
-                (settings.follow * settings.batch as f64) as usize
-            } else {
-                0
-            },
-            periodic,
         }
     }
 
-    /// Fills `points` with rows `[z, s]` from the first part `opened` of the slab's time. The first rows go on from `feet`, if those ended within the
-    /// slab, so the network is trained wherever it is read, inside the domain or not.
-    pub fn points(
-        &self,
-        draw: u64,
-        opened: f32,
-        feet: ArrayView2<f32>,
-        mut points: ArrayViewMut2<f32>,
-    ) {
+    /// Fills `points` with rows `[z, s]` from the first part `opened` of the slab's time.
+    pub fn points(&self, draw: u64, opened: f32, mut points: ArrayViewMut2<f32>) {
         let cols = self.ranges.len();
         self.fill(mix(draw, 0), &mut points, |rng, row, point| {
             let ranges = self.padded.as_ref().filter(|_| row % 4 != 0).unwrap_or(&self.ranges);
@@ -73,18 +57,11 @@ impl Sampler {
             let start = ranges[cols - 1].0;
             point[cols - 1] = start + opened * (point[cols - 1] - start);
         });
-        let (start, duration) = self.ranges[cols - 1];
-        for (foot, mut point) in feet.rows().into_iter().zip(points.rows_mut()).take(self.followers)
-        {
-            let near = |axis: usize| {
-                let (low, length) = self.ranges[axis];
-                (foot[axis] - low - 0.5 * length).abs() <= 0.5 * FAR_FIELD as f32 * length
-                    || (self.periodic[axis] && foot[axis].is_finite())
-            };
-            if foot[cols - 1] > start + 1e-4 * duration && (0..cols - 1).all(near) {
-                point.assign(&foot);
-            }
-        }
+    }
+
+    /// A stream for any other choice that goes with `draw`.
+    pub fn stream(&self, draw: u64) -> SmallRng {
+        SmallRng::seed_from_u64(mix(self.seed, mix(draw, 2)))
     }
 
     /// Fills `points` with rows `[z, s, outward normal]` on the penalised faces.

@@ -32,12 +32,12 @@ pub enum OptimizerKind {
 }
 
 macro_rules! settings {
-    ($($(#[doc = $doc:literal])+ $name:ident: $kind:ty $(= $range:expr)?,)*) => {
+    ($($(#[doc = $doc:literal])+ $(#[serde($serde:meta)])? $name:ident: $kind:ty $(= $range:expr)?,)*) => {
         /// Every choice that shapes a run. With the problem, they fix the result to the last bit.
         #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
         #[non_exhaustive]
         pub struct Settings {
-            $($(#[doc = $doc])+ pub $name: $kind,)*
+            $($(#[doc = $doc])+ $(#[serde($serde)])? pub $name: $kind,)*
         }
 
         /// The [`Settings`] that the user has fixed. Rules choose the others.
@@ -107,8 +107,8 @@ settings! {
     scheme: Scheme,
     /// The scheme's steps along one characteristic.
     substeps: usize = 1..=256,
-    /// The part of a slab that a characteristic is followed for, before it reads the network's own
-    /// earlier value. At 1 it always reaches the slab's start.
+    /// The mean part of a slab that a characteristic is followed for, before the network steers it
+    /// anew. At 1 it reaches the slab's start in one hop.
     lookback: f64 = 1e-3..=1.0,
     /// The number of hidden layers.
     depth: usize = 1..=32,
@@ -126,12 +126,12 @@ settings! {
     initial_feature: bool,
     /// The number of learned squares `(a·x + b)²` that join the output.
     squares: usize = 0..=1024,
-    /// The weight of the path cost, which is pushed down for convex `H` and up for concave `H`.
+    /// Retired: it is accepted, and has no effect.
     bound_weight: f64 = 0.0..=1e6,
-    /// The weight of the mismatch between the costate and the gradient at the foot.
+    /// The weight of the mismatch between the costate and the gradient of the path's cost.
     costate_weight: f64 = 0.0..=1e6,
     /// The descent steps that improve the costate before the formula is read. They need a convex or
-    /// concave `H` and a `lookback` of 1.
+    /// concave `H`, and act only with a `lookback` of 1.
     polish: usize = 0..=256,
     /// The weight of the boundary penalty.
     boundary_weight: f64 = 0.0..=1e6,
@@ -139,10 +139,21 @@ settings! {
     robustness: f64 = 0.0..=1e6,
     /// The relative width over which kinks are rounded off when training starts. At 0 they are sharp.
     smoothing: f64 = 0.0..=10.0,
-    /// The share of a batch that goes on from the feet of the batch before.
+    /// The share of a batch that is drawn from along the rollouts, and not from their heads.
     follow: f64 = 0.0..=0.9,
     /// Whether to train at the final time alone.
     final_time_only: bool,
+    /// Whether `u` is held within the bounds that the comparison principle gives.
+    #[serde(default)]
+    bounded: bool,
+    /// Above 0, `u` is `g` at time 0 by construction, and the network's own part grows in over this
+    /// share of the time. It needs one slab.
+    #[serde(default)]
+    anchor: f64 = 0.0..=1e3,
+    /// The RK4 steps of the coasting path, on which the control rests. The network is given its foot,
+    /// and `g` is taken there. At 0 there is none. It needs one slab.
+    #[serde(default)]
+    coasting: usize = 0..=256,
 }
 
 impl Options {
@@ -197,7 +208,39 @@ impl Options {
     }
 }
 
+/// The settings whose rules have changed since format version 1. A run of then keeps its own.
+const RULED_ANEW: [&str; 11] = [
+    "substeps",
+    "lookback",
+    "initial_feature",
+    "bound_weight",
+    "costate_weight",
+    "polish",
+    "smoothing",
+    "follow",
+    "bounded",
+    "anchor",
+    "coasting",
+];
+
 impl Settings {
+    /// Checks that a run that was saved with these, in format `version`, is the one that `asked` describes.
+    pub(crate) fn expect_same(&self, asked: &Self, version: u32) -> Result<(), Error> {
+        let [saved, asked] = [self, asked].map(|settings| serde_json::json!(settings));
+        let compared = Options::KEYS.iter().filter(|key| version > 1 || !RULED_ANEW.contains(key));
+        let changes: Vec<String> = compared
+            .filter(|key| saved[key] != asked[key])
+            .map(|key| format!("{key} was {}, now {}", saved[key], asked[key]))
+            .collect();
+        match changes.is_empty() {
+            true => Ok(()),
+            false => Err(Error::Input(format!(
+                "cannot resume with other settings: {}",
+                changes.join("; ")
+            ))),
+        }
+    }
+
     /// The number of slabs that cover the times up to `t_end`.
     pub fn slabs(&self, t_end: f64) -> usize {
         slab_count(self.dt, t_end)

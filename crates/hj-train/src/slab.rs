@@ -1,31 +1,44 @@
 //! The compiled training step of one slab.
 
 use crate::loss::{Loss, Recipe};
+use crate::rollout::Rollouts;
 use crate::rounds::Round;
 use crate::sampler::Sampler;
-use crate::{Error, OptimizerKind, Preset};
+use crate::{Error, OptimizerKind, Preset, diagnosis};
 use hj_ad::{Device, Eager, ProgramBuilder, Tape, Var, VarId, grads};
 use hj_nn::{Adam, Fit, Schedule, Soap};
-use ndarray::{Array2, aview2};
+use ndarray::{Array2, aview2, s};
 
 /// The paper's number of boundary points for each 5,000 inside, and the least that we use.
 const FACE_POINTS: (usize, usize) = (200, 64);
 /// SOAP's bases are refreshed half as often as by default, which costs no accuracy here.
 const REFRESH_STEPS: usize = 40;
 
+/// The samples that one batch of rollouts supplies, and the most steps that it serves. More would be
+/// stale, and fewer leave the last hops too few paths to fill a tile.
+const POOL_ROWS: usize = 1024;
+const POOL_STEPS: usize = 8;
+/// The nodes that are followed for each sample. In many dimensions fresh points are worth more.
+const NODES_A_SAMPLE: [f64; 2] = [1.5, 2.5];
+const MANY_DIMENSIONS: usize = 16;
+/// Late in a round, the most paths that may have no finite target.
+const MOST_LOST: f64 = 0.03;
+
 pub(crate) struct Slab {
     pub index: usize,
     fit: Fit,
     loss: Loss<VarId>,
     sampler: Sampler,
-    feet: Array2<f32>,
+    rollouts: Option<Rollouts>,
+    /// The rollouts' samples for the next few steps.
+    pool: Array2<f32>,
 }
 
 /// The state of a slab between two steps.
 #[derive(Clone)]
 pub(crate) struct Snapshot {
     pub steps: usize,
-    /// The weights, the optimiser's state, the loss's running means, and the feet.
+    /// The weights, the optimiser's state, the loss's running means, and the pool.
     pub matrices: Vec<Array2<f32>>,
 }
 
@@ -39,10 +52,7 @@ impl Slab {
     ) -> Result<Self, Error> {
         let tape = Tape::new();
         let loss = recipe.record(&tape, index);
-        let mut program = ProgramBuilder::new().device(device).outputs(&[loss.residual]);
-        if recipe.reads_itself() {
-            program = program.outputs(&[loss.feet]);
-        }
+        let program = ProgramBuilder::new().device(device).outputs(&[loss.residual]);
         let program =
             loss.averages.iter().fold(program, |program, &(now, next)| program.update(now, next));
         let mut fit = match recipe.settings.optimizer {
@@ -66,9 +76,22 @@ impl Slab {
         for (&(average, _), values) in loss.averages.iter().zip(starts) {
             fit.program_mut().set(average, &values)?;
         }
-        let rows = if recipe.reads_itself() { recipe.settings.batch } else { 1 };
-        let feet = Array2::zeros((rows, recipe.equation.dim() + 1));
-        Ok(Self { index, fit, loss: loss.map(Var::id), sampler: Sampler::new(recipe, index), feet })
+        let batch = recipe.settings.batch;
+        let rows = if recipe.reads_itself() {
+            batch * (POOL_ROWS / batch).clamp(1, POOL_STEPS)
+        } else {
+            1
+        };
+        let rollouts =
+            recipe.reads_itself().then(|| Rollouts::new(recipe, device, index, previous));
+        Ok(Self {
+            index,
+            fit,
+            sampler: Sampler::new(recipe, index),
+            rollouts: rollouts.transpose()?,
+            pool: Array2::zeros((rows, loss.points.shape().cols())),
+            loss: loss.map(Var::id),
+        })
     }
 
     pub fn steps(&self) -> usize {
@@ -84,9 +107,6 @@ impl Slab {
     pub fn step(&mut self, recipe: &Recipe, setbacks: u32) -> Result<f64, Error> {
         let rate = self.prepare(recipe, setbacks)?;
         let objective = self.fit.step(rate)?;
-        if recipe.reads_itself() {
-            self.feet.assign(&self.fit.program().output(self.loss.feet));
-        }
         let residual = self.fit.program().output(self.loss.residual)[[0, 0]];
         Ok(if objective.is_finite() { residual.into() } else { f64::NAN })
     }
@@ -96,14 +116,16 @@ impl Slab {
         let (settings, step) = (&recipe.settings, self.fit.steps());
         let draw = step as u64 | u64::from(setbacks) << 48;
         let round = Round::at(settings, step);
-        let opened = if recipe.reads_itself() { round.opened(step) } else { 1.0 };
+        let first = step * settings.batch % self.pool.nrows();
+        if first == 0 || self.pool[[0, 0]].is_nan() {
+            self.refill(recipe, round, draw)?;
+        }
         let program = self.fit.program_mut();
-        self.sampler.points(
-            draw,
-            opened as f32,
-            self.feet.view(),
-            program.batch_mut(self.loss.points, settings.batch),
-        );
+        let mut points = program.batch_mut(self.loss.points, settings.batch);
+        match self.rollouts {
+            Some(_) => points.assign(&self.pool.slice(s![first..first + settings.batch, ..])),
+            None => self.sampler.points(draw, 1.0, points),
+        }
         if let Some(face_points) = self.loss.face_points {
             let rows = (settings.batch * FACE_POINTS.0 / 5000).max(FACE_POINTS.1);
             self.sampler.faces(draw, program.batch_mut(face_points, rows));
@@ -118,12 +140,52 @@ impl Slab {
         })
     }
 
+    /// Fills the pool from fresh rollouts, if there are any. If all are lost it holds NaN.
+    fn refill(&mut self, recipe: &Recipe, round: Round, draw: u64) -> Result<(), Error> {
+        let Some(rollouts) = &mut self.rollouts else { return Ok(()) };
+        let (settings, dim, step) = (&recipe.settings, recipe.equation.dim(), self.fit.steps());
+        let hops = round.hops(settings, recipe.probe.switches());
+        let nodes = NODES_A_SAMPLE[usize::from(dim > MANY_DIMENSIONS)] * self.pool.nrows() as f64;
+        let mut heads =
+            Array2::zeros(((nodes / Rollouts::mean_nodes(hops)).ceil() as usize, dim + 1));
+        self.sampler.points(draw, round.opened(step) as f32, heads.view_mut());
+        let averages = self.loss.averages[..self.loss.weights.len()].iter();
+        let weights: Result<Vec<_>, _> =
+            averages.map(|pair| self.fit.program().get(pair.0)).collect();
+        rollouts.run(heads.view(), hops, &weights?, round.rollout_fineness(step) as f32)?;
+
+        let lost = rollouts.lost_share();
+        if lost > MOST_LOST && round.is_late(step) && lost * heads.nrows() as f64 > 2.5 {
+            let cause = diagnosis::lost_paths(recipe, lost, rollouts.first_loss(recipe)?);
+            return Err(Error::Diverged(cause));
+        }
+        self.pool.fill(f32::NAN);
+        rollouts.deal(self.pool.view_mut(), settings.follow, &mut self.sampler.stream(draw));
+        Ok(())
+    }
+
+    /// The running mean of the size of the residuals, in spreads of `u`, if there is one.
+    pub fn usual_residual(&self, recipe: &Recipe) -> Result<Option<f64>, Error> {
+        let usual = self.loss.averages.last().filter(|_| recipe.settings.robustness > 0.0);
+        Ok(usual
+            .map(|pair| self.fit.program().get(pair.0))
+            .transpose()?
+            .map(|size| size[[0, 0]].into()))
+    }
+
+    /// Brings a snapshot of format version 1 up to date. It ended with feet, where the pool now is.
+    pub fn migrate(&self, snapshot: &mut Snapshot) {
+        if let Some(feet) = snapshot.matrices.last_mut() {
+            *feet = Array2::from_elem(self.pool.dim(), f32::NAN);
+        }
+    }
+
     pub fn snapshot(&self) -> Result<Snapshot, Error> {
         let mut matrices = self.fit.snapshot()?;
         for &(average, _) in &self.loss.averages {
             matrices.push(self.fit.program().get(average)?);
         }
-        matrices.push(self.feet.clone());
+        matrices.push(self.pool.clone());
         Ok(Snapshot { steps: self.steps(), matrices })
     }
 
@@ -139,47 +201,42 @@ impl Slab {
         for (&(average, _), values) in self.loss.averages.iter().zip(own) {
             self.fit.program_mut().set(average, values)?;
         }
-        self.feet.assign(&own[own.len() - 1]);
+        self.pool.assign(&own[own.len() - 1]);
         Ok(())
     }
 
-    /// Steps on, as far as step `limit`, until the loss or its gradient is not finite, and says which
-    /// operation was the cause.
-    pub fn find_non_finite(
+    /// Steps on, as far as step `limit` or until the loss or its gradient is not finite, and says what
+    /// is likely to be wrong.
+    pub fn diagnose(
         &mut self,
         recipe: &Recipe,
         setbacks: u32,
         limit: usize,
-    ) -> Result<Option<String>, Error> {
+    ) -> Result<String, Error> {
         let tape = Tape::new();
         let loss = recipe.record(&tape, self.index);
-        while self.steps() <= limit {
+        loop {
             self.prepare(recipe, setbacks)?;
             let mut eager = Eager::new();
             for (input, id) in loss.inputs().into_iter().zip(self.loss.inputs()) {
                 eager = eager.with(input, &self.fit.program().get(id)?);
             }
             let points = self.fit.program().get(self.loss.points)?;
-            if self.step(recipe, setbacks)?.is_finite()
-                && self.weights()?.iter().flatten().all(|w| w.is_finite())
-            {
+            let is_sound = self.step(recipe, setbacks)?.is_finite()
+                && self.weights()?.iter().flatten().all(|w| w.is_finite());
+            if is_sound && self.steps() < limit {
                 continue;
             }
-            for suspect in [vec![loss.objective], grads(loss.objective, &loss.weights)].concat() {
-                let Some(cause) = eager.first_non_finite(suspect)? else { continue };
-                let (scaling, dim) = (&recipe.equation.scaling, recipe.equation.dim());
-                let point = points.row(cause.row().min(points.nrows() - 1));
-                let x: Vec<String> = (0..dim)
-                    .map(|i| format!("{:.4}", scaling.position(i, point[i].into())))
-                    .collect();
-                let t = f64::from(point[dim]) * scaling.duration;
-                return Ok(Some(format!(
-                    "{cause}, on the characteristic through x = ({}), t = {t:.4}",
-                    x.join(", ")
-                )));
+            if let Some(rollouts) = self.rollouts.as_ref().filter(|_| self.pool[[0, 0]].is_nan()) {
+                return Ok(diagnosis::lost_paths(recipe, 1.0, rollouts.first_loss(recipe)?));
             }
-            break;
+            for suspect in [vec![loss.objective], grads(loss.objective, &loss.weights)].concat() {
+                if let Some(cause) = eager.first_non_finite(suspect)? {
+                    let point = points.row(cause.row().min(points.nrows() - 1));
+                    return Ok(diagnosis::not_finite(recipe, point, &cause));
+                }
+            }
+            return Ok(diagnosis::growth(recipe, points.view(), eager.eval(loss.target)?.view()));
         }
-        Ok(None)
     }
 }

@@ -1,6 +1,7 @@
 //! A trained solution, as one function of `(x, t)`.
 
 use crate::equation::Equation;
+use crate::known::Known;
 use crate::network::Network;
 use crate::scaling::Scaling;
 use crate::{Error, LossRecord, Options, Settings};
@@ -16,6 +17,7 @@ pub struct Solution {
     pub(crate) slabs: Vec<Vec<Array2<f32>>>,
     settings: Settings,
     history: Vec<LossRecord>,
+    failure: Option<String>,
 }
 
 /// `u` and its first derivatives, with one row or entry for each point.
@@ -36,6 +38,7 @@ impl Solution {
         problem: &Problem,
         settings: Settings,
         scaling: Scaling,
+        known: Known,
         slabs: Vec<Vec<Array2<f32>>>,
         history: Vec<LossRecord>,
     ) -> Result<Self, Error> {
@@ -46,7 +49,7 @@ impl Solution {
         {
             return Err(Error::Input("the scaling does not fit the problem".into()));
         }
-        let equation = Equation::new(problem, scaling);
+        let equation = Equation { known, ..Equation::new(problem, scaling) };
         let network = Network::new(&equation, &settings);
         let fits = |weights: &Vec<Array2<f32>>| {
             weights.iter().map(Array2::dim).eq(network.shapes())
@@ -57,7 +60,11 @@ impl Solution {
                 "the weights do not fit the settings, or are not finite".into(),
             ));
         }
-        Ok(Self { equation, network, slabs, settings, history })
+        Ok(Self { equation, network, slabs, settings, history, failure: None })
+    }
+
+    pub(crate) fn failed(self, failure: Option<String>) -> Self {
+        Self { failure, ..self }
     }
 
     /// The problem that it solves.
@@ -73,6 +80,11 @@ impl Solution {
     /// The loss over the course of training.
     pub fn history(&self) -> &[LossRecord] {
         &self.history
+    }
+
+    /// Why its training stopped early, if it is what [`Trainer::salvage`](crate::Trainer::salvage) kept.
+    pub fn failure(&self) -> Option<&str> {
+        self.failure.as_deref()
     }
 
     /// Whether `point` lies where the solution was trained, give or take rounding.

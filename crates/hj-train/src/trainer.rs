@@ -2,9 +2,9 @@
 
 use crate::checkpoint::Checkpoint;
 use crate::loss::{ExtraLoss, Recipe, Terms};
-use crate::rounds::Round;
+use crate::rounds::{Round, landmarks};
 use crate::slab::{Slab, Snapshot};
-use crate::{Error, Options, Settings, Solution, rules};
+use crate::{Error, FORMAT_VERSION, Options, Settings, Solution, rules};
 use hj_ad::{Device, Var};
 use hj_problems::Problem;
 use ndarray::Array2;
@@ -18,6 +18,8 @@ const WINDOW: usize = 100;
 const MAX_SETBACKS: u32 = 4;
 /// A round that ends with this many times the loss of an earlier one is undone.
 const WORSENING: f64 = 4.0;
+/// Sound runs end their first round with a usual residual ten times below this, in spreads of `u`.
+const HOPELESS_RESIDUAL: f64 = 0.15;
 
 /// Trains with `options`, and wherever they are silent, the problem's `[train]` section and the rules.
 ///
@@ -50,6 +52,10 @@ pub struct Trainer {
     /// The state after the last round that was kept.
     last_round: Snapshot,
     ledger: Ledger,
+    /// The format version in which the run was started.
+    version: u32,
+    /// Why it cannot go on, once it cannot.
+    failure: Option<String>,
 }
 
 /// What a trainer remembers besides matrices.
@@ -128,16 +134,20 @@ impl<'a> TrainerBuilder<'a> {
     /// other settings, or the device fails.
     pub fn build(self) -> Result<Trainer, Error> {
         let options = self.options.or(Options::from_problem(self.problem)?);
-        let (mut recipe, reasons) = rules::choose(&self.problem.without_exact(), &options)?;
-        recipe.extra_losses = self.extra_losses;
+        let blind = self.problem.without_exact();
+        let (mut recipe, mut reasons) = rules::choose(&blind, &options)?;
         let saved = self.checkpoint.map(Checkpoint::from_bytes).transpose()?;
-        let (finished, ledger) = match &saved {
-            Some(saved) => {
-                expect_same(&saved.settings, &recipe.settings)?;
-                (saved.finished.clone(), saved.ledger.clone())
+        let (mut version, mut finished, mut ledger) =
+            (FORMAT_VERSION, Vec::new(), Ledger::default());
+        if let Some(saved) = &saved {
+            saved.settings.expect_same(&recipe.settings, saved.version)?;
+            if saved.settings != recipe.settings {
+                (recipe, reasons) = rules::choose(&blind, &Options::from(&saved.settings))?;
             }
-            None => Default::default(),
-        };
+            (version, finished, ledger) =
+                (saved.version, saved.finished.clone(), saved.ledger.clone());
+        }
+        recipe.extra_losses = self.extra_losses;
         let slabs = recipe.settings.slabs(self.problem.t_end());
         let fits = |weights: &Vec<Array2<f32>>| {
             weights.iter().map(Array2::dim).eq(recipe.network.shapes())
@@ -148,7 +158,12 @@ impl<'a> TrainerBuilder<'a> {
         let index = finished.len().min(slabs - 1);
         let mut slab = Slab::new(&recipe, &self.device, index, finished[..index].last())?;
         let (last_good, last_round) = match saved {
-            Some(saved) => {
+            Some(mut saved) => {
+                if !saved.has_pools {
+                    [&mut saved.last_round, &mut saved.last_good, &mut saved.now]
+                        .into_iter()
+                        .for_each(|state| slab.migrate(state));
+                }
                 // Each is restored, which checks its shapes.
                 [&saved.last_round, &saved.last_good, &saved.now]
                     .into_iter()
@@ -167,20 +182,9 @@ impl<'a> TrainerBuilder<'a> {
             last_good,
             last_round,
             ledger,
+            version,
+            failure: None,
         })
-    }
-}
-
-pub(crate) fn expect_same(saved: &Settings, asked: &Settings) -> Result<(), Error> {
-    let [saved, asked] = [saved, asked].map(|settings| serde_json::json!(settings));
-    let differing = Options::KEYS.iter().filter(|key| saved[key] != asked[key]);
-    let changes: Vec<String> =
-        differing.map(|key| format!("{key} was {}, now {}", saved[key], asked[key])).collect();
-    match changes.is_empty() {
-        true => Ok(()),
-        false => {
-            Err(Error::Input(format!("cannot resume with other settings: {}", changes.join("; "))))
-        }
     }
 }
 
@@ -209,11 +213,22 @@ impl Trainer {
     /// Takes one step. If training diverges, it goes back to its last good state at half the rate.
     ///
     /// # Errors
-    /// If it diverges again and again, naming the cause; if the device fails; if it is done.
+    /// If it cannot be set right, naming the likely cause, after which [`salvage`](Self::salvage)
+    /// gives its best state; if the device fails; if it is done.
     pub fn step(&mut self) -> Result<Progress, Error> {
         if self.is_done() {
             return Err(Error::Input("training is already done".into()));
+        } else if let Some(failure) = &self.failure {
+            return Err(Error::Diverged(failure.clone()));
         }
+        let progress = self.advance();
+        if let Err(Error::Diverged(failure)) = &progress {
+            self.failure = Some(failure.clone());
+        }
+        progress
+    }
+
+    fn advance(&mut self) -> Result<Progress, Error> {
         let (round, slab) = (Round::at(self.settings(), self.slab.steps()), self.slab.index);
         let scaled_loss = self.slab.step(&self.recipe, self.ledger.setbacks)?;
         let loss = scaled_loss * self.recipe.equation.scaling.spread.powi(2);
@@ -255,6 +270,8 @@ impl Trainer {
     /// If the device fails.
     pub fn checkpoint(&self) -> Result<Vec<u8>, Error> {
         let checkpoint = Checkpoint {
+            version: self.version,
+            has_pools: true,
             settings: self.settings().clone(),
             ledger: self.ledger.clone(),
             finished: self.finished.clone(),
@@ -273,13 +290,31 @@ impl Trainer {
         if !self.is_done() {
             return Err(Error::Input("training is not done yet".into()));
         }
-        let Recipe { equation, settings, .. } = self.recipe;
+        self.solution_of(self.finished.clone())
+    }
+
+    /// The best state of a run that has [diverged](Error::Diverged), marked with its
+    /// [`failure`](Solution::failure). Slabs that it never reached repeat the last. `None` if it
+    /// has not diverged, or did so before it had any sound state.
+    pub fn salvage(&self) -> Option<Solution> {
+        let best = [&self.last_round, &self.last_good].into_iter().find(|state| state.steps > 0);
+        let layers = self.recipe.network.shapes().len();
+        let best = best.map(|state| state.matrices[..layers].to_vec());
+        let mut slabs = self.finished.clone();
+        slabs.resize(self.slabs(), best.or_else(|| self.finished.last().cloned())?);
+        Some(self.solution_of(slabs).ok()?.failed(Some(self.failure.clone()?)))
+    }
+
+    fn solution_of(&self, slabs: Vec<Vec<Array2<f32>>>) -> Result<Solution, Error> {
+        let Recipe { equation, settings, .. } = &self.recipe;
+        let (scaling, history) = (equation.scaling.clone(), self.ledger.history.clone());
         Solution::from_parts(
             &self.problem,
-            settings,
-            equation.scaling,
-            self.finished,
-            self.ledger.history,
+            settings.clone(),
+            scaling,
+            equation.known,
+            slabs,
+            history,
         )
     }
 
@@ -314,23 +349,19 @@ impl Trainer {
     fn fall_back(&mut self) -> Result<String, Error> {
         let (failed, setbacks) = (self.slab.steps(), self.ledger.setbacks);
         self.slab.restore(&self.last_good)?;
-        let cause = self.slab.find_non_finite(&self.recipe, setbacks, failed)?;
-        if setbacks > 0 {
+        let cause = self.slab.diagnose(&self.recipe, setbacks, failed)?;
+        let what = format!("training diverged at step {failed} of slab {}", self.slab.index + 1);
+        if setbacks == MAX_SETBACKS {
+            return Err(Error::Diverged(format!(
+                "{what}, and going back {setbacks} times did not help: {cause}"
+            )));
+        } else if setbacks > 0 {
             // The last good state may already have been on its way out.
             self.last_good = self.last_round.clone();
             let (kept, slab) = (self.ledger.steps_before + self.last_good.steps, self.slab.index);
             self.ledger.history.retain(|record| record.slab < slab || record.step <= kept);
         }
         self.slab.restore(&self.last_good)?;
-        let what = cause
-            .map_or("the loss blew up".into(), |cause| format!("the loss is not finite: {cause}"));
-        let what = format!("at step {failed} of slab {}, {what}", self.slab.index + 1);
-        if setbacks == MAX_SETBACKS {
-            return Err(Error::Diverged(format!(
-                "{what}. Going back {setbacks} times did not help. H and g must be finite for every p, and \
-                 outside the domain too; if they are, try a lower `rate` or a shorter `lookback`"
-            )));
-        }
         (self.ledger.log_sum, self.ledger.setbacks) = (0.0, setbacks + 1);
         Ok(format!("{what}; going back to step {} at half the learning rate", self.last_good.steps))
     }
@@ -344,6 +375,13 @@ impl Trainer {
         let undone =
             loss > WORSENING * best.max(1e-10 * self.recipe.equation.scaling.spread.powi(2));
         let mut is_last = round.end >= self.settings().steps;
+        if !undone && round.is_late(round.end) && self.explains_nothing(loss)? {
+            let cause = self.slab.diagnose(&self.recipe, self.ledger.setbacks, 0)?;
+            return Err(Error::Diverged(format!(
+                "after {} steps the network is as far from its targets as a constant would be: {cause}",
+                round.end
+            )));
+        }
         if undone {
             self.last_round.steps = round.end;
             self.last_good = self.last_round.clone();
@@ -358,6 +396,15 @@ impl Trainer {
         }
         Ok(undone
             .then(|| format!("the round up to step {} raised the loss, and was undone", round.end)))
+    }
+
+    /// Whether most residuals are large, and `loss` is more than the variance of the network's own values.
+    fn explains_nothing(&self, loss: f64) -> Result<bool, Error> {
+        if self.slab.usual_residual(&self.recipe)?.is_none_or(|usual| usual < HOPELESS_RESIDUAL) {
+            return Ok(false);
+        }
+        let variance = landmarks(&self.recipe, self.slab.index, &self.last_good.matrices)?.var(0.0);
+        Ok(loss > variance * self.recipe.equation.scaling.spread.powi(2))
     }
 
     fn next_slab(&mut self) -> Result<(), Error> {

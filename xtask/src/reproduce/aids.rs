@@ -9,16 +9,30 @@ use std::path::Path;
 const STEPS: usize = 3000;
 
 /// The aid, the problem and its dimension, and the settings that switch the aid off.
-const AIDS: [(&str, &str, Option<usize>, &str); 10] = [
+const AIDS: [(&str, &str, Option<usize>, &str); 14] = [
     ("SOAP", "burgers", Some(10), "optimizer=adam"),
+    ("rollouts", "quartic-riemann", None, "lookback=1"),
+    ("gradient targets", "potential-nonconvex", None, "costate_weight=0"),
+    ("training along the paths", "drift", None, "follow=0"),
     ("polished costates", "burgers", Some(10), "polish=0"),
-    ("steering the costate", "burgers", Some(10), "costate_weight=0 polish=0"),
+    ("mixed controls", "xtask/problems/corners/taxicab.toml", None, "smoothing=0"),
+    ("Huber loss", "combustion", None, "robustness=0"),
+    ("bounds", "xtask/problems/corners/ellipsoids.toml", None, "bounded=false"),
+    (
+        "stopping by the running best",
+        "crates/hj-train/tests/cases/long-drive.toml",
+        None,
+        "bounded=false",
+    ),
+    ("the anchor", "oscillator-minus", None, "anchor=0"),
     ("g as a feature", "concave", Some(10), "initial_feature=false"),
-    ("rounded kinks", "collision", Some(2), "smoothing=0"),
-    ("bounded terms", "combustion", None, "robustness=0"),
+    (
+        "the moving frame",
+        "crates/hj-train/tests/cases/square-wave.toml",
+        None,
+        "coasting=0 initial_feature=false",
+    ),
     ("exact periodicity", "combustion", None, "harmonics=0"),
-    ("short hops", "quartic-riemann", None, "lookback=1"),
-    ("following the feet", "drift", None, "follow=0"),
     ("learned squares", "xtask/problems/tuning/lq-coupled.toml", None, "squares=0"),
 ];
 

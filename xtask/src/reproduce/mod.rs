@@ -2,6 +2,7 @@
 //! gathers the report.
 
 mod aids;
+mod cases;
 mod catalogue;
 mod figures;
 mod table1;
@@ -37,6 +38,8 @@ enum What {
     Aids,
     /// Problems outside the catalogue, with the verdicts of `hj check` on them
     Unseen,
+    /// Hard problems from public questions and other solvers' examples
+    Cases,
 }
 
 /// The runs that a report needs, and how it is made from their outcomes, which come in that order.
@@ -61,6 +64,7 @@ pub fn run(args: &Args) -> Result {
             vec![table1::report(), table2::report(), catalogue::report(), figures::report()]
         }
         What::Aids => vec![aids::report()],
+        What::Cases => vec![cases::report()],
         What::Unseen => vec![unseen::report()?],
     };
     let mut jobs: Vec<Job> = Vec::new();

@@ -54,7 +54,7 @@ impl Tolerance {
 }
 
 pub fn run(args: &CheckArgs) -> Result<ExitCode> {
-    let solution = Solution::load(&args.run)?;
+    let solution = super::open(&args.run)?;
     let known = args.against.as_deref().map(|path| read_known(path, &solution)).transpose()?;
     let checker = args.tolerance.checker(&solution);
     let check = match &known {

@@ -36,7 +36,7 @@ pub struct EvalArgs {
 }
 
 pub fn run(args: &EvalArgs) -> Result {
-    let solution = Solution::load(&args.run)?;
+    let solution = super::open(&args.run)?;
     let dim = solution.problem().dim();
     let mut evaluator = solution.evaluator()?;
     let mut refiner = args.refine.then(|| solution.refiner()).transpose()?;

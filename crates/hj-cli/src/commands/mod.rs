@@ -9,10 +9,25 @@ pub mod solve;
 pub mod trace;
 
 use crate::args::{Cli, Command};
+use crate::console;
 use crate::failure::Result;
 use crate::output::print;
 use clap::CommandFactory;
+use hj_train::Solution;
+use std::path::Path;
 use std::process::ExitCode;
+
+/// Loads a run, with a warning if its training did not reach its end.
+fn open(run: &Path) -> Result<Solution> {
+    let solution = Solution::load(run)?;
+    if solution.failure().is_some() {
+        console::warn(&format!(
+            "the training of {} diverged, and this is its best state",
+            run.display()
+        ));
+    }
+    Ok(solution)
+}
 
 pub fn run(command: Command) -> Result<ExitCode> {
     match command {

@@ -56,7 +56,7 @@ pub struct PlotArgs {
 
 pub fn run(args: &PlotArgs) -> Result {
     let is_png = extension(&args.out, ["png", "svg"])? == "png";
-    let solution = Solution::load(&args.run)?;
+    let solution = super::open(&args.run)?;
     let scene = match args.loss {
         true => plot::loss(&heading(args, solution.problem(), None), solution.history()),
         false => draw(args, &solution)?,

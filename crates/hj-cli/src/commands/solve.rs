@@ -8,7 +8,7 @@ use crate::{args, output};
 use hj_ad::Device;
 use hj_problems::{Overrides, Problem};
 use hj_train::{Options, RunFolder, Solution, Trainer};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 const EXAMPLES: &str = "\
@@ -143,6 +143,9 @@ pub fn run(args: &SolveArgs) -> Result {
     let (name, threads) = (problem.name().unwrap_or("problem"), rayon::current_num_threads());
     let reasons = trainer.reasons().to_vec();
     let (solution, effort) = if let Some(solution) = finished {
+        if let Some(failure) = solution.failure() {
+            return Err(Failure::Other(format!("{out} cannot go on: {failure}")));
+        }
         console::note(&format!("{out} is already finished"));
         (solution, Effort::default())
     } else {
@@ -202,7 +205,13 @@ fn train(
     let mut kept_at = keep(&trainer).map_err(advise)?;
     let (start, mut steps, mut meter) = (Instant::now(), 0, Meter::new());
     while !trainer.is_done() {
-        let progress = trainer.step().map_err(advise)?;
+        let progress = match trainer.step() {
+            Err(hj_train::Error::Diverged(cause)) => {
+                drop(meter);
+                return Err(Failure::Other(cause + &keep_best(&trainer, folder, &args.out)?));
+            }
+            other => other.map_err(advise)?,
+        };
         meter.show(&progress);
         steps += 1;
         let is_interrupted = interrupt.is_pending();
@@ -227,6 +236,18 @@ fn train(
         console::duration(effort.seconds)
     ));
     Ok((solution, effort))
+}
+
+/// Saves the best state of a run that diverged, and says where. It replaces no finished run.
+fn keep_best(trainer: &Trainer, folder: &RunFolder, out: &Path) -> Result<String> {
+    let Some(best) = trainer.salvage() else { return Ok(String::new()) };
+    let beside = folder.has_solution().then(|| out.join("diverged"));
+    match &beside {
+        Some(beside) => RunFolder::lock(beside)?.save(&best)?,
+        None => folder.save(&best)?,
+    }
+    let place = beside.as_deref().unwrap_or(out).display();
+    Ok(format!("\nIts best state is saved in {place}; `hj check` says how wrong that is"))
 }
 
 fn with_advice(error: hj_train::Error, advice: &str) -> Failure {

@@ -1,7 +1,7 @@
 //! The ways to learn a solution's error at some points.
 
 use super::{Check, Method, Residuals, Verdict};
-use crate::paths::Search;
+use crate::paths::{Effort, Search};
 use crate::{Error, Refiner, Solution};
 use hj_ad::{Program, Tape};
 use hj_problems::grid::{MIN_CELLS, Solver};
@@ -187,7 +187,12 @@ pub(super) fn paths(solution: &Solution, refiner: &mut Refiner) -> Result<Eviden
         .collect();
 
     let points = screened.select(Axis(0), &chosen);
-    let search = Search { random_starts: 2, stages: 6, narrowest: 1e-6, evaluations: 70 };
+    let search = Search {
+        random_starts: 2,
+        stages: 6,
+        narrowest: 1e-6,
+        effort: Effort { evaluations: 70, tolerance: 1e-4 },
+    };
     let (truth, _) = refiner.optimise(points.view(), search)?;
     let description = format!(
         "the path cost, optimised from {} starts at {} points",

@@ -140,6 +140,11 @@ impl Check {
 }
 
 fn remedies(solution: &Solution) -> Vec<String> {
+    if let Some(failure) = solution.failure() {
+        return vec![format!(
+            "a change to the problem, since its training stopped early: {failure}"
+        )];
+    }
     let settings = solution.settings();
     let mut advice = vec![match settings.preset {
         _ if settings.first_round == settings.steps && settings.steps < 20_000 => {
@@ -154,9 +159,9 @@ fn remedies(solution: &Solution) -> Vec<String> {
         }
         _ => "use --preset accurate".into(),
     }];
-    if settings.lookback > 0.05 {
+    if settings.lookback > 0.05 && settings.coasting == 0 {
         advice.push(format!(
-            "follow characteristics for less time: --train lookback={}",
+            "let the network steer its paths more often: --train lookback={}",
             settings.lookback / 4.0
         ));
     }

@@ -12,6 +12,14 @@ use std::sync::Arc;
 const SETTLING: f64 = 0.2;
 /// The most by which the squared part of the value term reaches past the usual residual.
 const WIDEST_KNEE: f64 = 0.02;
+/// The share of the free value's excess over a bound that counts as a residual. It keeps that value
+/// near the bound, where its slope still means something.
+const LEAK: f64 = 0.1;
+/// A target this near a bound lies on it, where the path's gradient says nothing of the free value.
+const ON_A_BOUND: f64 = 1e-5;
+/// The weight of a target that is worse than the network's value. A switch that comes late can only
+/// make a path worse, never better.
+const WORSE_PATH_WEIGHT: f64 = 0.4;
 
 /// What an [extra loss term](crate::TrainerBuilder::extra_loss) can use: the training points of one
 /// step and the network there, in the problem's own units, one row a point.
@@ -44,7 +52,7 @@ pub(crate) struct Recipe {
 
 /// The inputs and results of the recorded loss: `Var`s, or their ids once compiled.
 pub(crate) struct Loss<V> {
-    /// Rows `[z, s]`.
+    /// Rows `[z, s]`; with rollouts, `[z, s, value target, gradient target]`.
     pub points: V,
     /// Rows `[z, s, outward normal]` on the faces.
     pub face_points: Option<V>,
@@ -59,8 +67,8 @@ pub(crate) struct Loss<V> {
     pub objective: V,
     /// The mean square of `U − R`.
     pub residual: V,
-    /// Rows `[z, s]` where the characteristics ended.
-    pub feet: V,
+    /// `R`.
+    pub target: V,
 }
 
 impl<V: Copy> Loss<V> {
@@ -79,7 +87,7 @@ impl<V: Copy> Loss<V> {
                 .collect(),
             objective: convert(self.objective),
             residual: convert(self.residual),
-            feet: convert(self.feet),
+            target: convert(self.target),
         }
     }
 
@@ -95,15 +103,26 @@ impl<V: Copy> Loss<V> {
 }
 
 impl Recipe {
-    /// Whether characteristics end within the slab, on the network's own earlier values.
+    /// Whether targets come from rollouts, which the network steers hop by hop.
     pub fn reads_itself(&self) -> bool {
         self.settings.lookback < 1.0
+    }
+
+    /// Whether the loss is differentiated through the formula, as in the paper. Otherwise the formula
+    /// only gives targets.
+    pub fn differentiates(&self) -> bool {
+        let Settings { preset, costate_weight, polish, .. } = self.settings;
+        preset == crate::Preset::Paper
+            && costate_weight == 0.0
+            && polish == 0
+            && !self.reads_itself()
     }
 
     pub fn record<'t>(&self, tape: &'t Tape, slab: usize) -> Loss<Var<'t>> {
         let Self { equation, settings, network, .. } = self;
         let (dim, (start, _)) = (equation.dim(), network.slab_span(slab));
-        let (points, fineness) = (tape.batch_input(dim + 1), tape.input(1, 1));
+        let columns = (dim + 1) * (1 + usize::from(self.reads_itself()));
+        let (points, fineness) = (tape.batch_input(columns), tape.input(1, 1));
         let weights = network.declare(tape);
         let previous = if slab > 0 { network.declare(tape) } else { Vec::new() };
         let settled = if self.reads_itself() { network.declare(tape) } else { Vec::new() };
@@ -114,16 +133,28 @@ impl Recipe {
             .collect();
 
         let (z, s) = (points.cols(0..dim), points.col(dim));
-        let u = network.forward(&weights, z, s - start);
-        let slopes = grad(u, points);
+        let free = network.free_value(&weights, z, s - start);
+        let slopes = grad(free, points);
         let (p, u_s) = (slopes.cols(0..dim), slopes.col(dim));
-        let formula =
-            Formula { recipe: self, start, previous: &previous, settled: &settled, fineness }
-                .read(z, p, s);
-
-        let pull = self.pull(&formula, p);
-        // Once the costate has a pull of its own, the formula is only a target for the value.
-        let target = if pull.is_some() { formula.value.stop_gradient() } else { formula.value };
+        let (bounds, initial) = (equation.known, equation.initial(z, Rounding::Sharp));
+        let Reading { value, mismatch } = match self.reads_itself() {
+            true => {
+                Reading { value: points.col(dim + 1), mismatch: p - points.cols(dim + 2..columns) }
+            }
+            false => Formula { recipe: self, start, previous: &previous, fineness }.read(z, p, s),
+        };
+        let value = bounds.hold(value, initial, s);
+        let target = if self.differentiates() { value } else { value.stop_gradient() };
+        // A bound has no slope in the weights, so its residual moves the free value beneath it.
+        let u = match settings.bounded {
+            true => ((bounds.hold(free, initial, s) - free) * (1.0 - LEAK)).stop_gradient() + free,
+            false => free,
+        };
+        let weight = settings.costate_weight / self.probe.costate_size().powi(2);
+        let binding = if bounds.stop.is_some() { bounds } else { bounds.split()[0] };
+        let mask =
+            binding.clear(target, initial, s, ON_A_BOUND) * binding.clear(free, initial, s, 0.0);
+        let pull = (weight > 0.0).then(|| mismatch.mul_or_zero(mask * weight));
         let square = (u - target).square();
         let (mut rows, mut pull, mut unit) = (square, pull, tape.scalar(1.0));
         if settings.robustness > 0.0 {
@@ -143,6 +174,10 @@ impl Recipe {
         if let Some(pull) = pull {
             rows += pull.stop_gradient().dot(p);
         }
+        let sign = self.probe.curvature.bound_sign();
+        if self.reads_itself() && self.probe.kinked_hamiltonian && pull.is_some() && sign != 0.0 {
+            rows = rows * ((target - u) * sign).gt(0.0).select(WORSE_PATH_WEIGHT, 1.0);
+        }
         for extra in &self.extra_losses {
             let term = tape.scope("an extra loss term", || extra(self.unscaled(z, s, u, p, u_s)));
             rows += term * equation.scaling.spread.powi(-2);
@@ -155,7 +190,7 @@ impl Recipe {
                 * settings.boundary_weight;
         }
         // The gradient keeps its size as the residuals shrink, which suits the optimiser's running means.
-        let (objective, residual, feet) = (objective / unit, square.mean(), formula.feet);
+        let (objective, residual) = (objective / unit, square.mean());
         Loss {
             points,
             face_points,
@@ -165,19 +200,8 @@ impl Recipe {
             averages,
             objective,
             residual,
-            feet,
+            target,
         }
-    }
-
-    /// The gradient that the steering terms put on the costate `p`.
-    fn pull<'t>(&self, formula: &Reading<'t>, p: Var<'t>) -> Option<Var<'t>> {
-        let bound = self.settings.bound_weight * self.probe.curvature.bound_sign();
-        let costate = self.settings.costate_weight / self.probe.costate_size().powi(2);
-        let pulls = [
-            (bound != 0.0).then(|| grad(formula.value, p) * bound),
-            (costate > 0.0).then(|| formula.mismatch * costate),
-        ];
-        pulls.into_iter().flatten().reduce(|a, b| a + b)
     }
 
     /// The axes whose faces carry a penalty.
@@ -202,12 +226,12 @@ impl Recipe {
             face_points.col(dim),
             face_points.cols(dim + 1..2 * dim + 1),
         );
-        let u = self.network.forward(weights, z, s - start);
+        let u = self.network.free_value(weights, z, s - start);
         let axes = equation.bounds().into_iter().zip(equation.problem.periodic());
         let periods: Vec<f64> =
             axes.map(|((low, high), &periodic)| if periodic { high - low } else { 0.0 }).collect();
         let across = normal * tape.row(&periods);
-        let periodic_gap = || u - self.network.forward(weights, z - across, s - start);
+        let periodic_gap = || u - self.network.free_value(weights, z - across, s - start);
         let Some(given) = equation.dirichlet(z, s) else { return periodic_gap() };
         let mut gap = u - given;
         if self.settings.preset != crate::Preset::Paper {

@@ -7,6 +7,7 @@ use crate::characteristic::Characteristic;
 use crate::equation::Rounding;
 use crate::probe::{Curvature, Probe};
 use crate::scheme::State;
+use crate::walk::Walk;
 use crate::{Error, Scheme};
 use hj_ad::{Program, Tape, VarId, concat, grad};
 use ndarray::{ArrayView2, ArrayViewMut2};
@@ -33,6 +34,8 @@ impl PathCost {
             (per_turn * probe.stiffness).clamp(least, most).ceil() as usize
         };
         let (segments, substeps, scheme) = match (probe.is_straight(), turning) {
+            // The best time to stop is sought step by step.
+            (true, _) if equation.known.stop.is_some() => (1, 16, Scheme::Euler),
             (true, _) => (1, 1, Scheme::Euler),
             _ if probe.curvature == Curvature::Linear => (1, count(8.0, 16.0, 256.0), Scheme::Rk4),
             (_, true) => (count(2.0, 3.0, 48.0), 2, Scheme::Rk4),
@@ -45,26 +48,30 @@ impl PathCost {
         let (length, hamiltonian_width) =
             (s / (segments * substeps) as f64, Rounding::Hyperbola(0.3 * width.sqrt()));
 
-        let mut path = Characteristic::new(z, z, s);
-        for segment in 0..segments {
-            path.state.costate = costates.cols(segment * dim..(segment + 1) * dim);
-            for _ in 0..substeps {
-                path = path.step_by(equation, scheme, length, &|state| {
-                    let rate = Characteristic::rate(equation, state, hamiltonian_width);
-                    if turning { rate } else { State { costate: tape.scalar(0.0), ..rate } }
-                });
-            }
-        }
+        let rate = |state| {
+            let rate = Characteristic::rate(equation, state, hamiltonian_width);
+            if turning { rate } else { State { costate: tape.scalar(0.0), ..rate } }
+        };
+        let walk =
+            Walk::new(Characteristic::new(z, z, s), segments * substeps, |step, mut path| {
+                if step % substeps == 0 {
+                    path.state.costate =
+                        costates.cols(step / substeps * dim..(step / substeps + 1) * dim);
+                }
+                path.step_by(equation, scheme, length, &rate)
+            });
         let sign = if probe.curvature == Curvature::Concave { -1.0 } else { 1.0 };
         let cost = |rounding| {
-            sign * (path.state.action
-                + path.end_value(equation, equation.initial(path.state.position, rounding)))
+            sign * walk.value(
+                equation,
+                equation.initial(walk.end.state.position, rounding),
+                rounding,
+            )
         };
         let rounded = cost(Rounding::Hyperbola(width));
         let output = concat(&[cost(Rounding::Sharp), rounded, grad(rounded, costates)]);
-        let gives_gradient = probe.curvature != Curvature::Linear
-            && !probe.kinked_hamiltonian
-            && (turning || segments == 1);
+        let gives_gradient =
+            probe.curvature != Curvature::Linear && !probe.switches() && (turning || segments == 1);
         Ok(Self {
             program: Program::new(&[output])?,
             input: input.id(),

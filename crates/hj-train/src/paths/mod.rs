@@ -6,5 +6,5 @@ mod refine;
 mod trace;
 
 pub use refine::Refiner;
-pub(crate) use refine::Search;
+pub(crate) use refine::{Effort, Search};
 pub use trace::Trace;

@@ -24,9 +24,19 @@ pub(crate) struct Search {
     /// Kinks are rounded ever less, in this many stages, down to `narrowest`.
     pub stages: usize,
     pub narrowest: f64,
-    /// The most evaluations in a stage.
-    pub evaluations: usize,
+    pub effort: Effort,
 }
+
+/// When a stage ends.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Effort {
+    pub evaluations: usize,
+    /// The least gain of a step, as a share of the rounding's width. A control nears its bound in tiny
+    /// gains, which the later stages are too stiff to make.
+    pub tolerance: f64,
+}
+
+const ONE_LOOK: Effort = Effort { evaluations: 1, tolerance: 0.0 };
 
 /// Improves on a solution at chosen points. Made by [`Solution::refiner`].
 pub struct Refiner<'s> {
@@ -78,7 +88,12 @@ impl<'s> Refiner<'s> {
     /// Unless `points` has `d + 1` columns of finite numbers, or if a point has no path of finite cost.
     pub fn gradients(&mut self, points: ArrayView2<f64>) -> Result<Gradients, Error> {
         let mut found = self.solution.gradients(points)?;
-        let search = Search { random_starts: 0, stages: 10, narrowest: 1e-7, evaluations: 150 };
+        let search = Search {
+            random_starts: 0,
+            stages: 10,
+            narrowest: 1e-7,
+            effort: Effort { evaluations: 400, tolerance: 1e-9 },
+        };
         let (values, costates) = self.optimise(points, search)?;
         found.u = values;
         if self.cost.gives_gradient {
@@ -112,7 +127,7 @@ impl<'s> Refiner<'s> {
         for block in points.axis_chunks_iter(Axis(0), BLOCK_UNKNOWNS.div_ceil(self.unknowns())) {
             let mut candidates =
                 Vec::from_iter(self.traced(block)?.into_iter().enumerate().map(Candidate::new));
-            self.stage(&self.scaled(block), &mut candidates, 1e-7, 1)?;
+            self.stage(&self.scaled(block), &mut candidates, 1e-7, ONE_LOOK)?;
             values.extend(candidates.iter().map(|candidate| self.unscaled(candidate.best)));
         }
         Ok(values.into())
@@ -142,7 +157,7 @@ impl<'s> Refiner<'s> {
                 if stage > 0 && self.probe.kinked_hamiltonian {
                     self.narrow(&scaled, &mut candidates, width(stage - 1), width(stage))?;
                 }
-                self.stage(&scaled, &mut candidates, width(stage), search.evaluations)?;
+                self.stage(&scaled, &mut candidates, width(stage), search.effort)?;
                 if stage == usize::from(!is_smooth) {
                     candidates.sort_by(|a, b| a.row.cmp(&b.row).then(a.best.total_cmp(&b.best)));
                     candidates.dedup_by_key(|candidate| candidate.row);
@@ -150,7 +165,7 @@ impl<'s> Refiner<'s> {
             }
             // Rounding can lead a path away from a narrow best one that the network had found.
             let mut own = Vec::from_iter(traced.into_iter().enumerate().map(Candidate::new));
-            self.stage(&scaled, &mut own, search.narrowest, 1)?;
+            self.stage(&scaled, &mut own, search.narrowest, ONE_LOOK)?;
             for (found, own) in candidates.into_iter().zip(own) {
                 let best = if own.best < found.best { own } else { found };
                 if !best.best.is_finite() {
@@ -178,8 +193,8 @@ impl<'s> Refiner<'s> {
         let ratio = (to / from).sqrt();
         let shrink = |old: &Candidate| Candidate::new((old.row, &old.descent.point * ratio));
         let mut shrunk = Vec::from_iter(candidates.iter().map(shrink));
-        self.stage(scaled, candidates, to, 1)?;
-        self.stage(scaled, &mut shrunk, to, 1)?;
+        self.stage(scaled, candidates, to, ONE_LOOK)?;
+        self.stage(scaled, &mut shrunk, to, ONE_LOOK)?;
         for (kept, shrunk) in candidates.iter_mut().zip(shrunk) {
             if shrunk.best < kept.best {
                 *kept = shrunk;
@@ -194,7 +209,7 @@ impl<'s> Refiner<'s> {
         scaled: &Array2<f64>,
         candidates: &mut [Candidate],
         width: f64,
-        evaluations: usize,
+        Effort { evaluations, tolerance }: Effort,
     ) -> Result<(), Error> {
         let (dim, first_length) = (self.probe.equation.dim(), width * self.probe.costate_size());
         for candidate in candidates.iter_mut() {
@@ -216,7 +231,7 @@ impl<'s> Refiner<'s> {
                 candidate.descent.advance(
                     outputs[[*row, 1]],
                     outputs.slice(s![*row, 2..]),
-                    1e-4 * width,
+                    tolerance * width,
                 )
             };
             let going_on = active
@@ -236,11 +251,11 @@ impl<'s> Refiner<'s> {
     fn traced(&mut self, points: ArrayView2<f64>) -> Result<Vec<Array1<f64>>, Error> {
         let (dim, segments) = (self.probe.equation.dim(), self.cost.segments);
         let mut costates = Array2::zeros((points.nrows(), segments * dim));
-        self.tracer.follow(points, segments, |segment, states| {
+        self.tracer.follow(points, None, segments, |segment, paths| {
             if segment < segments {
                 costates
                     .slice_mut(s![.., segment * dim..(segment + 1) * dim])
-                    .assign(&states.slice(s![.., dim..2 * dim]));
+                    .assign(&paths.costate);
             }
         })?;
         Ok(costates.rows().into_iter().map(|row| row.to_owned()).collect())

@@ -121,7 +121,7 @@ impl RunFolder {
         let listed = manifest.files.contains_key(PROBLEM.name);
         let text = if listed { manifest.verified(&self.path, PROBLEM)? } else { Vec::new() };
         expect_same_problem(&String::from_utf8_lossy(&text), problem)?;
-        crate::trainer::expect_same(&manifest.settings, settings)?;
+        manifest.settings.expect_same(settings, manifest.format_version)?;
         super::assemble(&self.path, manifest, problem)
     }
 

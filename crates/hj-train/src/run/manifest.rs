@@ -1,6 +1,7 @@
 //! `run.json`: the format's version, what a solution holds besides weights, and checksums.
 
 use super::disk::{MANIFEST, Part, damaged};
+use crate::known::Known;
 use crate::scaling::Scaling;
 use crate::{Error, LossRecord, Settings};
 use serde::{Deserialize, Serialize};
@@ -8,7 +9,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 /// The version of the run folder that this release writes, and the newest that it reads.
-pub const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 2;
 
 /// How every manifest starts.
 pub(super) const SIGNATURE: &[u8] = b"{\n  \"format\": \"hj-run\"";
@@ -23,6 +24,11 @@ pub(super) struct Manifest {
     pub files: BTreeMap<String, Digest>,
     pub settings: Settings,
     pub scaling: Scaling,
+    /// Version 1 has neither of these.
+    #[serde(default)]
+    pub known: Known,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub failure: Option<String>,
     pub history: Vec<LossRecord>,
 }
 

@@ -97,8 +97,9 @@ fn assemble(folder: &Path, manifest: Manifest, problem: &Problem) -> Result<Solu
     if let Some(stray) = tensors.keys().next() {
         return Err(damaged(&path, format!("the tensor `{stray}` belongs to no slab")));
     }
-    let Manifest { settings, scaling, history, .. } = manifest;
-    Solution::from_parts(problem, settings, scaling, slabs, history)
+    let Manifest { settings, scaling, known, failure, history, .. } = manifest;
+    Solution::from_parts(problem, settings, scaling, known, slabs, history)
+        .map(|solution| solution.failed(failure))
         .map_err(|error| damaged(&MANIFEST.path(folder), error))
 }
 
@@ -127,6 +128,8 @@ fn files_of(solution: &Solution) -> Vec<(disk::Part, Vec<u8>)> {
             .collect(),
         settings: solution.settings().clone(),
         scaling: solution.equation.scaling.clone(),
+        known: solution.equation.known,
+        failure: solution.failure().map(Into::into),
         history: solution.history().to_vec(),
     };
     files.push((MANIFEST, manifest.to_bytes()));

@@ -74,3 +74,35 @@ fn bad_points_are_named() {
     assert!(message(array![[0.0]]).contains("need 2 columns"));
     assert!(solution.trace(&[3.0], 0.5).unwrap_err().to_string().contains("outside"));
 }
+
+/// Trains until it fails, and gives the trainer and the message.
+fn failing(lines: &str, options: Options) -> (Trainer, String) {
+    let mut trainer = Trainer::builder(&window(1, lines)).options(options).build().unwrap();
+    let error = std::iter::repeat_with(|| trainer.step()).find_map(Result::err).unwrap();
+    let Error::Diverged(message) = error else { panic!("{error}") };
+    (trainer, message)
+}
+
+#[test]
+fn a_gradient_that_leaves_the_domain_of_h_is_placed() {
+    // The slope is 1 − 2t, which turns negative at t = ½.
+    let (_, message) =
+        failing("hamiltonian = '2 * x1 - 0.1 * sqrt(p1)'\ninitial = 'x1'", steps(600));
+    assert!(message.contains("leaves the part of p where H is defined"), "{message}");
+    let time: f64 = message.rsplit("t = ").next().unwrap().parse().unwrap();
+    assert!((0.45..0.6).contains(&time), "{message}");
+}
+
+#[test]
+fn a_solution_that_blows_up_stops_the_run_and_its_best_state_is_kept() {
+    // u = −½ tan(3t) x², which blows up at t = π/6.
+    let (trainer, message) =
+        failing("hamiltonian = '1.5 * (p1^2 + x1^2)'\ninitial = '0'", Options::new());
+    assert!(message.contains("blow up") && !message.contains("longer"), "{message}");
+    let folder = tempfile::tempdir().unwrap();
+    trainer.salvage().unwrap().save(folder.path()).unwrap();
+    let best = hj_train::Solution::load(folder.path()).unwrap();
+    assert!(best.failure() == Some(&message) && best.history().last().unwrap().step <= 1500);
+    let early = best.values(array![[0.8, 0.02]].view()).unwrap()[0];
+    assert!((early + 0.5 * 0.06_f64.tan() * 0.64).abs() < 0.05, "{early}");
+}

@@ -6,6 +6,7 @@ mod formats;
 mod paths;
 mod repeatability;
 mod solving;
+mod stability;
 
 use hj_problems::{Overrides, Problem, catalogue};
 use hj_train::{Options, Solution};

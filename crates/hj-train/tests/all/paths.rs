@@ -32,7 +32,7 @@ fn refinement_copes_with_kinks_that_follow_no_axis() {
 fn refinement_copes_with_kinks_in_both_h_and_g() {
     let lines =
         "hamiltonian = 'sum(abs(p))'\ninitial = 'sum(abs(x))'\nexact = 'sum(max(abs(x) - t, 0))'";
-    assert_refines(&window(20, lines), 1e-4);
+    assert_refines(&window(20, lines), 1e-7);
 }
 
 #[test]
