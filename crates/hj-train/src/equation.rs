@@ -128,6 +128,14 @@ impl Equation {
         self.initial_jumps() || may_jump(problem.hamiltonian(x, p, t), x, Some(p))
     }
 
+    /// The length of `step` in half widths of the domain, along the open axis where it is longest.
+    pub fn half_widths<'t>(&self, step: Var<'t>) -> Var<'t> {
+        let axes = self.bounds().into_iter().zip(self.problem.periodic());
+        let factors =
+            axes.map(|((low, high), &wraps)| if wraps { 0.0 } else { 2.0 / (high - low) });
+        (step * step.tape().row(&factors.collect::<Vec<_>>())).abs().row_max()
+    }
+
     pub fn end_time(&self) -> f64 {
         self.problem.t_end() / self.scaling.duration
     }

@@ -5,6 +5,8 @@ use crate::characteristic::Characteristic;
 use crate::equation::Rounding;
 use crate::formula::Formula;
 use crate::loss::Recipe;
+use crate::probe::Curvature;
+use crate::scheme::State;
 use hj_ad::{Tape, Var, concat, grad};
 
 /// A rollout's nodes are evenly spaced in `elapsed^(1 / GRADING)`. The last hops are then the
@@ -192,6 +194,19 @@ fn steer<'t>(
             / formula.fineness.sqrt();
         costate = costate * stride.gt(longest).select(longest / stride, 1.0);
     }
+    let sign = probe.curvature.bound_sign();
+    if probe.kinked_hamiltonian && sign != 0.0 && (probe.has_jumps || !probe.has_many_dimensions())
+    {
+        // The slope of a flat region is mere noise, so the hop must beat coasting. In many dimensions
+        // few regions are flat along every axis, and the gradient targets keep the noise down.
+        let outcome = |costate| {
+            let walk = formula.walk(Characteristic::new(z, costate, s), span);
+            let State { position, time, .. } = walk.end.state;
+            let at_end = network.value(weights, position, time - formula.start, time);
+            walk.value(equation, at_end, Rounding::Sharp) * sign
+        };
+        costate = costate * outcome(costate).le(outcome(costate * 0.0));
+    }
     Node { point, costate, network: Jet { value: reading.value, slope: reading.slope }, trusted }
 }
 
@@ -225,9 +240,15 @@ fn appraise<'t>(
         let kept = (span * (-1.0 / (memory * network.slab_length()))).exp();
         node.trusted.select((path - own) * kept + own, path)
     };
+    // In a smooth game a path can run into a shock, and the gradient beyond it is not its own.
+    let meets_shocks = probe.curvature == Curvature::Mixed && !probe.kinked_hamiltonian;
     let blend = Jet {
         value: blend(node.network.value, target.value, VALUE_MEMORY),
-        slope: blend(node.network.slope, target.slope, GRADIENT_MEMORY),
+        slope: blend(
+            node.network.slope,
+            target.slope,
+            if meets_shocks { 1e-6 } else { GRADIENT_MEMORY },
+        ),
     };
     if probe.is_partial {
         // A gradient at which `H` is undefined is no target: this is 0, or else NaN.

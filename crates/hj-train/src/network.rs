@@ -107,13 +107,9 @@ impl Network {
     pub fn trusts<'t>(&self, z: Var<'t>) -> Var<'t> {
         // A path that has reached a Dirichlet face has ended.
         let limit = if self.equation.problem.has_dirichlet() { 1.0 - 1e-6 } else { FAR_FIELD };
-        let axes = self.equation.bounds().into_iter().zip(self.equation.problem.periodic());
-        let (centres, factors): (Vec<f64>, Vec<f64>) = axes
-            .map(|((low, high), &wraps)| {
-                (0.5 * (low + high), if wraps { 0.0 } else { 2.0 / (high - low) })
-            })
-            .unzip();
-        ((z - z.tape().row(&centres)) * z.tape().row(&factors)).abs().row_max().lt(limit)
+        let centre: Vec<f64> =
+            self.equation.bounds().iter().map(|(low, high)| 0.5 * (low + high)).collect();
+        self.equation.half_widths(z - z.tape().row(&centre)).lt(limit)
     }
 
     /// Records `U` before it is held within its bounds.

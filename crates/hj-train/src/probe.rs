@@ -180,13 +180,19 @@ impl Probe {
             kinked_initial,
             keeps_shape,
             stiffness,
-            spreading: spreading[SAMPLES / 2].max(0.0),
+            // Where `∇g` lies on a switch the velocity jumps, which is no spreading.
+            spreading: if kinked_hamiltonian { 0.0 } else { spreading[SAMPLES / 2].max(0.0) },
         })
     }
 
     /// The typical length of the costate.
     pub fn costate_size(&self) -> f64 {
         self.costate_scale.iter().map(|size| size * size).sum::<f64>().sqrt()
+    }
+
+    /// Whether the network's samples are too few to cover the window, so that it must generalise.
+    pub fn has_many_dimensions(&self) -> bool {
+        self.equation.dim() > 4
     }
 
     /// Whether a path's velocity or cost can jump, which makes every scheme of first order.

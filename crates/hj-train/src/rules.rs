@@ -116,17 +116,20 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Settings {
     // With no control or a bounded one, the best paths stay near the coasting one.
     let coasting = probe.coasting.filter(|coasting| {
         let is_near = probe.kinked_hamiltonian && coasting.size < WILDEST_COASTING;
-        slab_share == 1.0 && (probe.curvature == Curvature::Linear || is_near)
+        slab_share == 1.0
+            && options.coasting != Some(0)
+            && (probe.curvature == Curvature::Linear || is_near)
     });
-    // A network that is given a jump or a kink of `g` keeps it whole. That is wrong for a jump that the
-    // control moves, and for a kink that a smooth, nonconvex `H` splits into waves.
-    let splits_kinks = probe.curvature == Curvature::Mixed && !probe.kinked_hamiltonian;
-    let initial_feature = options.initial_feature.unwrap_or(match probe.equation.initial_jumps() {
-        true => {
-            coasting.is_some() && !probe.kinked_hamiltonian && probe.equation.known.stop.is_none()
-        }
-        false => !probe.kinked_initial || (slab_share == 1.0 && !splits_kinks),
-    });
+    // A network that is given a jump or a kink of `g` keeps it whole. That suits one that only the
+    // drift moves, and a kink that the control's switches keep sharp.
+    let only_drifts = coasting.is_some()
+        && probe.curvature == Curvature::Linear
+        && probe.equation.known.stop.is_none();
+    let keeps_kinks =
+        probe.switches() || (probe.keeps_shape && probe.curvature != Curvature::Mixed);
+    let initial_feature = options.initial_feature.unwrap_or(
+        only_drifts || (!probe.equation.initial_jumps() && (keeps_kinks || !probe.kinked_initial)),
+    );
 
     let (depth, width, batch, first_round, rounds, settle) = match preset {
         Preset::Fast => (3, 64, 256, 1500, 1, 0.0),
@@ -194,7 +197,7 @@ fn hops(probe: &Probe) -> f64 {
         // A path slides along a switch to within a hop, and none should cross more than an eighth of
         // a half width. Fewer hops leave more paths, which many dimensions need.
         _ if probe.switches() => {
-            (200.0 / dim).clamp(8.0, 24.0).max(8.0 * probe.speed).max(probe.stiffness)
+            (100.0 / dim).clamp(8.0, 24.0).max(8.0 * probe.speed).max(probe.stiffness)
         }
         // Characteristics can be born on a shock.
         Curvature::Mixed => turns.max(10.0),

@@ -20,6 +20,8 @@ const MAX_SETBACKS: u32 = 4;
 const WORSENING: f64 = 4.0;
 /// Sound runs end their first round with a usual residual ten times below this, in spreads of `u`.
 const HOPELESS_RESIDUAL: f64 = 0.15;
+/// The spread is only a guess, so the loss must also be over this share of the variance.
+const HOPELESS_LOSS: f64 = 1e-2;
 
 /// Trains with `options`, and wherever they are silent, the problem's `[train]` section and the rules.
 ///
@@ -375,10 +377,11 @@ impl Trainer {
         let undone =
             loss > WORSENING * best.max(1e-10 * self.recipe.equation.scaling.spread.powi(2));
         let mut is_last = round.end >= self.settings().steps;
-        if !undone && round.is_late(round.end) && self.explains_nothing(loss)? {
+        let has_stalled = is_last || self.ledger.best_loss.is_some_and(|best| loss > 0.5 * best);
+        if has_stalled && round.is_late(round.end) && self.is_hopeless(loss)? {
             let cause = self.slab.diagnose(&self.recipe, self.ledger.setbacks, 0)?;
             return Err(Error::Diverged(format!(
-                "after {} steps the network is as far from its targets as a constant would be: {cause}",
+                "after {} steps the network is still far from its targets: {cause}",
                 round.end
             )));
         }
@@ -398,13 +401,13 @@ impl Trainer {
             .then(|| format!("the round up to step {} raised the loss, and was undone", round.end)))
     }
 
-    /// Whether most residuals are large, and `loss` is more than the variance of the network's own values.
-    fn explains_nothing(&self, loss: f64) -> Result<bool, Error> {
+    /// Whether most residuals are large, and `loss` is too beside the variance of the network's own values.
+    fn is_hopeless(&self, loss: f64) -> Result<bool, Error> {
         if self.slab.usual_residual(&self.recipe)?.is_none_or(|usual| usual < HOPELESS_RESIDUAL) {
             return Ok(false);
         }
         let variance = landmarks(&self.recipe, self.slab.index, &self.last_good.matrices)?.var(0.0);
-        Ok(loss > variance * self.recipe.equation.scaling.spread.powi(2))
+        Ok(loss > HOPELESS_LOSS * variance * self.recipe.equation.scaling.spread.powi(2))
     }
 
     fn next_slab(&mut self) -> Result<(), Error> {

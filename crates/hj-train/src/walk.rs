@@ -5,6 +5,9 @@ use crate::equation::{Equation, Rounding};
 use crate::scheme::State;
 use hj_ad::{Var, grad};
 
+/// A step of more half widths than this belongs to a path that is escaping to infinity. If it may, it stops before.
+const LONGEST_STEP: f64 = 4.0;
+
 pub(crate) struct Walk<'t> {
     /// Where each step started.
     passed: Vec<State<'t>>,
@@ -32,11 +35,15 @@ impl<'t> Walk<'t> {
         let Some(stop) = equation.known.stop else { return value };
         let mut to = self.end.state;
         for &from in self.passed.iter().rev() {
+            let mut best = value;
             let between = |share| from.zip(to, |from, to| (to - from) * share + from);
-            for state in turning_points(equation, from, to).map(between).into_iter().chain([from]) {
-                value =
-                    stop.better(value, state.action + equation.initial(state.position, rounding));
+            let stopping =
+                |state: State<'t>| state.action + equation.initial(state.position, rounding);
+            for state in turning_points(equation, from, to).map(between) {
+                best = stop.better(best, stopping(state));
             }
+            let is_sound = equation.half_widths(to.position - from.position).lt(LONGEST_STEP);
+            value = is_sound.select(stop.better(best, stopping(from)), stopping(from));
             to = from;
         }
         value

@@ -46,7 +46,7 @@ fn mistakes_in_formulas() {
         ("p1 / 2π", "ambiguous", "2π"),
         ("p1^2π", "ambiguous", "2π"),
         ("1 + 2 * log(x1 - 0.5)", "not finite", "log(x1 - 0.5)"),
-        ("1 + sqrt(p2)", "not finite", "sqrt(p2)"),
+        ("1 + sqrt(-p1)", "not finite", "sqrt(-p1)"),
     ] {
         let message = refusal(&with_hamiltonian(formula));
         assert!(message.contains(cause) && message.contains("test.toml:5:"), "{message}");

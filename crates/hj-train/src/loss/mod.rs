@@ -152,8 +152,7 @@ impl Recipe {
         };
         let weight = settings.costate_weight / self.probe.costate_size().powi(2);
         let binding = if bounds.stop.is_some() { bounds } else { bounds.split()[0] };
-        let mask =
-            binding.clear(target, initial, s, ON_A_BOUND) * binding.clear(free, initial, s, 0.0);
+        let mask = binding.clear(target, initial, s, ON_A_BOUND);
         let pull = (weight > 0.0).then(|| mismatch.mul_or_zero(mask * weight));
         let square = (u - target).square();
         let (mut rows, mut pull, mut unit) = (square, pull, tape.scalar(1.0));

@@ -44,11 +44,12 @@ fn the_papers_loss_with_slabs_and_the_periodic_penalty() {
     assert_gradient_matches("rotation", Options::new().preset(Preset::Paper), 1);
 }
 
-/// The steering terms are left out: they are directions by design, and no function's gradient.
+/// Targets are held fixed by design, so the formula is differentiated only under the paper's preset.
 #[test]
 fn our_network_with_curved_characteristics_and_bounded_terms() {
+    let paper = Options::new().preset(Preset::Paper).robustness(16.0).rescale(true);
     let options =
-        Options::new().costate_weight(0.0).lookback(1.0).scheme(Scheme::Rk4).substeps(2).squares(3);
-    assert_gradient_matches("air3d", options.clone(), 0);
+        paper.scheme(Scheme::Rk4).substeps(2).squares(3).harmonics(1).initial_feature(true);
+    assert_gradient_matches("air3d", options.clone().dt(1.0).anchor(0.05).coasting(2), 0);
     assert_gradient_matches("drift", options.dt(0.5), 1);
 }

@@ -21,7 +21,10 @@ fn a_nan_stops_the_run_and_is_traced_to_its_source() {
 #[test]
 fn a_diverging_run_falls_back_and_says_so() {
     let problem = window(1, "hamiltonian = 'exp(p1^2)'\ninitial = 'x1^2'");
-    let mut trainer = Trainer::builder(&problem).options(steps(300).rate(100.0)).build().unwrap();
+    let mut trainer = Trainer::builder(&problem)
+        .options(steps(300).rate(100.0).lookback(1.0).bounded(false))
+        .build()
+        .unwrap();
     let progress =
         std::iter::repeat_with(|| trainer.step().unwrap()).find(|p| p.setback.is_some()).unwrap();
     assert!(progress.setback.unwrap().contains("going back to step 0 at half the learning rate"));
