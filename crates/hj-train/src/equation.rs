@@ -136,6 +136,11 @@ impl Equation {
         (step * step.tape().row(&factors.collect::<Vec<_>>())).abs().row_max()
     }
 
+    /// The number of switches between controls.
+    pub fn switch_count(&self) -> usize {
+        self.switches.iter().flatten().map(Vec::len).sum()
+    }
+
     pub fn end_time(&self) -> f64 {
         self.problem.t_end() / self.scaling.duration
     }

@@ -11,6 +11,7 @@ const POLISH_LENGTH: f64 = 0.1;
 const POLISH_DECAY: f64 = 0.75;
 
 /// The formula on one slab.
+#[derive(Clone, Copy)]
 pub(crate) struct Formula<'a, 't> {
     pub recipe: &'a Recipe,
     /// The time at which the slab starts.

@@ -6,7 +6,7 @@ use crate::equation::Rounding;
 use crate::formula::Formula;
 use crate::loss::Recipe;
 use crate::probe::Curvature;
-use crate::scheme::State;
+use crate::throttle::Trial;
 use hj_ad::{Tape, Var, concat, grad};
 
 /// A rollout's nodes are evenly spaced in `elapsed^(1 / GRADING)`. The last hops are then the
@@ -16,10 +16,10 @@ pub(crate) const GRADING: f64 = 1.5;
 const VALUE_MEMORY: f64 = 0.3;
 /// The same for its gradient, which is noisier, and grows where the dynamics are unstable.
 const GRADIENT_MEMORY: f64 = 0.15;
+/// Both shorten in proportion once a bounded control can cover more half widths than this in all.
+const LASTING_SPEED: f64 = 2.0;
 /// The furthest that a value target lies from the real cost of its path, in spreads of `u`.
 const TETHER: f64 = 0.05;
-/// At first, a smooth control may move a path this many half widths for each turn that it makes. The limit then fades.
-const LONGEST_PATH: f64 = 6.0;
 /// Where `H` is undefined for some `p`, speeds blow up near the edge. At first a costate must keep
 /// this share of the one that it replaces between itself and that edge.
 const EDGE_MARGIN: f64 = 0.3;
@@ -40,6 +40,8 @@ pub(crate) struct Node<V> {
     pub point: V,
     /// The costate that steers the hop.
     pub costate: V,
+    /// How sharply its control switches.
+    pub fineness: V,
     /// The target network there.
     pub network: Jet<V>,
     /// 1 where the network is trained and can be read, else 0.
@@ -71,17 +73,25 @@ impl<V> Jet<V> {
 
 impl<V> Node<V> {
     pub fn map<W>(self, convert: impl Fn(V) -> W) -> Node<W> {
-        let [point, costate, trusted] = [self.point, self.costate, self.trusted].map(&convert);
-        Node { point, costate, network: self.network.map(convert), trusted }
+        let [point, costate, fineness, trusted] =
+            [self.point, self.costate, self.fineness, self.trusted].map(&convert);
+        Node { point, costate, fineness, network: self.network.map(convert), trusted }
     }
 
-    pub fn fields(&self) -> [&V; 5] {
-        [&self.point, &self.costate, &self.network.value, &self.network.slope, &self.trusted]
+    pub fn fields(&self) -> [&V; 6] {
+        [
+            &self.point,
+            &self.costate,
+            &self.fineness,
+            &self.network.value,
+            &self.network.slope,
+            &self.trusted,
+        ]
     }
 
-    pub fn fields_mut(&mut self) -> [&mut V; 5] {
-        let Self { point, costate, network, trusted } = self;
-        [point, costate, &mut network.value, &mut network.slope, trusted]
+    pub fn fields_mut(&mut self) -> [&mut V; 6] {
+        let Self { point, costate, fineness, network, trusted } = self;
+        [point, costate, fineness, &mut network.value, &mut network.slope, trusted]
     }
 }
 
@@ -141,16 +151,26 @@ impl<'t> Hop<Var<'t>> {
         let previous = if slab > 0 { network.declare(tape) } else { Vec::new() };
         let formula = Formula { recipe, start, previous: &previous, fineness };
         let (input, jet) = (|cols| tape.batch_input(cols), Jet { value: 1, slope: dim });
-        let given = Node { point: dim + 1, costate: dim, network: jet, trusted: 1 }.map(input);
+        let given =
+            Node { point: dim + 1, costate: dim, fineness: 1, network: jet, trusted: 1 }.map(input);
         let later = Worth { blend: jet.map(input), cost: input(1) };
         let (left, is_head) = (input(1), input(1));
         let span = (given.point.col(dim) - start) * (1.0 - (1.0 - left.recip()).powf(GRADING));
 
         let read = steer(&formula, &weights, given, is_head, span);
         let (z, s) = (read.point.cols(0..dim), read.point.col(dim));
-        let end = formula.walk(Characteristic::new(z, read.costate, s), span).end.state;
+        let end = Formula { fineness: read.fineness, ..formula }
+            .walk(Characteristic::new(z, read.costate, s), span)
+            .end
+            .state;
         let arrived = [concat(&[end.position, end.time]), end.costate];
-        let (target, worth) = appraise(&formula, given, span, left.lt(1.5), later);
+        let (target, worth) = appraise(
+            &Formula { fineness: given.fineness, ..formula },
+            given,
+            span,
+            left.lt(1.5),
+            later,
+        );
         let (later, worth) = (later.fields(), worth.fields());
         Self {
             weights,
@@ -183,31 +203,14 @@ fn steer<'t>(
     let carried = is_head.select(grad(formula.start_value(z), z), costate);
     if probe.is_partial {
         let beyond = reading.steering - carried * (EDGE_MARGIN * formula.fineness.sqrt());
-        steers = steers * is_finite(equation.hamiltonian(z, beyond, s));
+        let poles: Vec<f64> = probe.poles.iter().map(|&is_pole| is_pole.into()).collect();
+        let crosses_a_pole = (beyond * carried).le(0.0).dot(z.tape().row(&poles)).gt(0.0);
+        steers = steers * is_finite(equation.hamiltonian(z, beyond, s)) * (1.0 - crosses_a_pole);
     }
-    let mut costate = steers.select(reading.steering, carried);
-    if !probe.kinked_hamiltonian && !probe.is_partial {
-        // The control may be unbounded, and a network that is too steep would throw the path past its goal.
-        let velocity = |p| equation.flow(z, p, s, Rounding::Sharp).velocity;
-        let stride = (velocity(costate) - velocity(costate * 0.0)).abs().row_max() * span;
-        let longest = LONGEST_PATH * probe.stiffness.max(1.0) * formula.recipe.settings.lookback
-            / formula.fineness.sqrt();
-        costate = costate * stride.gt(longest).select(longest / stride, 1.0);
-    }
-    let sign = probe.curvature.bound_sign();
-    if probe.kinked_hamiltonian && sign != 0.0 && (probe.has_jumps || !probe.has_many_dimensions())
-    {
-        // The slope of a flat region is mere noise, so the hop must beat coasting. In many dimensions
-        // few regions are flat along every axis, and the gradient targets keep the noise down.
-        let outcome = |costate| {
-            let walk = formula.walk(Characteristic::new(z, costate, s), span);
-            let State { position, time, .. } = walk.end.state;
-            let at_end = network.value(weights, position, time - formula.start, time);
-            walk.value(equation, at_end, Rounding::Sharp) * sign
-        };
-        costate = costate * outcome(costate).le(outcome(costate * 0.0));
-    }
-    Node { point, costate, network: Jet { value: reading.value, slope: reading.slope }, trusted }
+    let start = Characteristic::new(z, steers.select(reading.steering, carried), s);
+    let (costate, fineness) = Trial { formula: *formula, weights, start, span }.throttled();
+    let network = Jet { value: reading.value, slope: reading.slope };
+    Node { point, costate, fineness: fineness.broadcast(s.shape()), network, trusted }
 }
 
 /// A node's targets and its worth, from the worth of the next node or, if it `is_last`, from the slab's start.
@@ -242,12 +245,15 @@ fn appraise<'t>(
     };
     // In a smooth game a path can run into a shock, and the gradient beyond it is not its own.
     let meets_shocks = probe.curvature == Curvature::Mixed && !probe.kinked_hamiltonian;
+    // A path that a strong control has long since brought to rest gathers only the noise of resting.
+    let strength = if probe.kinked_hamiltonian { probe.control_speed / LASTING_SPEED } else { 0.0 };
+    let share = strength.max(1.0).recip();
     let blend = Jet {
-        value: blend(node.network.value, target.value, VALUE_MEMORY),
+        value: blend(node.network.value, target.value, share * VALUE_MEMORY),
         slope: blend(
             node.network.slope,
             target.slope,
-            if meets_shocks { 1e-6 } else { GRADIENT_MEMORY },
+            if meets_shocks { 1e-6 } else { share * GRADIENT_MEMORY },
         ),
     };
     if probe.is_partial {

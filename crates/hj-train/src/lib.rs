@@ -42,6 +42,7 @@ mod scheme;
 mod settings;
 mod slab;
 mod solution;
+mod throttle;
 mod trainer;
 mod walk;
 

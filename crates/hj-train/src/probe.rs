@@ -48,9 +48,13 @@ pub(crate) struct Probe {
     pub has_jumps: bool,
     /// Whether `H` is undefined for some `p`.
     pub is_partial: bool,
+    /// The components of `p` at whose 0 `H` is infinite, so that they keep their sign.
+    pub poles: Vec<bool>,
     pub coasting: Option<Coasting>,
-    /// The typical speed along the fastest axis.
+    /// The typical speed.
     pub speed: f64,
+    /// The part of it that the control adds to the drift, for each switch.
+    pub control_speed: f64,
     /// Whether `H(x, ∇g)` is one number, so that `u = g + ct` wherever no kink opens.
     pub keeps_shape: bool,
     /// How many times over neighbouring characteristics turn, or part by a factor e.
@@ -120,7 +124,15 @@ impl Probe {
         scale.mapv_inplace(|size| size.max(least));
         let mut p = &slope * 0.7 + noise(&mut rng, dim) * &scale * 0.7;
         let is_defined = |values: Values| values.hamiltonian.iter().all(|h| h.is_finite());
-        let is_partial = !is_defined(flow.at(&z, &(&p * 10.0 - &slope * 7.0), &s)?);
+        let has_pole = |axis: usize| {
+            let (mut p, rows) = (slope.slice(s![..8, ..]).to_owned(), s![..8, ..]);
+            p.column_mut(axis).fill(0.0);
+            let values = flow.at(&z.slice(rows).to_owned(), &p, &s.slice(rows).to_owned())?;
+            Ok(values.hamiltonian.iter().all(|h| h.is_infinite()))
+        };
+        let poles = (0..dim).map(has_pole).collect::<Result<Vec<bool>, Error>>()?;
+        let is_partial =
+            poles.contains(&true) || !is_defined(flow.at(&z, &(&p * 10.0 - &slope * 7.0), &s)?);
         if is_partial {
             p = &slope * (noise(&mut rng, dim) * 0.3).exp();
         }
@@ -165,12 +177,16 @@ impl Probe {
         (equation.hamiltonian_kinks, equation.switches, equation.initial_kinks) =
             (hamiltonian_kinks.0, switches.0, initial_kinks.0);
         let points = ndarray::concatenate![Axis(1), z, s].slice(s![..SAMPLES / 4, ..]).to_owned();
+        let steered = &here.velocity - flow.at(&z, &Array2::zeros(z.dim()), &s)?.velocity;
+        let switches = equation.switch_count().max(1);
         Ok(Self {
+            control_speed: rms(&steered) * (dim as f64 / switches as f64).sqrt(),
             has_jumps: equation.has_jumps(),
             is_partial,
             coasting: Coasting::measure(&equation, &points)?,
-            speed: here.velocity.columns().into_iter().map(rms).fold(0.0, f64::max),
-            curvature: curvature(&mut flow, &z, &p, &s, &scale, &mut rng)?,
+            speed: rms(&here.velocity) * (dim as f64).sqrt(),
+            curvature: curvature(&mut flow, &z, &p, &s, &scale, &poles, &mut rng)?,
+            poles,
             reach: (0..dim).map(|axis| reach(&z, &here.velocity, axis)).collect(),
             costate_scale: scale.to_vec(),
             equation,
@@ -188,11 +204,6 @@ impl Probe {
     /// The typical length of the costate.
     pub fn costate_size(&self) -> f64 {
         self.costate_scale.iter().map(|size| size * size).sum::<f64>().sqrt()
-    }
-
-    /// Whether the network's samples are too few to cover the window, so that it must generalise.
-    pub fn has_many_dimensions(&self) -> bool {
-        self.equation.dim() > 4
     }
 
     /// Whether a path's velocity or cost can jump, which makes every scheme of first order.
@@ -251,6 +262,7 @@ fn curvature(
     p: &Array2<f64>,
     s: &Array2<f64>,
     scale: &Array1<f64>,
+    poles: &[bool],
     rng: &mut StdRng,
 ) -> Result<Curvature, Error> {
     let mut sizes = |low: f64, high: f64| {
@@ -268,7 +280,11 @@ fn curvature(
         let mut direction = unit(noise(rng, z.ncols()));
         // One direction in a hundred may bend the other way, so the chords are turned towards it.
         for _ in 0..40 {
-            let half = &direction * &lengths * scale;
+            let mut half = &direction * &lengths * scale;
+            for ((row, axis), half) in half.indexed_iter_mut().filter(|((_, axis), _)| poles[*axis])
+            {
+                *half = half.signum() * half.abs().min(0.5 * centre[[row, axis]].abs());
+            }
             let (ahead, behind) =
                 (flow.at(z, &(&centre + &half), s)?, flow.at(z, &(&centre - &half), s)?);
             *found = Zip::from(&ahead.hamiltonian).and(&behind.hamiltonian).and(&middle).fold(

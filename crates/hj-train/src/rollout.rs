@@ -73,9 +73,7 @@ impl Rollouts {
         for (&input, values) in self.hop.weights.iter().zip(weights) {
             self.outward.set(input, values)?;
         }
-        for program in [&mut self.outward, &mut self.inward] {
-            program.set(self.hop.fineness, &aview2(&[[fineness]]))?;
-        }
+        self.outward.set(self.hop.fineness, &aview2(&[[fineness]]))?;
         self.lay_out(heads, hops);
         (0..self.levels.len()).try_for_each(|level| self.go_outward(level))?;
         (0..self.levels.len()).rev().try_for_each(|level| self.go_inward(level))
@@ -191,8 +189,7 @@ impl Rollouts {
         let hop = Hop::record(&tape, recipe, self.slab);
         let mut eager =
             Eager::new().with(hop.left, &aview2(&[[(self.lengths[path] - level) as f32]]));
-        let fixed = |hop: &Hop<VarId>| [&hop.previous[..], &[hop.fineness]].concat();
-        for (input, id) in fixed(&hop.map(Var::id)).into_iter().zip(fixed(&self.hop)) {
+        for (&input, &id) in hop.previous.iter().zip(&self.hop.previous) {
             eager = eager.with(input, &self.inward.get(id)?);
         }
         let row = |table: &Array2<f32>, node: usize| table.select(Axis(0), &[node]);

@@ -76,7 +76,7 @@ fn paper(probe: &Probe, options: &Options) -> Settings {
 }
 
 /// The most hops of a rollout in the first round.
-const MOST_HOPS: f64 = 48.0;
+const MOST_HOPS: f64 = 128.0;
 /// A solution that settles sooner than the network's part grows in needs a part that is singular at time 0.
 const LONGEST_ANCHOR: f64 = 0.05;
 /// A coasting path that ends where `g` is larger than this, in spreads of `u`, is far from any good one.
@@ -190,15 +190,16 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Settings {
 fn hops(probe: &Probe) -> f64 {
     let dim = probe.equation.dim() as f64;
     let is_tame = probe.is_straight() && probe.spreading < 4.0 && !probe.is_partial;
-    let turns = (2.0 * probe.stiffness).max(probe.spreading);
+    let turns = (3.0 * probe.stiffness).max(probe.spreading.min(48.0));
     let hops = match probe.curvature {
         // The costate does not steer.
         Curvature::Linear if probe.equation.known.stop.is_none() => 1.0,
         // A path slides along a switch to within a hop, and none should cross more than an eighth of
         // a half width. Fewer hops leave more paths, which many dimensions need.
-        _ if probe.switches() => {
-            (100.0 / dim).clamp(8.0, 24.0).max(8.0 * probe.speed).max(probe.stiffness)
-        }
+        _ if probe.switches() => (100.0 / dim)
+            .clamp(8.0, 24.0)
+            .max(8.0 * probe.speed / (probe.equation.switch_count().max(1) as f64).sqrt())
+            .max(probe.stiffness),
         // Characteristics can be born on a shock.
         Curvature::Mixed => turns.max(10.0),
         // An error in the costate moves the foot, which costs the more, the more `g` is curved.

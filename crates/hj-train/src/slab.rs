@@ -20,6 +20,7 @@ const POOL_ROWS: usize = 1024;
 const POOL_STEPS: usize = 8;
 /// The nodes that are followed for each sample. In many dimensions fresh points are worth more.
 const NODES_A_SAMPLE: [f64; 2] = [1.5, 2.5];
+const FEW_DIMENSIONS: usize = 4;
 /// Late in a round, the most paths that may have no finite target.
 const MOST_LOST: f64 = 0.03;
 
@@ -144,8 +145,7 @@ impl Slab {
         let Some(rollouts) = &mut self.rollouts else { return Ok(()) };
         let (settings, dim, step) = (&recipe.settings, recipe.equation.dim(), self.fit.steps());
         let hops = round.hops(settings, recipe.probe.switches());
-        let nodes = NODES_A_SAMPLE[usize::from(recipe.probe.has_many_dimensions())]
-            * self.pool.nrows() as f64;
+        let nodes = NODES_A_SAMPLE[usize::from(dim > FEW_DIMENSIONS)] * self.pool.nrows() as f64;
         let mut heads =
             Array2::zeros(((nodes / Rollouts::mean_nodes(hops)).ceil() as usize, dim + 1));
         self.sampler.points(draw, round.opened(step) as f32, heads.view_mut());
