@@ -136,6 +136,12 @@ impl Equation {
         (step * step.tape().row(&factors.collect::<Vec<_>>())).abs().row_max()
     }
 
+    /// How far `z` is from the domain's centre, in the same measure.
+    pub fn distance<'t>(&self, z: Var<'t>) -> Var<'t> {
+        let centre: Vec<f64> = self.bounds().iter().map(|(low, high)| 0.5 * (low + high)).collect();
+        self.half_widths(z - z.tape().row(&centre))
+    }
+
     /// The number of switches between controls.
     pub fn switch_count(&self) -> usize {
         self.switches.iter().flatten().map(Vec::len).sum()

@@ -16,10 +16,16 @@ pub(crate) const GRADING: f64 = 1.5;
 const VALUE_MEMORY: f64 = 0.3;
 /// The same for its gradient, which is noisier, and grows where the dynamics are unstable.
 const GRADIENT_MEMORY: f64 = 0.15;
+/// And the most turns of the characteristics, so that it fades faster than it grows.
+const GRADIENT_TURNS: f64 = 2.0;
 /// Both shorten in proportion once a bounded control can cover more half widths than this in all.
 const LASTING_SPEED: f64 = 2.0;
 /// The furthest that a value target lies from the real cost of its path, in spreads of `u`.
 const TETHER: f64 = 0.05;
+/// A path is lost hold of if its cost is off the network's value by this share of that value plus a spread.
+const WILD: f64 = 0.2;
+/// Beyond this many half widths its numbers may overflow, and it is said to cost as many spreads.
+const ESCAPED: f64 = 1e5;
 /// Where `H` is undefined for some `p`, speeds blow up near the edge. At first a costate must keep
 /// this share of the one that it replaces between itself and that edge.
 const EDGE_MARGIN: f64 = 0.3;
@@ -196,10 +202,11 @@ fn steer<'t>(
     is_head: Var<'t>,
     span: Var<'t>,
 ) -> Node<Var<'t>> {
-    let Recipe { equation, network, probe, .. } = formula.recipe;
+    let Recipe { equation, network, probe, settings, .. } = formula.recipe;
     let (z, s) = (point.cols(0..equation.dim()), point.col(equation.dim()));
     let reading = network.read(weights, z, s - formula.start, s);
-    let (trusted, mut steers) = (network.trusts(z), network.trusts(z));
+    let trusted = equation.distance(z).lt(probe.trusted_distance(settings));
+    let mut steers = trusted;
     let carried = is_head.select(grad(formula.start_value(z), z), costate);
     if probe.is_partial {
         let beyond = reading.steering - carried * (EDGE_MARGIN * formula.fineness.sqrt());
@@ -221,7 +228,7 @@ fn appraise<'t>(
     is_last: Var<'t>,
     later: Worth<Var<'t>>,
 ) -> (Jet<Var<'t>>, Worth<Var<'t>>) {
-    let Recipe { equation, network, probe, .. } = formula.recipe;
+    let Recipe { equation, network, probe, settings, .. } = formula.recipe;
     let (z, s) = (node.point.cols(0..equation.dim()), node.point.col(equation.dim()));
     let walk = formula.walk(Characteristic::new(z, node.costate, s), span);
     let foot = walk.end.state.position;
@@ -253,7 +260,11 @@ fn appraise<'t>(
         slope: blend(
             node.network.slope,
             target.slope,
-            if meets_shocks { 1e-6 } else { share * GRADIENT_MEMORY },
+            if meets_shocks {
+                1e-6
+            } else {
+                (share * GRADIENT_MEMORY).min(GRADIENT_TURNS / probe.stiffness)
+            },
         ),
     };
     if probe.is_partial {
@@ -261,7 +272,28 @@ fn appraise<'t>(
         let there = equation.hamiltonian(z, target.slope + node.costate * EDGE_SLACK, s);
         target.value += there.abs().min(0.0);
     }
-    (target, Worth { blend, cost })
+    let worth = Worth { blend, cost };
+    (target, if probe.is_stiff(settings) { tamed(formula, node, worth) } else { worth })
+}
+
+/// The worth that a stiff problem's node passes on. A path that the network has lost hold of trains its
+/// own node, but its cost would drown all that earlier nodes can teach, so they read the network instead.
+fn tamed<'t>(
+    formula: &Formula<'_, 't>,
+    node: Node<Var<'t>>,
+    worth: Worth<Var<'t>>,
+) -> Worth<Var<'t>> {
+    let Recipe { equation, probe, .. } = formula.recipe;
+    let is_wild = node.trusted
+        * (worth.cost - node.network.value).abs().gt((node.network.value.abs() + 1.0) * WILD);
+    let is_near = equation.half_widths(node.point.cols(0..equation.dim())).lt(ESCAPED);
+    let tame = |path, network, escaped| is_near.select(is_wild.select(network, path), escaped);
+    let (Jet { value, slope }, worst) = (node.network, ESCAPED * probe.curvature.bound_sign());
+    let blend = Jet {
+        value: tame(worth.blend.value, value, worst),
+        slope: tame(worth.blend.slope, slope, 0.0),
+    };
+    Worth { blend, cost: tame(worth.cost, value, worst) }
 }
 
 fn is_finite(value: Var<'_>) -> Var<'_> {

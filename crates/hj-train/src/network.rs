@@ -9,8 +9,6 @@ use ndarray::{Array2, s};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 use std::f64::consts::TAU;
 
-/// Beyond this many half widths from the centre the network is neither trained nor read.
-pub(crate) const FAR_FIELD: f64 = 6.0;
 /// The coasting path's foot enters squashed to within this many half widths, since flows can expand.
 const FOOT_RANGE: f64 = 3.0;
 
@@ -101,15 +99,6 @@ impl Network {
             grad(if self.equation.has_jumps() { free } else { sloped.hold(free, initial, s) }, z);
         let slope = steering * flat.clear(free, initial, s, 0.0);
         Reading { value: known.hold(free, initial, s), slope, steering }
-    }
-
-    /// 1 where `z` is near enough to the window for the network to be trained and read, else 0.
-    pub fn trusts<'t>(&self, z: Var<'t>) -> Var<'t> {
-        // A path that has reached a Dirichlet face has ended.
-        let limit = if self.equation.problem.has_dirichlet() { 1.0 - 1e-6 } else { FAR_FIELD };
-        let centre: Vec<f64> =
-            self.equation.bounds().iter().map(|(low, high)| 0.5 * (low + high)).collect();
-        self.equation.half_widths(z - z.tape().row(&centre)).lt(limit)
     }
 
     /// Records `U` before it is held within its bounds.

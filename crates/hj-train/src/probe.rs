@@ -1,10 +1,10 @@
 //! Measures what the rules need to know of a problem, from `H` and `g` alone.
 
-use crate::Error;
 use crate::coasting::Coasting;
 use crate::equation::{Equation, KinkScales, Rounding, on_branch};
 use crate::known::{Known, Stop};
 use crate::scaling::Scaling;
+use crate::{Error, Settings};
 use hj_ad::{Program, Tape, Var, VarId, concat, grad, smooth_kinks};
 use hj_problems::Problem;
 use ndarray::{Array1, Array2, ArrayView1, Axis, Zip, s};
@@ -13,6 +13,8 @@ use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 use ndarray_rand::rand_distr::StandardNormal;
 
 const SAMPLES: usize = 1024;
+/// A smooth problem that needs fewer hops than this is too mild to overshoot.
+pub(crate) const STIFF_HOPS: f64 = 16.0;
 
 /// How `H` bends in `p`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -209,6 +211,24 @@ impl Probe {
     /// Whether a path's velocity or cost can jump, which makes every scheme of first order.
     pub fn switches(&self) -> bool {
         self.kinked_hamiltonian || self.has_jumps || self.equation.known.stop.is_some()
+    }
+
+    /// Whether a smooth control must steer so often that a poor network can lose hold of its paths.
+    pub fn is_stiff(&self, settings: &Settings) -> bool {
+        !self.switches()
+            && self.curvature.bound_sign() != 0.0
+            && settings.lookback * STIFF_HOPS <= 1.0
+    }
+
+    /// Within how many half widths of the centre the network is trained along rollouts, and read.
+    pub fn trusted_distance(&self, settings: &Settings) -> f64 {
+        match self.is_stiff(settings) {
+            // A path that has reached a Dirichlet face has ended.
+            _ if self.equation.problem.has_dirichlet() => 1.0 - 1e-6,
+            // Paths that go further are lost ones, and their large features would rule the fit.
+            true => 2.0,
+            false => 6.0,
+        }
     }
 
     /// Whether characteristics are straight lines.

@@ -8,6 +8,9 @@ use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, aview2, s};
 use ndarray_rand::rand::{Rng, seq::SliceRandom};
 use std::ops::Range;
 
+/// A larger target counts as infinite, since the squares of a batch of them would be.
+const LARGEST_TARGET: f32 = 1e15;
+
 /// Follows many paths at once, and keeps the targets at their nodes.
 pub(crate) struct Rollouts {
     slab: usize,
@@ -142,7 +145,10 @@ impl Rollouts {
     }
 
     fn has_target(&self, node: usize) -> bool {
-        self.targets.fields().iter().all(|table| table.row(node).iter().all(|v| v.is_finite()))
+        self.targets
+            .fields()
+            .iter()
+            .all(|table| table.row(node).iter().all(|v| v.abs() < LARGEST_TARGET))
     }
 
     /// The share of the paths that gave their heads no finite target.

@@ -5,13 +5,12 @@ use crate::characteristic::Characteristic;
 use crate::equation::Rounding;
 use crate::formula::Formula;
 use crate::loss::Recipe;
+use crate::probe::STIFF_HOPS;
 use crate::scheme::State;
 use hj_ad::Var;
 
 /// Among more switches a path slides along some and not others, which one throttle cannot express.
 const FEW_SWITCHES: usize = 2;
-/// A smooth problem that needs fewer hops than this is too mild to overshoot.
-const STIFF_HOPS: f64 = 16.0;
 /// A hop keeps all its bounded control if it gains this share of what the slope promises.
 const FAIR_GAIN: f64 = 1.0 / 3.0;
 /// Finenesses so coarse that the control is far from its bounds, and that it is as good as off.

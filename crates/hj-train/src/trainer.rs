@@ -331,8 +331,9 @@ impl Trainer {
         let in_slab = self.ledger.history.iter().rev().take_while(|record| record.slab == slab);
         let worst_so_far =
             in_slab.map(|record| record.loss).reduce(f64::max).unwrap_or(f64::INFINITY);
-        let blew_up =
-            loss > 100.0 * worst_so_far.max(self.recipe.probe.equation.scaling.spread.powi(2));
+        // While the network learns to steer an unstable system, a few paths cost any amount, and do no harm.
+        let blew_up = !self.recipe.reads_itself()
+            && loss > 100.0 * worst_so_far.max(self.recipe.probe.equation.scaling.spread.powi(2));
         let state = &now.matrices[..now.matrices.len() - 1];
         if blew_up
             || !state.iter().all(|matrix| matrix.fold(true, |all, value| all & value.is_finite()))

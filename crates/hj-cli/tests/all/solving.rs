@@ -113,3 +113,20 @@ fn help_has_examples_and_the_extras_answer() {
     assert!(desk.ok("completions bash").out.contains("--resume"));
     assert!(desk.ok("licenses").out.contains("Bitstream"));
 }
+
+#[test]
+fn a_run_that_diverges_keeps_its_best_state_and_replaces_no_finished_run() {
+    let desk = Desk::with_run("burgers");
+    let before = desk.read("run/weights.safetensors");
+    let file = "dim = 1\ndomain = [-1, 1]\nt_end = 1\nhamiltonian = '2 * x1 - 0.1 * sqrt(p1)'\ninitial = 'x1'";
+    desk.write("edge.toml", file);
+    for (out, kept) in [("new", "new"), ("run", "run/diverged")] {
+        let failed = desk.run(&format!("solve edge.toml --steps 600 --out {out} --force"));
+        assert!(failed.status == Some(1) && failed.err.contains("H is defined"), "{}", failed.err);
+        let values = desk.piped(&format!("eval {kept} --points -"), "0.5 0\n");
+        assert!(
+            values.err.contains("diverged") && (values.rows("x1,t,u")[0][2] - 0.5).abs() < 1e-6
+        );
+    }
+    assert_eq!(desk.read("run/weights.safetensors"), before);
+}

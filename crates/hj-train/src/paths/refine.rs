@@ -75,7 +75,7 @@ impl<'s> Refiner<'s> {
         }
         Ok(Self {
             solution,
-            tracer: Tracer::new(solution, &probe.equation)?,
+            tracer: Tracer::new(solution, &probe)?,
             cost: PathCost::new(&probe)?,
             probe,
         })

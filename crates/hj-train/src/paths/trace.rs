@@ -65,7 +65,7 @@ impl Solution {
             NUDGE * (f64::from(path == 2 * axis + 1) - f64::from(path == 2 * axis + 2))
         });
         let points = point.broadcast((nudges.nrows(), dim + 1)).expect("one row");
-        Tracer::new(self, &probe.equation)?
+        Tracer::new(self, &probe)?
             .follow(points, Some(&nudges), steps, |_, paths| history.push(paths.clone()))?;
 
         let (path, last) = best_path(&probe, &history);
@@ -151,6 +151,7 @@ pub(super) struct Tracer<'s> {
     solution: &'s Solution,
     evaluator: Evaluator<'s>,
     equation: Equation,
+    trusted_distance: f64,
     program: Program<f64>,
     now: [VarId; 7],
     length: VarId,
@@ -158,7 +159,8 @@ pub(super) struct Tracer<'s> {
 }
 
 impl<'s> Tracer<'s> {
-    pub fn new(solution: &'s Solution, equation: &Equation) -> Result<Self, Error> {
+    pub fn new(solution: &'s Solution, probe: &Probe) -> Result<Self, Error> {
+        let equation = &probe.equation;
         let (tape, dim) = (Tape::new(), equation.dim());
         let (inputs, length) =
             ([dim, dim, 1, 1, 1, 1, 1].map(|cols| tape.batch_input(cols)), tape.batch_input(1));
@@ -186,6 +188,7 @@ impl<'s> Tracer<'s> {
             solution,
             evaluator: solution.navigator()?,
             equation: equation.clone(),
+            trusted_distance: probe.trusted_distance(solution.settings()),
             program: Program::new(&next)?,
             now: inputs.map(Var::id),
             length: length.id(),
@@ -251,7 +254,7 @@ impl<'s> Tracer<'s> {
             let within =
                 |limit: f64| axes().all(|(z, &wraps)| z.abs() < if wraps { 1e6 } else { limit });
             everywhere
-                || (followed && within(crate::network::FAR_FIELD))
+                || (followed && within(self.trusted_distance))
                 || (within(1e6) && self.solution.covers(points.row(row)))
         };
         let rows: Vec<usize> = (0..points.nrows()).filter(is_trained).collect();

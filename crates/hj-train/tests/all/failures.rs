@@ -105,7 +105,7 @@ fn a_solution_that_blows_up_stops_the_run_and_its_best_state_is_kept() {
     let folder = tempfile::tempdir().unwrap();
     trainer.salvage().unwrap().save(folder.path()).unwrap();
     let best = hj_train::Solution::load(folder.path()).unwrap();
-    assert!(best.failure() == Some(&message) && best.history().last().unwrap().step <= 1500);
+    assert!(best.failure() == Some(&message) && best.history().last().unwrap().step <= 4500);
     let early = best.values(array![[0.8, 0.02]].view()).unwrap()[0];
     assert!((early + 0.5 * 0.06_f64.tan() * 0.64).abs() < 0.05, "{early}");
 }

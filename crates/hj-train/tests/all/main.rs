@@ -55,3 +55,13 @@ fn true_error(problem: &Problem, solution: &Solution) -> (f64, f64) {
     let exact = problem.exact_values(points.view()).unwrap();
     ((solution.values(points.view()).unwrap() - &exact).pow2().mean().unwrap(), exact.var(0.0))
 }
+
+#[track_caller]
+fn assert_solves(problem: &Problem, options: Options, share_of_variance: f64) {
+    let (mse, variance) = true_error(problem, &trained(problem, options));
+    assert!(
+        mse < share_of_variance * variance,
+        "{problem:?}: {:.1e} of the variance",
+        mse / variance
+    );
+}

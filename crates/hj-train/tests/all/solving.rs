@@ -1,19 +1,10 @@
 //! Short solves of each kind of problem.
 
-use crate::{built_in, parsed, points, regulator, steps, trained, true_error, window};
-use hj_problems::Problem;
+use crate::{
+    assert_solves, built_in, parsed, points, regulator, steps, trained, true_error, window,
+};
 use hj_train::{Options, Scheme, Trainer};
 use ndarray::{Array1, array, s};
-
-#[track_caller]
-fn assert_solves(problem: &Problem, options: Options, share_of_variance: f64) {
-    let (mse, variance) = true_error(problem, &trained(problem, options));
-    assert!(
-        mse < share_of_variance * variance,
-        "{problem:?}: {:.1e} of the variance",
-        mse / variance
-    );
-}
 
 #[test]
 fn kinks_of_g_open_into_fans_or_stay() {

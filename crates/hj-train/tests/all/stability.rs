@@ -1,6 +1,6 @@
 //! Short solves of the kinds of problem on which a network that reads itself can run away.
 
-use crate::{parsed, points, steps, trained, true_error, window};
+use crate::{assert_solves, parsed, points, steps, trained, true_error, window};
 use hj_problems::{Overrides, Problem};
 use hj_train::{Method, Solution};
 use ndarray::{Array2, array, s};
@@ -43,8 +43,7 @@ fn a_disc_makes_a_full_turn() {
 fn the_gradient_is_carried_round_a_turn_without_the_moving_frame() {
     let problem = case("turning-disc");
     let options = steps(1500).coasting(0).initial_feature(false);
-    let (mse, variance) = true_error(&problem, &trained(&problem, options));
-    assert!(mse < 1e-4 * variance, "{:e}", mse / variance);
+    assert_solves(&problem, options, 1e-4);
 }
 
 #[test]
@@ -56,8 +55,7 @@ fn a_jump_is_carried_at_its_full_height() {
 fn a_front_moves_a_jump() {
     let lines = "hamiltonian = '0.4 * abs(p1)'\ninitial = 'abs(x1) > 0.3'\nexact = 'abs(x1) > 0.3 + 0.4 * t'";
     let problem = window(1, lines);
-    let (mse, variance) = true_error(&problem, &trained(&problem, steps(1500)));
-    assert!(mse < 3e-2 * variance, "{:e}", mse / variance);
+    assert_solves(&problem, steps(1500), 3e-2);
 }
 
 #[test]
@@ -73,8 +71,7 @@ fn h_may_be_defined_for_positive_slopes_alone() {
         "dim = 1\ndomain = [1, 5]\nt_end = 3\nhamiltonian = '1 + log(p1)'\ninitial = 'log(x1)'
          exact = '(1 + t) * log(x1 / (1 + t))'",
     );
-    let (mse, variance) = true_error(&problem, &trained(&problem, steps(800)));
-    assert!(mse < 1e-5 * variance, "{:e}", mse / variance);
+    assert_solves(&problem, steps(800), 1e-5);
 }
 
 #[test]
@@ -118,8 +115,7 @@ fn characteristics_may_spread_two_hundredfold() {
     let lines =
         "hamiltonian = '100 * p1^2'\ninitial = '0.5 * x1^2'\nexact = '0.5 * x1^2 / (1 + 200 * t)'";
     let problem = window(1, lines);
-    let (mse, variance) = true_error(&problem, &trained(&problem, steps(1500)));
-    assert!(mse < 1e-3 * variance, "{:e}", mse / variance);
+    assert_solves(&problem, steps(1500), 1e-3);
 }
 
 #[test]
@@ -136,4 +132,35 @@ fn what_is_known_holds_before_the_network_has_learned_anything() {
     let inflow = window(1, "hamiltonian = '2 * p1'\ninitial = '0'\ndirichlet = '2 * t'");
     let u = trained(&inflow, steps(600)).values(array![[-0.5, 0.9]].view()).unwrap();
     assert!((u[0] - 1.3).abs() < 0.02, "{u}");
+}
+
+#[test]
+fn a_costate_keeps_to_its_side_of_a_pole_of_h() {
+    let problem = parsed(
+        "dim = 1\ndomain = [1, 5]\nt_end = 3\nhamiltonian = '-1 / p1'\ninitial = '2 * sqrt(x1)'
+         exact = '2 * sqrt((1 + t) * x1)'",
+    );
+    assert_solves(&problem, steps(800), 1e-5);
+}
+
+#[test]
+fn a_stiff_unstable_regulator_does_not_overshoot_its_way_to_infinity() {
+    // The Riccati equation is P' = 20 (3 + 2P − P²), with the roots 3 and −1.
+    let lines = "hamiltonian = '10 * (p1^2 - 2 * x1 * p1 - 3 * x1^2)'\ninitial = '0'
+        exact = '1.5 * x1^2 * (1 - exp(-80 * t)) / (1 + 3 * exp(-80 * t))'";
+    assert_solves(&window(1, lines), steps(1500), 1e-3);
+}
+
+#[test]
+fn a_path_rests_at_its_goal_for_most_of_a_long_horizon() {
+    let lines = "hamiltonian = '6 * (norm(p) - norm(x))'\ninitial = '0'
+        exact = '0.5 * (norm(x)^2 - max(norm(x) - 6 * t, 0)^2)'";
+    assert_solves(&window(3, lines), steps(1500), 1e-2);
+}
+
+#[test]
+fn a_tubes_paths_may_escape_to_infinity() {
+    // Back in time x' = 4x³, which blows up from most of the window. No path gets nearer than it starts.
+    let lines = "hamiltonian = 'max(0, -4 * x1^3 * p1)'\ninitial = 'x1^2'\nexact = 'x1^2'";
+    assert_solves(&window(1, lines), steps(600), 1e-5);
 }
