@@ -15,6 +15,8 @@ use rayon::prelude::*;
 /// The costate entries that are optimised at once, which bounds the memory.
 const BLOCK_UNKNOWNS: usize = 200_000;
 const WIDEST: f64 = 0.03;
+/// In typical costates. Beyond it the cost `p · v − H` is rounding error, which a descent would chase.
+const LARGEST_COSTATE: f64 = 1e6;
 
 /// How hard to look for the best path.
 #[derive(Debug, Clone, Copy)]
@@ -217,6 +219,7 @@ impl<'s> Refiner<'s> {
                 Descent::new(std::mem::take(&mut candidate.descent.point), first_length);
             candidate.best = f64::INFINITY;
         }
+        let largest = LARGEST_COSTATE * self.probe.costate_size();
         let mut active: Vec<&mut Candidate> = candidates.iter_mut().collect();
         for _ in 0..evaluations {
             let mut inputs = self.cost.inputs(active.len());
@@ -227,12 +230,11 @@ impl<'s> Refiner<'s> {
             }
             let outputs = self.cost.run()?;
             let advance = |(row, candidate): &mut (usize, &mut Candidate)| {
-                candidate.best = candidate.best.min(outputs[[*row, 0]]);
-                candidate.descent.advance(
-                    outputs[[*row, 1]],
-                    outputs.slice(s![*row, 2..]),
-                    tolerance * width,
-                )
+                let is_sound = candidate.descent.trial.iter().all(|p| p.abs() < largest);
+                let [cost, rounded] =
+                    [0, 1].map(|col| if is_sound { outputs[[*row, col]] } else { f64::INFINITY });
+                candidate.best = candidate.best.min(cost);
+                candidate.descent.advance(rounded, outputs.slice(s![*row, 2..]), tolerance * width)
             };
             let going_on = active
                 .into_par_iter()

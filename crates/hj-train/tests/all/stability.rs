@@ -86,7 +86,7 @@ fn a_rockets_paths_leave_the_window() {
 
 #[test]
 fn a_quadrotor_agrees_with_its_optimised_paths() {
-    let check = trained(&case("planar-quadrotor"), steps(2000)).check().unwrap();
+    let check = trained(&case("planar-quadrotor"), steps(5000)).check().unwrap();
     assert!(
         check.method == Method::Paths && check.mse < check.variance.map(|v| 3e-3 * v),
         "{check}"

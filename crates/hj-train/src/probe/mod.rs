@@ -1,13 +1,20 @@
 //! Measures what the rules need to know of a problem, from `H` and `g` alone.
 
+mod curvature;
+mod kinks;
+
+pub(crate) use curvature::Curvature;
+
 use crate::coasting::Coasting;
-use crate::equation::{Equation, KinkScales, Rounding, on_branch};
-use crate::known::{Known, Stop};
+use crate::equation::{Equation, Rounding};
+use crate::known::Known;
 use crate::scaling::Scaling;
 use crate::{Error, Settings};
-use hj_ad::{Program, Tape, Var, VarId, concat, grad, smooth_kinks};
+use curvature::curvature;
+use hj_ad::{Program, Tape, Var, VarId, grad};
 use hj_problems::Problem;
-use ndarray::{Array1, Array2, ArrayView1, Axis, Zip, s};
+use kinks::{kinks, stop};
+use ndarray::{Array1, Array2, Axis, s};
 use ndarray_rand::RandomExt;
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 use ndarray_rand::rand_distr::StandardNormal;
@@ -15,26 +22,6 @@ use ndarray_rand::rand_distr::StandardNormal;
 const SAMPLES: usize = 1024;
 /// A smooth problem that needs fewer hops than this is too mild to overshoot.
 pub(crate) const STIFF_HOPS: f64 = 16.0;
-
-/// How `H` bends in `p`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Curvature {
-    Linear,
-    Convex,
-    Concave,
-    Mixed,
-}
-
-impl Curvature {
-    /// 1 if every path cost is an upper bound on `u`, −1 if a lower bound, else 0.
-    pub fn bound_sign(self) -> f64 {
-        match self {
-            Self::Convex => 1.0,
-            Self::Concave => -1.0,
-            Self::Linear | Self::Mixed => 0.0,
-        }
-    }
-}
 
 /// What was measured. Lengths are in half widths of the domain, and times in `t_end`.
 #[derive(Debug, Clone)]
@@ -47,6 +34,7 @@ pub(crate) struct Probe {
     /// Whether `∇_p H` jumps.
     pub kinked_hamiltonian: bool,
     pub kinked_initial: bool,
+    /// Whether `g` or `H` may jump in `x`.
     pub has_jumps: bool,
     /// Whether `H` is undefined for some `p`.
     pub is_partial: bool,
@@ -273,143 +261,6 @@ fn value_scale(equation: &Equation, z: &Array2<f64>, s: &Array2<f64>) -> Result<
     // Transport only moves the values of `g` about, however fast it starts.
     let spread = data.hypot(rms(&source)).hypot(rms(&transport).min(3.0 * data));
     Ok((mean, if spread > 1e-12 * mean.abs() { spread } else { 1.0 }))
-}
-
-/// Looks for chords of `H` that lie below it, and for chords that lie above it.
-fn curvature(
-    flow: &mut FlowProgram,
-    z: &Array2<f64>,
-    p: &Array2<f64>,
-    s: &Array2<f64>,
-    scale: &Array1<f64>,
-    poles: &[bool],
-    rng: &mut StdRng,
-) -> Result<Curvature, Error> {
-    let mut sizes = |low: f64, high: f64| {
-        Array2::from_shape_simple_fn((SAMPLES, 1), || 10_f64.powf(rng.random_range(low..high)))
-    };
-    let centre = p * &sizes(-1.5, 1.0);
-    let lengths = sizes(-1.5, 0.7);
-    let middle = flow.at(z, &centre, s)?.hamiltonian;
-    let unit = |rows: Array2<f64>| {
-        let norms = rows.map_axis(Axis(1), |row| rms(row).max(1e-300));
-        rows / &norms.insert_axis(Axis(1))
-    };
-    let mut found = [false; 2];
-    for (found, sign) in found.iter_mut().zip([1.0, -1.0]) {
-        let mut direction = unit(noise(rng, z.ncols()));
-        // One direction in a hundred may bend the other way, so the chords are turned towards it.
-        for _ in 0..40 {
-            let mut half = &direction * &lengths * scale;
-            for ((row, axis), half) in half.indexed_iter_mut().filter(|((_, axis), _)| poles[*axis])
-            {
-                *half = half.signum() * half.abs().min(0.5 * centre[[row, axis]].abs());
-            }
-            let (ahead, behind) =
-                (flow.at(z, &(&centre + &half), s)?, flow.at(z, &(&centre - &half), s)?);
-            *found = Zip::from(&ahead.hamiltonian).and(&behind.hamiltonian).and(&middle).fold(
-                false,
-                |any, a, b, m| {
-                    any || sign * (a + b - 2.0 * m) > 1e-9 * (a.abs() + b.abs() + m.abs()) + 1e-11
-                },
-            );
-            if *found {
-                break;
-            }
-            direction =
-                unit(direction + unit((ahead.velocity - behind.velocity) * scale) * (0.4 * sign));
-        }
-    }
-    Ok(match found {
-        [false, false] => Curvature::Linear,
-        [true, false] => Curvature::Convex,
-        [false, true] => Curvature::Concave,
-        [true, true] => Curvature::Mixed,
-    })
-}
-
-/// The sizes of a function's kinks, and whether any is a true corner.
-type Kinks = (KinkScales, bool);
-
-/// The choice to stop, if one branch of the last switch of `H` makes it 0.
-fn stop(
-    equation: &Equation,
-    z: &Array2<f64>,
-    p: &Array2<f64>,
-    s: &Array2<f64>,
-) -> Result<Option<Stop>, Error> {
-    let (tape, dim) = (Tape::new(), equation.dim());
-    let [position, costate, time] = [dim, dim, 1].map(|cols| tape.batch_input(cols));
-    let sharp = equation.hamiltonian(position, costate, time);
-    let branches = [1.0, -1.0].map(|sign| on_branch(sharp, costate, sign));
-    let mut program = Program::<f64>::new(&[branches[0], branches[1], sharp])?;
-    for (input, values) in [(position, z), (costate, p), (time, s)] {
-        program.set(input, values)?;
-    }
-    program.run()?;
-    let [plus, minus] = branches.map(|branch| rms(program.output(branch)));
-    let (branch, total) = ((plus - minus).signum(), program.output(sharp).sum());
-    let stops = plus.min(minus) < 1e-12 * plus.max(minus) && total != 0.0;
-    Ok(stops.then_some(Stop { branch, minimises: total > 0.0 }))
-}
-
-/// The kinks of `H`, those of them that depend on `p`, and those of `g`.
-fn kinks(
-    equation: &Equation,
-    z: &Array2<f64>,
-    p: &Array2<f64>,
-    s: &Array2<f64>,
-    is_partial: bool,
-) -> Result<[Kinks; 3], Error> {
-    let (tape, dim) = (Tape::new(), equation.dim());
-    let [position, costate, time] = [dim, dim, 1].map(|cols| tape.batch_input(cols));
-    let both = concat(&[position, costate]);
-    let hamiltonian = equation.going_on(both.cols(0..dim), both.cols(dim..2 * dim), time);
-    // The first row has p = 0, the tip of every cone.
-    let mut p = p.clone();
-    if !is_partial {
-        p.row_mut(0).fill(0.0);
-    }
-    let measure = |function: Var, of: Var| -> Result<Kinks, Error> {
-        let mut found = Vec::new();
-        smooth_kinks(function, of, |kink| {
-            found.push((kink.square.sqrt(), kink.side.unwrap_or(tape.scalar(1.0))));
-            None
-        });
-        let outputs: Vec<Var> =
-            found.iter().flat_map(|&(size, side)| [size, side]).chain([function]).collect();
-        let mut program = Program::<f64>::new(&outputs)?;
-        for (input, values) in [(position, z), (costate, &p), (time, s)] {
-            program.set(input, values)?;
-        }
-        program.run()?;
-        let (mut scales, mut has_corner) = (Vec::new(), false);
-        for (size, side) in found {
-            let (sizes, sides) = (program.output(size), program.output(side));
-            let keeps_side = |sides: ArrayView1<f64>| {
-                sides.iter().all(|&s| s >= 0.0) || sides.iter().all(|&s| s <= 0.0)
-            };
-            let (is_kink, near) = (sides.columns().into_iter().all(keeps_side), 0.05 * rms(sizes));
-            has_corner |= is_kink && sizes.iter().any(|&size| size <= near);
-            scales.push(
-                is_kink.then(|| sizes.columns().into_iter().map(|c| rms(c).max(1e-15)).collect()),
-            );
-        }
-        if scales.iter().all(Option::is_none) {
-            scales.clear();
-        }
-        Ok((scales, has_corner))
-    };
-    let mut in_p = measure(equation.going_on(position, costate, time), costate)?;
-    if is_partial && !in_p.1 {
-        // The root in `√p` is an edge, and no corner.
-        in_p.0.clear();
-    }
-    Ok([
-        measure(hamiltonian, both)?,
-        in_p,
-        measure(equation.initial(position, Rounding::Sharp), position)?,
-    ])
 }
 
 /// The fastest inflow near each end of `axis`, outliers aside.
