@@ -16,6 +16,8 @@ pub struct Kink<'t> {
     /// For a choice between two values: 1 where it takes the greater, −1 where the lesser. The choice
     /// is a true corner only if this never changes; if it does, leave it as it is.
     pub side: Option<Var<'t>>,
+    /// Whether it is read only through [`stop_gradient`](Var::stop_gradient), so that no derivative sees it.
+    pub is_frozen: bool,
 }
 
 /// Records `y` again with its corners in `x` rounded off. They are each `abs`, `min`, `max`, `norm`
@@ -45,6 +47,7 @@ pub fn smooth_kinks<'t>(
     let from_x = descendants(&[x], x.index, y);
     let moves = |index: usize| index >= x.index && from_x[index - x.index];
     let reaches_y = graph::ancestors(&tape.nodes()[..=y.index], [y.index]);
+    let differentiated = differentiated(y);
     let mut copies: Vec<Var> = (x.index..=y.index).map(|index| tape.var(index)).collect();
     for index in (x.index + 1..=y.index).filter(|&index| moves(index) && reaches_y[index]) {
         let node = tape.nodes()[index].clone();
@@ -54,12 +57,14 @@ pub fn smooth_kinks<'t>(
         let sign = node.args.iter().position(|&arg| is_sign(arg));
         copies[index - x.index] = tape.on_behalf_of(tape.origin(index), || {
             let sharp = tape.record(node.op.clone(), &args);
-            let mut size =
-                |s: Var<'t>, side| round(Kink { square: s.square(), signed: Some(s), side });
+            let is_frozen = !differentiated[index];
+            let mut size = |s: Var<'t>, side| {
+                round(Kink { square: s.square(), signed: Some(s), side, is_frozen })
+            };
             let rounded = match (&node.op, &args[..], sign) {
                 (Op::Map(Map::Abs), &[a], _) => size(a, None),
                 (Op::Map(Map::Sqrt | Map::Root), &[square], _) => {
-                    round(Kink { square, signed: squared_vector(square), side: None })
+                    round(Kink { square, signed: squared_vector(square), side: None, is_frozen })
                 }
                 (Op::Map(Map::Min), &[a, b], _) => size(a - b, None).map(|gap| 0.5 * (a + b - gap)),
                 (Op::Map(Map::Max), &[a, b], _) => size(a - b, None).map(|gap| 0.5 * (a + b + gap)),
@@ -76,6 +81,18 @@ pub fn smooth_kinks<'t>(
         });
     }
     copies[y.index - x.index]
+}
+
+/// Marks the nodes that `y` reads by some way that has no `stop_gradient`.
+fn differentiated(y: Var<'_>) -> Vec<bool> {
+    let mut marked = vec![false; y.index + 1];
+    marked[y.index] = true;
+    for (index, node) in y.tape.nodes()[..=y.index].iter().enumerate().rev() {
+        if marked[index] && node.op != Op::StopGradient {
+            node.args.iter().for_each(|&arg| marked[arg] = true);
+        }
+    }
+    marked
 }
 
 /// The vector `v`, if `square` was recorded as `v · v`.

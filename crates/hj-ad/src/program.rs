@@ -134,6 +134,17 @@ impl<T: Real> Program<T> {
         ProgramBuilder::new().outputs(outputs).build()
     }
 
+    /// Compiles `outputs` for the CPU and runs them once on `inputs`, ready to be [read](Self::output).
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new), [`set`](Self::set) and [`run`](Self::run).
+    #[track_caller]
+    pub fn once(outputs: &[Var<'_>], inputs: &[(Var<'_>, &ArrayRef2<T>)]) -> Result<Self, Error> {
+        let mut program = Self::new(outputs)?;
+        inputs.iter().try_for_each(|&(input, values)| program.set(input, values))?;
+        program.run().map(|()| program)
+    }
+
     /// Copies `values` into `input`. The last input set in a batch gives that batch its size.
     ///
     /// # Errors

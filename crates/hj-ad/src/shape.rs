@@ -14,7 +14,8 @@ pub(crate) enum Rows {
     Batch(Batch),
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub(crate) enum Axis {
     Rows,
     Cols,

@@ -103,6 +103,12 @@ impl Tape {
         result
     }
 
+    /// The origin of what the code at `location` records now.
+    pub(crate) fn origin_at(&self, location: &'static Location<'static>) -> Origin {
+        let here = Origin { location, scope: self.scope.get(), derivative: false };
+        self.inherited.get().unwrap_or(here)
+    }
+
     #[track_caller]
     pub(crate) fn record<'t>(&'t self, op: Op, args: &[Var<'t>]) -> Var<'t> {
         for &arg in args {
@@ -114,9 +120,7 @@ impl Tape {
             let shapes: Vec<String> = shapes.iter().map(Shape::to_string).collect();
             panic!("{op}: does not fit the shapes {}", shapes.join(" and "));
         };
-        let here =
-            Origin { location: Location::caller(), scope: self.scope.get(), derivative: false };
-        self.origins.borrow_mut().push(self.inherited.get().unwrap_or(here));
+        self.origins.borrow_mut().push(self.origin_at(Location::caller()));
         let args = args.iter().map(|arg| arg.index).collect();
         self.nodes.borrow_mut().push(Node { op, args, shape });
         self.var(self.len() - 1)

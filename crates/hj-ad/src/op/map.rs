@@ -3,8 +3,9 @@
 use super::Number;
 use crate::Var;
 
-/// An elementwise function of one to three broadcast arguments.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+/// An elementwise function of one to three broadcast arguments. Saved runs hold these names.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub(crate) enum Map {
     Neg,
     Abs,
@@ -55,6 +56,15 @@ pub(crate) enum Map {
 impl Map {
     pub fn commutes(self) -> bool {
         matches!(self, Self::Add | Self::Mul | Self::MulOrZero)
+    }
+
+    pub fn operands(self) -> usize {
+        match self {
+            Self::Select => 3,
+            Self::Add | Self::Sub | Self::Mul | Self::MulOrZero | Self::Div | Self::Pow => 2,
+            Self::Atan2 | Self::Min | Self::Max | Self::Less | Self::LessEqual | Self::Step => 2,
+            _ => 1,
+        }
     }
 
     /// The definition that every back end must match. Unused arguments are ignored.

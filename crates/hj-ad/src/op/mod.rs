@@ -195,7 +195,7 @@ impl fmt::Display for Op {
 }
 
 /// An `f64` compared by its bits, so that operations can be hashed.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Number(pub f64);
 
 impl PartialEq for Number {

@@ -2,6 +2,7 @@
 
 mod cuda;
 mod derivatives;
+mod expressions;
 mod layouts;
 mod misuse;
 mod programs;

@@ -1,0 +1,150 @@
+//! An expression as it is serialised. Saved runs hold these names, so none of them may change.
+
+use super::{Expression, Steps, expect_pointwise};
+use crate::Error;
+use crate::graph::Node;
+use crate::op::{Map, Number, Op};
+use crate::shape::{Axis, Batch, Rows, Shape};
+use ndarray::Array2;
+use serde::{Deserialize, Serialize};
+use std::panic::Location;
+use std::sync::Arc;
+
+/// The most numbers that a saved expression may compute for a point, so that none can exhaust memory.
+const MAX_VALUES: usize = 1 << 26;
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Saved {
+    arguments: Vec<(String, usize)>,
+    /// Each with the positions of its operands, among the arguments and then the steps.
+    steps: Vec<(Step, Vec<usize>)>,
+    result: usize,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Step {
+    Scalar(Number),
+    Constant {
+        cols: usize,
+        values: Vec<Number>,
+    },
+    Alias,
+    StopGradient,
+    /// With no `rows`, over the points.
+    Broadcast {
+        rows: Option<usize>,
+        cols: usize,
+    },
+    Sum(Axis),
+    Slice {
+        axis: Axis,
+        start: usize,
+        len: usize,
+    },
+    Concat(Axis),
+    Transpose,
+    Product([bool; 2]),
+    Map(Map),
+    /// Rust code, of which only the name can be kept.
+    Custom(String),
+}
+
+impl From<&Op> for Step {
+    fn from(op: &Op) -> Self {
+        match *op {
+            Op::Scalar(value) => Self::Scalar(value),
+            Op::Constant(ref values) => {
+                Self::Constant { cols: values.ncols(), values: values.iter().copied().collect() }
+            }
+            Op::Alias => Self::Alias,
+            Op::StopGradient => Self::StopGradient,
+            Op::Broadcast(shape) => Self::Broadcast { rows: shape.rows(), cols: shape.cols },
+            Op::Sum(axis) => Self::Sum(axis),
+            Op::Slice { axis, start, len } => Self::Slice { axis, start, len },
+            Op::Concat(axis) => Self::Concat(axis),
+            Op::Transpose => Self::Transpose,
+            Op::MatMul(transposed) => Self::Product(transposed),
+            Op::Map(map) => Self::Map(map),
+            Op::Custom(_) | Op::Rule(_) | Op::Input(..) | Op::BatchLen(_) => {
+                Self::Custom(op.to_string())
+            }
+        }
+    }
+}
+
+impl Step {
+    /// The operation, if it takes that many `operands`.
+    fn into_op(self, operands: usize) -> Option<Op> {
+        let (op, takes) = match self {
+            Self::Scalar(value) => (Op::Scalar(value), 0),
+            Self::Constant { cols, values } => {
+                let shape = (values.len().checked_div(cols)?, cols);
+                (Op::Constant(Array2::from_shape_vec(shape, values).ok()?), 0)
+            }
+            Self::Alias => (Op::Alias, 1),
+            Self::StopGradient => (Op::StopGradient, 1),
+            Self::Broadcast { rows, cols } => (Op::Broadcast(shape(rows, cols)), 1),
+            Self::Sum(axis) => (Op::Sum(axis), 1),
+            Self::Slice { axis, start, len } => {
+                (start.checked_add(len).map(|_| Op::Slice { axis, start, len })?, 1)
+            }
+            Self::Concat(axis) => (Op::Concat(axis), operands.max(1)),
+            Self::Transpose => (Op::Transpose, 1),
+            Self::Product(transposed) => (Op::MatMul(transposed), 2),
+            Self::Map(map) => (Op::Map(map), map.operands()),
+            Self::Custom(_) => return None,
+        };
+        (takes == operands).then_some(op)
+    }
+}
+
+fn shape(rows: Option<usize>, cols: usize) -> Shape {
+    Shape { rows: rows.map_or(Rows::Batch(Batch(0)), Rows::Fixed), cols }
+}
+
+impl From<Expression> for Saved {
+    fn from(expression: Expression) -> Self {
+        let Steps { names, nodes, result, .. } = &*expression.0;
+        let steps = nodes[names.len()..].iter().map(|node| ((&node.op).into(), node.args.clone()));
+        Self {
+            arguments: expression.arguments().map(|(name, cols)| (name.into(), cols)).collect(),
+            steps: steps.collect(),
+            result: *result,
+        }
+    }
+}
+
+impl TryFrom<Saved> for Expression {
+    type Error = Error;
+
+    fn try_from(Saved { arguments, steps, result }: Saved) -> Result<Self, Error> {
+        let unsound = |at: usize| Error::Input(format!("step {at} of the expression is unsound"));
+        let (mut nodes, mut values) = (Vec::<Node>::new(), 0_usize);
+        let mut push = |nodes: &mut Vec<Node>, op: Op, args: Vec<usize>| {
+            let shapes: Option<Vec<Shape>> =
+                args.iter().map(|&arg| Some(nodes.get(arg)?.shape)).collect();
+            let shape = op.shape(&shapes?)?;
+            values = values.saturating_add(shape.rows().unwrap_or(1).saturating_mul(shape.cols));
+            (values <= MAX_VALUES).then(|| nodes.push(Node { op, args, shape }))
+        };
+        for (at, &(_, cols)) in arguments.iter().enumerate() {
+            push(&mut nodes, Op::Input(at, shape(None, cols)), Vec::new()).ok_or(unsound(at))?;
+        }
+        for (step, args) in steps {
+            if let Step::Custom(name) = step {
+                return Err(Error::Input(format!("it needs `{name}`, which is Rust code")));
+            }
+            let at = nodes.len();
+            let pushed = step.into_op(args.len()).and_then(|op| push(&mut nodes, op, args));
+            pushed.ok_or_else(|| unsound(at))?;
+            expect_pointwise(&nodes[at], &nodes)?;
+        }
+        if arguments.is_empty() || result >= nodes.len() {
+            return Err(unsound(result));
+        }
+        let names = arguments.into_iter().map(|(name, _)| name).collect();
+        let locations = vec![Location::caller(); nodes.len()];
+        Ok(Self(Arc::new(Steps { names, nodes, locations, result })))
+    }
+}
