@@ -1,7 +1,7 @@
-//! What goes to standard error: notes, warnings, errors and the progress of training.
+//! What goes to standard error: notes, warnings, errors and the progress of long jobs.
 
 use clap::builder::styling::{AnsiColor, Style};
-use hj_train::Progress;
+use hj_train::{Progress, Watcher};
 use indicatif::{ProgressBar, ProgressStyle};
 use std::io::{self, IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -51,7 +51,43 @@ pub fn duration(seconds: f64) -> String {
     }
 }
 
-/// A progress bar on a terminal, and plain lines elsewhere.
+fn bar() -> Option<ProgressBar> {
+    let style = ProgressStyle::with_template("{bar:20} {wide_msg}").expect("a valid template");
+    (is_terminal() && !QUIET.load(Relaxed)).then(|| ProgressBar::new(1000).with_style(style))
+}
+
+/// A progress bar on a terminal, for a job that reports the share of it that is done.
+pub struct ShareMeter(Option<ProgressBar>);
+
+impl ShareMeter {
+    pub fn new(job: &'static str) -> Self {
+        Self(bar().map(|bar| bar.with_message(job)))
+    }
+
+    pub fn watcher(&self) -> Watcher {
+        let bar = self.0.clone();
+        Watcher::new(move |done| {
+            bar.iter().for_each(|bar| bar.set_position((done * 1000.0) as u64));
+            true
+        })
+    }
+
+    /// Makes way for other output.
+    pub fn clear(&self) {
+        self.0.iter().for_each(|bar| {
+            bar.finish_and_clear();
+            bar.reset();
+        });
+    }
+}
+
+impl Drop for ShareMeter {
+    fn drop(&mut self) {
+        self.0.iter().for_each(ProgressBar::finish_and_clear);
+    }
+}
+
+/// The progress of training: a bar on a terminal, and plain lines elsewhere.
 pub struct Meter {
     bar: Option<ProgressBar>,
     /// The time and number of the first step seen, which is not 1 after resuming.
@@ -61,10 +97,7 @@ pub struct Meter {
 
 impl Meter {
     pub fn new() -> Self {
-        let style = ProgressStyle::with_template("{bar:20} {wide_msg}").expect("a valid template");
-        let bar =
-            (is_terminal() && !QUIET.load(Relaxed)).then(|| ProgressBar::new(1).with_style(style));
-        Self { bar, first: None, next_report: Instant::now() }
+        Self { bar: bar(), first: None, next_report: Instant::now() }
     }
 
     pub fn show(&mut self, progress: &Progress) {

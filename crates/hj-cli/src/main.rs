@@ -7,6 +7,7 @@ mod failure;
 mod output;
 mod plot;
 mod points;
+mod runs;
 mod signals;
 mod slice;
 
@@ -18,7 +19,7 @@ use std::process::ExitCode;
 const STACK_BYTES: usize = 8 << 20;
 
 fn main() -> ExitCode {
-    let cli = args::Cli::parse();
+    let cli = commands::Cli::parse();
     console::set_quiet(cli.quiet);
     signals::report_file_size_limit();
     let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.map_or(0, usize::from));

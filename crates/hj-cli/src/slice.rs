@@ -2,6 +2,7 @@
 
 use crate::args;
 use crate::failure::{Result, refuse};
+use crate::runs::time_span;
 use hj_train::Solution;
 use ndarray::{Array2, ArrayD, ArrayView2};
 
@@ -138,16 +139,6 @@ impl SliceArgs {
             count if count > most => refuse!("--axes: at most {most} axes can vary, not {count}"),
             _ => Ok(self.axes.clone()),
         }
-    }
-}
-
-/// The times that a run was trained on, for a message.
-pub fn time_span(solution: &Solution) -> String {
-    let end = solution.problem().t_end();
-    if solution.settings().final_time_only {
-        format!("t = {end} alone")
-    } else {
-        format!("0 to {end}")
     }
 }
 

@@ -1,9 +1,11 @@
 //! Problems from Rust closures.
 
-use crate::problem::{Function, MAX_DIM};
+use crate::problem::{MAX_DIM, Statement, function};
 use crate::{Error, Problem, sanity};
-use hj_ad::{Tape, Var};
-use std::sync::Arc;
+use hj_ad::Var;
+
+/// Records a function of `x`, `p` and `t`.
+type Function = Box<dyn for<'t> Fn(Var<'t>, Var<'t>, Var<'t>) -> Var<'t> + Send + Sync>;
 
 /// Builds a [`Problem`]. Unless told otherwise it is a window `[−1, 1]^d` up to time 1.
 #[must_use]
@@ -46,17 +48,17 @@ impl ProblemBuilder {
         Self { t_end, ..self }
     }
 
-    /// `H(x, p, t)`. It must record the same operations on every call.
+    /// `H(x, p, t)`. Like the other closures it is called once, and what it records is kept.
     pub fn hamiltonian(
         self,
         h: impl for<'t> Fn(Var<'t>, Var<'t>, Var<'t>) -> Var<'t> + Send + Sync + 'static,
     ) -> Self {
-        Self { hamiltonian: Some(Arc::new(h)), ..self }
+        Self { hamiltonian: Some(Box::new(h)), ..self }
     }
 
     /// `g(x)`.
     pub fn initial(self, g: impl for<'t> Fn(Var<'t>) -> Var<'t> + Send + Sync + 'static) -> Self {
-        Self { initial: Some(Arc::new(move |x, _, _| g(x))), ..self }
+        Self { initial: Some(Box::new(move |x, _, _| g(x))), ..self }
     }
 
     /// The solution `u(x, t)`, for measuring error alone.
@@ -64,7 +66,7 @@ impl ProblemBuilder {
         self,
         u: impl for<'t> Fn(Var<'t>, Var<'t>) -> Var<'t> + Send + Sync + 'static,
     ) -> Self {
-        Self { exact: Some(Arc::new(move |x, _, t| u(x, t))), ..self }
+        Self { exact: Some(Box::new(move |x, _, t| u(x, t))), ..self }
     }
 
     /// `u(x, t)` on the faces that are not periodic.
@@ -72,14 +74,14 @@ impl ProblemBuilder {
         self,
         u: impl for<'t> Fn(Var<'t>, Var<'t>) -> Var<'t> + Send + Sync + 'static,
     ) -> Self {
-        Self { dirichlet: Some(Arc::new(move |x, _, t| u(x, t))), ..self }
+        Self { dirichlet: Some(Box::new(move |x, _, t| u(x, t))), ..self }
     }
 
     /// Checks the problem as a problem file is checked.
     ///
     /// # Errors
-    /// If `H` or `g` is missing, a function gives more than one column or is not finite on the
-    /// domain, or the domain is empty.
+    /// If `H` or `g` is missing, a function gives more than one column or mixes its rows or is
+    /// not finite on the domain, or the domain is empty.
     pub fn build(self) -> Result<Problem, Error> {
         if !(1..=MAX_DIM).contains(&self.dim) {
             return Err(Error::new(format!(
@@ -88,30 +90,22 @@ impl ProblemBuilder {
             )));
         }
         let periodic = per_axis(self.periodic, self.dim, "periodic").map_err(Error::new)?;
-        let problem = Problem {
+        let record = |closure: Option<Function>| {
+            closure.map(|closure| function(self.dim, |[x, p, t]| closure(x, p, t))).transpose()
+        };
+        let missing = |key: &str| Error::new(format!("`{key}` is missing"));
+        let stated = Statement {
             name: self.name,
             description: None,
             bounds: per_axis(self.bounds, self.dim, "domain").map_err(Error::new)?,
             t_end: self.t_end,
-            hamiltonian: self.hamiltonian.ok_or_else(|| Error::new("`hamiltonian` is missing"))?,
-            initial: self.initial.ok_or_else(|| Error::new("`initial` is missing"))?,
-            exact: self.exact,
-            dirichlet: self.dirichlet.filter(|_| periodic.contains(&false)),
+            hamiltonian: record(self.hamiltonian)?.ok_or_else(|| missing("hamiltonian"))?,
+            initial: record(self.initial)?.ok_or_else(|| missing("initial"))?,
+            exact: record(self.exact)?,
+            dirichlet: record(self.dirichlet.filter(|_| periodic.contains(&false)))?,
             periodic,
-            warnings: Vec::new(),
-            file: None,
         };
-        problem.bounds.iter().try_for_each(|&ends| sanity::interval(ends)).map_err(Error::new)?;
-        sanity::duration(problem.t_end).map_err(Error::new)?;
-        let tape = Tape::new();
-        let (x, t) = (tape.batch_input(self.dim), tape.batch_input(1));
-        for (key, function) in sanity::functions(&problem) {
-            let cols = function(x, x, t).shape().cols();
-            if cols != 1 {
-                return Err(Error::new(format!("`{key}` must give one column, not {cols}")));
-            }
-        }
-        sanity::checked(problem, &|_, _| None)
+        sanity::checked(stated, &|_, _| None)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Hamilton-Jacobi problems `u_t + H(x, ∇u, t) = 0`, `u(x, 0) = g(x)`.
 //!
-//! A [`Problem`] comes from a problem file, from the [`catalogue`], or from Rust closures. It records
-//! `H` and `g` on an [`hj_ad`] tape, so every derivative of them comes from autodiff.
+//! A [`Problem`] comes from a problem file, from the [`catalogue`], or from Rust closures. Either way it
+//! holds `H` and `g` as data, and records them on an [`hj_ad`] tape, so every derivative comes from autodiff.
 //!
 //! ```
 //! use hj_problems::{Overrides, Problem};
@@ -30,6 +30,7 @@ mod file;
 mod formula;
 pub mod grid;
 mod problem;
+mod recorded;
 mod sanity;
 
 pub use builder::ProblemBuilder;

@@ -2,8 +2,9 @@
 
 use crate::error::Place;
 use crate::{Error, ProblemBuilder};
-use hj_ad::{Program, Tape, Var};
+use hj_ad::{Expression, Program, Tape, Var};
 use ndarray::{Array1, ArrayView2};
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
@@ -11,8 +12,28 @@ use std::sync::Arc;
 /// Well above the 100 dimensions that the method is made for.
 pub(crate) const MAX_DIM: usize = 1000;
 
-/// Records a function of `x`, `p` and `t`, any of which it may ignore.
-pub(crate) type Function = Arc<dyn for<'t> Fn(Var<'t>, Var<'t>, Var<'t>) -> Var<'t> + Send + Sync>;
+/// A function of `x`, `p` and `t`, any of which it may ignore.
+pub(crate) fn function(
+    dim: usize,
+    record: impl for<'t> FnOnce([Var<'t>; 3]) -> Var<'t>,
+) -> Result<Expression, Error> {
+    Ok(Expression::new(&[("x", dim), ("p", dim), ("t", 1)], |v| record([v[0], v[1], v[2]]))?)
+}
+
+/// What a problem states, whether in a file or in code. Saved runs hold these names.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Statement {
+    pub name: Option<String>,
+    pub description: Option<String>,
+    pub bounds: Vec<(f64, f64)>,
+    pub periodic: Vec<bool>,
+    pub t_end: f64,
+    pub hamiltonian: Expression,
+    pub initial: Expression,
+    pub exact: Option<Expression>,
+    pub dirichlet: Option<Expression>,
+}
 
 /// The equation `u_t + H(x, ∇u, t) = 0` with `u = g` at `t = 0`, on a box and up to a time.
 ///
@@ -21,15 +42,7 @@ pub(crate) type Function = Arc<dyn for<'t> Fn(Var<'t>, Var<'t>, Var<'t>) -> Var<
 /// in `x` and `p` and one in `t`, and give one column.
 #[derive(Clone)]
 pub struct Problem {
-    pub(crate) name: Option<String>,
-    pub(crate) description: Option<String>,
-    pub(crate) bounds: Vec<(f64, f64)>,
-    pub(crate) periodic: Vec<bool>,
-    pub(crate) t_end: f64,
-    pub(crate) hamiltonian: Function,
-    pub(crate) initial: Function,
-    pub(crate) exact: Option<Function>,
-    pub(crate) dirichlet: Option<Function>,
+    pub(crate) stated: Arc<Statement>,
     pub(crate) warnings: Vec<String>,
     pub(crate) file: Option<Arc<FileParts>>,
 }
@@ -49,62 +62,67 @@ impl Problem {
 
     /// Its name, if it has one.
     pub fn name(&self) -> Option<&str> {
-        self.name.as_deref()
+        self.stated.name.as_deref()
     }
 
     /// What it is, if that was said.
     pub fn description(&self) -> Option<&str> {
-        self.description.as_deref()
+        self.stated.description.as_deref()
     }
 
     /// The number of space dimensions.
     pub fn dim(&self) -> usize {
-        self.bounds.len()
+        self.stated.bounds.len()
     }
 
     /// The low and high end of each axis.
     pub fn bounds(&self) -> &[(f64, f64)] {
-        &self.bounds
+        &self.stated.bounds
     }
 
     /// Which axes are periodic.
     pub fn periodic(&self) -> &[bool] {
-        &self.periodic
+        &self.stated.periodic
     }
 
     /// The last time.
     pub fn t_end(&self) -> f64 {
-        self.t_end
+        self.stated.t_end
     }
 
     /// Records `H`.
     pub fn hamiltonian<'t>(&self, x: Var<'t>, p: Var<'t>, t: Var<'t>) -> Var<'t> {
-        record(&self.hamiltonian, x, p, t)
+        self.stated.hamiltonian.record(&[x, p, t])
     }
 
     /// Records `g`.
     pub fn initial<'t>(&self, x: Var<'t>) -> Var<'t> {
-        record(&self.initial, x, x, x.tape().scalar(0.0))
+        self.stated.initial.record(&[x, x, x.tape().scalar(0.0)])
     }
 
     /// Records the known solution, if there is one. It is for measuring error alone.
     pub fn exact<'t>(&self, x: Var<'t>, t: Var<'t>) -> Option<Var<'t>> {
-        Some(record(self.exact.as_ref()?, x, x, t))
+        Some(self.stated.exact.as_ref()?.record(&[x, x, t]))
     }
 
     /// Records the values on the faces that are not periodic, if they are given.
     pub fn dirichlet<'t>(&self, x: Var<'t>, t: Var<'t>) -> Option<Var<'t>> {
-        Some(record(self.dirichlet.as_ref()?, x, x, t))
+        Some(self.stated.dirichlet.as_ref()?.record(&[x, x, t]))
+    }
+
+    /// `H` as data, with the arguments `x`, `p` and `t`. It tells which of them it depends on.
+    pub fn hamiltonian_expression(&self) -> &Expression {
+        &self.stated.hamiltonian
     }
 
     /// Whether the solution is known.
     pub fn has_exact(&self) -> bool {
-        self.exact.is_some()
+        self.stated.exact.is_some()
     }
 
     /// Whether some faces have Dirichlet data.
     pub fn has_dirichlet(&self) -> bool {
-        self.dirichlet.is_some()
+        self.stated.dirichlet.is_some()
     }
 
     /// The same problem, with its solution forgotten.
@@ -115,7 +133,8 @@ impl Problem {
             table.remove("exact");
             Arc::new(FileParts { table, train_places: train_places.clone() })
         });
-        Self { exact: None, file, ..self.clone() }
+        let stated = Arc::new(Statement { exact: None, ..(*self.stated).clone() });
+        Self { stated, file, warnings: self.warnings.clone() }
     }
 
     /// The known solution at rows `x1, …, xd, t`.
@@ -127,10 +146,7 @@ impl Problem {
         let input = tape.batch_input(dim + 1);
         let exact = self.exact(input.cols(0..dim), input.col(dim));
         let exact = exact.ok_or_else(|| Error::new("the problem has no `exact` solution"))?;
-        let mut program = Program::new(&[exact])?;
-        program.set(input, &points)?;
-        program.run()?;
-        Ok(program.output(exact).column(0).to_owned())
+        Ok(Program::once(&[exact], &[(input, &points)])?.output(exact).column(0).to_owned())
     }
 
     /// What looked wrong in it, but does not stop it from being solved.
@@ -150,16 +166,11 @@ impl Problem {
         place.map_or_else(|| Error::new(message), |place| place.error(message))
     }
 
-    /// A problem file that needs no overrides to give this problem. `None` for Rust closures.
+    /// A problem file that needs no overrides to give this problem. `None` for Rust closures;
+    /// [`to_text`](Self::to_text) covers those too.
     pub fn to_toml(&self) -> Option<String> {
         Some(self.file.as_ref()?.table.to_string())
     }
-}
-
-fn record<'t>(function: &Function, x: Var<'t>, p: Var<'t>, t: Var<'t>) -> Var<'t> {
-    let value = function(x, p, t);
-    let shape = [x, p, t, value].map(Var::shape).into_iter().find(|shape| shape.rows() != Some(1));
-    value.broadcast(shape.unwrap_or(x.shape()).with_cols(1))
 }
 
 impl fmt::Debug for Problem {

@@ -1,11 +1,12 @@
 //! Checks that catch a wrong problem before it is solved.
 
 use crate::error::Place;
-use crate::problem::Function;
+use crate::problem::{MAX_DIM, Statement};
 use crate::{Error, Problem};
-use hj_ad::{Program, Tape, grad};
+use hj_ad::{Expression, Program, Tape, grad};
 use ndarray::{Array2, ArrayView1, s};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
+use std::sync::Arc;
 
 const SAMPLES: usize = 512;
 /// The first samples lie at the two extreme corners and the centre, as shares of each axis.
@@ -33,19 +34,35 @@ pub(crate) fn duration(t_end: f64) -> Result<(), String> {
     }
 }
 
-/// The functions that `problem` has, by their keys in a problem file.
-pub(crate) fn functions(problem: &Problem) -> impl Iterator<Item = (&'static str, &Function)> {
-    let optional = [("dirichlet", &problem.dirichlet), ("exact", &problem.exact)];
+/// The functions that are stated, by their keys in a problem file.
+fn functions(stated: &Statement) -> impl Iterator<Item = (&'static str, &Expression)> {
+    let optional = [("dirichlet", &stated.dirichlet), ("exact", &stated.exact)];
     let optional =
         optional.into_iter().filter_map(|(key, function)| Some((key, function.as_ref()?)));
-    [("initial", &problem.initial), ("hamiltonian", &problem.hamiltonian)]
-        .into_iter()
-        .chain(optional)
+    [("initial", &stated.initial), ("hamiltonian", &stated.hamiltonian)].into_iter().chain(optional)
 }
 
-/// `problem` with its warnings, if all its functions are finite on its domain.
-pub(crate) fn checked(mut problem: Problem, locate: Locate) -> Result<Problem, Error> {
-    let (dim, samples) = (problem.dim(), samples(&problem)?);
+/// Checks that the parts fit each other, since they may come from code or from a saved run.
+fn expect_consistent(stated: &Statement) -> Result<(), String> {
+    let dim = stated.bounds.len();
+    stated.bounds.iter().try_for_each(|&ends| interval(ends))?;
+    duration(stated.t_end)?;
+    let has_no_face = stated.dirichlet.is_some() && !stated.periodic.contains(&false);
+    if !(1..=MAX_DIM).contains(&dim) || stated.periodic.len() != dim || has_no_face {
+        return Err("the axes of the problem do not fit each other".into());
+    }
+    functions(stated).try_for_each(|(key, function)| match function.cols() {
+        1 if function.arguments().eq([("x", dim), ("p", dim), ("t", 1)]) => Ok(()),
+        1 => Err(format!("`{key}` has the wrong arguments")),
+        cols => Err(format!("`{key}` must give one column, not {cols}")),
+    })
+}
+
+/// The problem with its warnings, if all its functions are finite on its domain.
+pub(crate) fn checked(stated: Statement, locate: Locate) -> Result<Problem, Error> {
+    expect_consistent(&stated).map_err(Error::new)?;
+    let (problem, mut warnings) = (stated, Vec::new());
+    let (dim, samples) = (problem.bounds.len(), samples(&problem)?);
     let located = |key: &str, at, message: String| {
         locate(key, at).map_or(Error::new(&message), |place| place.error(&message))
     };
@@ -95,20 +112,20 @@ pub(crate) fn checked(mut problem: Problem, locate: Locate) -> Result<Problem, E
     });
     for (axis, values) in axes.iter().zip(evaluate(&problem.initial, &ends)?.chunks(2 * per_axis)) {
         let jump = values.chunks(2).map(|ends| (ends[0] - ends[1]).abs()).fold(0.0, f64::max);
-        if jump > 1e-3 * spread && problem.warnings.len() < 3 {
+        if jump > 1e-3 * spread && warnings.len() < 3 {
             let message = format!(
                 "`initial` is not periodic along x{}: it jumps by {jump:.3e} where the axis wraps",
                 axis + 1
             );
-            problem.warnings.push(located("initial", None, message).to_string());
+            warnings.push(located("initial", None, message).to_string());
         }
     }
-    Ok(problem)
+    Ok(Problem { stated: Arc::new(problem), warnings, file: None })
 }
 
 /// Rows `[x, p, t]` with `p = ∇g`. No other `p` is sure to occur, so `H` may be undefined elsewhere.
-fn samples(problem: &Problem) -> Result<Array2<f64>, Error> {
-    let (dim, mut rng) = (problem.dim(), StdRng::seed_from_u64(0));
+fn samples(problem: &Statement) -> Result<Array2<f64>, Error> {
+    let (dim, mut rng) = (problem.bounds.len(), StdRng::seed_from_u64(0));
     let mut rows = Array2::zeros((SAMPLES, 2 * dim + 1));
     for (index, mut row) in rows.rows_mut().into_iter().enumerate() {
         for (axis, (low, high)) in problem.bounds.iter().enumerate() {
@@ -119,25 +136,20 @@ fn samples(problem: &Problem) -> Result<Array2<f64>, Error> {
     }
     let tape = Tape::new();
     let x = tape.batch_input(dim);
-    let slope = grad(problem.initial(x), x);
-    let mut program = Program::<f64>::new(&[slope])?;
-    program.set(x, &rows.slice(s![.., ..dim]))?;
-    program.run()?;
+    let slope = grad(problem.initial.record(&[x, x, tape.scalar(0.0)]), x);
+    let program = Program::once(&[slope], &[(x, &rows.slice(s![.., ..dim]))])?;
     rows.slice_mut(s![.., dim..2 * dim]).zip_mut_with(&program.output(slope), |p, &slope| {
         *p = if slope.is_normal() { slope } else { 1e-3 };
     });
     Ok(rows)
 }
 
-fn evaluate(function: &Function, rows: &Array2<f64>) -> Result<Vec<f64>, Error> {
+fn evaluate(function: &Expression, rows: &Array2<f64>) -> Result<Vec<f64>, Error> {
     let (tape, dim) = (Tape::new(), rows.ncols() / 2);
     let input = tape.batch_input(2 * dim + 1);
-    let value = function(input.cols(0..dim), input.cols(dim..2 * dim), input.col(2 * dim));
-    let value = value.broadcast(input.shape().with_cols(1));
-    let mut program = Program::new(&[value])?;
-    program.set(input, rows)?;
-    program.run()?;
-    Ok(program.output(value).iter().copied().collect())
+    let value =
+        function.record(&[input.cols(0..dim), input.cols(dim..2 * dim), input.col(2 * dim)]);
+    Ok(Program::once(&[value], &[(input, rows)])?.output(value).iter().copied().collect())
 }
 
 fn listed(values: ArrayView1<f64>) -> String {

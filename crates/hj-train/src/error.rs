@@ -19,10 +19,21 @@ pub enum Error {
         /// What the system said.
         cause: std::io::Error,
     },
+    /// A [`Watcher`](crate::Watcher) stopped the job.
+    #[error("the job was cancelled")]
+    Cancelled,
     /// The device failed.
     #[error(transparent)]
     Engine(#[from] hj_ad::Error),
 }
+
+/// Returns from the function with an [`Error::Input`].
+macro_rules! refuse {
+    ($($message:tt)*) => {
+        return Err($crate::Error::Input(format!($($message)*)))
+    };
+}
+pub(crate) use refuse;
 
 impl Error {
     /// Whether the cause lies in what the user gave, and not in the machine or the numerics.

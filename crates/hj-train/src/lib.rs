@@ -15,44 +15,30 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod characteristic;
-mod check;
-mod checkpoint;
-mod coasting;
-mod diagnosis;
-mod equation;
+// Each module uses only those above it.
 mod error;
-mod evaluator;
-mod formula;
-mod hop;
-mod known;
-mod limits;
-mod loss;
+
+mod tables;
+mod watcher;
+
+mod path;
+
+mod plan;
+
 mod network;
-mod paths;
-mod probe;
-mod reasons;
-mod rollout;
-mod rounds;
-mod rules;
-mod run;
-mod sampler;
-mod scaling;
-mod scheme;
-mod settings;
-mod slab;
+
 mod solution;
-mod throttle;
-mod trainer;
-mod walk;
+
+mod train;
+
+mod check;
+mod run;
 
 pub use check::{Check, Checker, Method, Residuals, Verdict};
 pub use error::Error;
-pub use evaluator::Evaluator;
-pub use loss::Terms;
-pub use paths::{Refiner, Trace};
-pub use run::{FORMAT_VERSION, RunFolder};
-pub use scheme::Scheme;
-pub use settings::{OptimizerKind, Options, Preset, Settings};
-pub use solution::{Gradients, Solution};
-pub use trainer::{LossRecord, Progress, Trainer, TrainerBuilder, solve};
+pub use path::Scheme;
+pub use plan::{OptimizerKind, Options, Preset, Settings};
+pub use run::RunFolder;
+pub use solution::{Evaluator, Gradients, LossRecord, Refiner, Solution, Trace};
+pub use train::{FORMAT_VERSION, Progress, Terms, Trainer, TrainerBuilder, solve};
+pub use watcher::Watcher;

@@ -1,11 +1,12 @@
 //! `hj check`, and the check that ends `hj solve`.
 
-use super::eval::Coverage;
+use crate::console::ShareMeter;
 use crate::failure::{Failure, Result, refuse};
 use crate::output::{print, print_json};
 use crate::points::{PointReader, column_names};
+use crate::runs::{self, Coverage};
 use crate::{args, console};
-use hj_train::{Check, Checker, Solution, Verdict};
+use hj_train::{Check, Checker, Options, Solution, Verdict};
 use ndarray::{Array2, Axis, s};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -48,19 +49,39 @@ fn positive(text: &str) -> Result<f64, &'static str> {
 }
 
 impl Tolerance {
-    fn checker<'a>(&self, solution: &'a Solution) -> Checker<'a> {
-        self.tolerance.into_iter().fold(solution.checker(), Checker::tolerance)
+    fn check(&self, checker: Checker) -> Result<Check, hj_train::Error> {
+        let (checker, meter) = (
+            self.tolerance.into_iter().fold(checker, Checker::tolerance),
+            ShareMeter::new("checking"),
+        );
+        let mut check = checker.watcher(meter.watcher()).run()?;
+        check.advice.iter_mut().for_each(|advice| *advice = with_flags(advice));
+        Ok(check)
     }
 }
 
-pub fn run(args: &CheckArgs) -> Result<ExitCode> {
-    let solution = super::open(&args.run)?;
-    let known = args.against.as_deref().map(|path| read_known(path, &solution)).transpose()?;
-    let checker = args.tolerance.checker(&solution);
-    let check = match &known {
-        Some(rows) => checker.against(rows.slice(s![.., ..-1]), rows.slice(s![.., -1])).run()?,
-        None => checker.run()?,
+/// `advice`, with each setting in backquotes as the flag that gives it.
+fn with_flags(advice: &str) -> String {
+    let spelled = |(index, part): (usize, &str)| match part.split_once('=').unwrap_or((part, "")) {
+        _ if index % 2 == 0 => part.replace("known values", "known values (--against)"),
+        (key @ ("preset" | "seed" | "steps"), value) => {
+            format!("--{key} {value}").trim_end().into()
+        }
+        (key, value) if Options::KEYS.contains(&key) && !value.is_empty() => {
+            format!("--train {part}")
+        }
+        _ => format!("`{part}`"),
     };
+    advice.split('`').enumerate().map(spelled).collect()
+}
+
+pub fn run(args: &CheckArgs) -> Result<ExitCode> {
+    let solution = runs::open(&args.run)?;
+    let known = args.against.as_deref().map(|path| read_known(path, &solution)).transpose()?;
+    let check = args.tolerance.check(match &known {
+        Some(rows) => solution.checker().against(rows.slice(s![.., ..-1]), rows.slice(s![.., -1])),
+        None => solution.checker(),
+    })?;
     let printed = if args.json { print_json(&check) } else { print(&format!("{check}\n")) };
     match printed {
         // The verdict stands whether or not anyone reads it.
@@ -76,7 +97,7 @@ pub fn after_solve(solution: &Solution, tolerance: &Tolerance) -> Option<Check> 
     let failed = |error: &hj_train::Error| {
         console::warn(&format!("the run is saved, but its error is unknown: {error}"))
     };
-    let check = tolerance.checker(solution).run().inspect_err(failed).ok()?;
+    let check = tolerance.check(solution.checker()).inspect_err(failed).ok()?;
     match check.verdict {
         Verdict::Ok => console::note(&check.to_string()),
         Verdict::Inaccurate => console::warn(&format!(

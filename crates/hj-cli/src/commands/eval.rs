@@ -1,12 +1,12 @@
 //! `hj eval`
 
-use crate::console;
-use crate::failure::{Failure, Result};
+use crate::console::{self, ShareMeter};
+use crate::failure::Result;
 use crate::output::RowWriter;
 use crate::points::{PointReader, column_names};
-use crate::slice::time_span;
-use hj_train::{Gradients, Solution};
-use ndarray::{Array2, ArrayView2, Axis, concatenate};
+use crate::runs::{self, Coverage};
+use hj_train::Gradients;
+use ndarray::{Array2, Axis, concatenate};
 use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
@@ -27,7 +27,7 @@ pub struct EvalArgs {
     /// Add the derivatives p1, …, pd and ut
     #[arg(long)]
     grad: bool,
-    /// Polish each value by optimising its path (convex or concave H only)
+    /// Refine each value by optimising its path (convex or concave H only)
     #[arg(long)]
     refine: bool,
     /// Write to a .csv or .npy file, not to standard output
@@ -36,10 +36,11 @@ pub struct EvalArgs {
 }
 
 pub fn run(args: &EvalArgs) -> Result {
-    let solution = super::open(&args.run)?;
+    let solution = runs::open(&args.run)?;
     let dim = solution.problem().dim();
     let mut evaluator = solution.evaluator()?;
-    let mut refiner = args.refine.then(|| solution.refiner()).transpose()?;
+    let (meter, refiner) = (ShareMeter::new("refining"), args.refine.then(|| solution.refiner()));
+    let mut refiner = refiner.transpose()?.map(|refiner| refiner.watcher(meter.watcher()));
     let mut reader = PointReader::open(&args.points, column_names(dim))?;
     reader.warnings().iter().for_each(|warning| console::warn(warning));
     let mut names = column_names(dim);
@@ -59,6 +60,7 @@ pub fn run(args: &EvalArgs) -> Result {
             None => evaluator.values(points.view()).map(|u| u.insert_axis(Axis(1))),
         };
         let results = results.map_err(|error| coverage.locate(error))?;
+        meter.clear();
         coverage.count(&solution, points.view());
         writer.write(concatenate![Axis(1), points, results].view())?;
     }
@@ -69,44 +71,4 @@ pub fn run(args: &EvalArgs) -> Result {
 /// The columns `u, p1, …, pd, ut`.
 pub fn as_columns(Gradients { u, p, u_t, .. }: &Gradients) -> Array2<f64> {
     concatenate![Axis(1), u.view().insert_axis(Axis(1)), *p, u_t.view().insert_axis(Axis(1))]
-}
-
-/// Counts the points that lie where the solution was not trained.
-#[derive(Default)]
-pub struct Coverage {
-    points: usize,
-    outside: usize,
-    first_outside: Option<usize>,
-}
-
-impl Coverage {
-    pub fn count(&mut self, solution: &Solution, points: ArrayView2<f64>) {
-        for point in points.rows() {
-            self.points += 1;
-            if !solution.covers(point) {
-                self.outside += 1;
-                self.first_outside.get_or_insert(self.points);
-            }
-        }
-    }
-
-    pub fn warn(&self, solution: &Solution) {
-        if let Some(first) = self.first_outside {
-            let (outside, points, span) = (self.outside, self.points, time_span(solution));
-            console::warn(&format!(
-                "{outside} of {points} points are outside the trained domain or time span ({span}), the first being \
-                 point {first}. Their values are extrapolated and cannot be trusted"
-            ));
-        }
-    }
-
-    /// The library numbers points within the block that it was given.
-    fn locate(&self, error: hj_train::Error) -> Failure {
-        match Failure::from(error) {
-            Failure::Input(cause) if self.points > 0 => {
-                Failure::Input(format!("counting on from point {}, {cause}", self.points))
-            }
-            other => other,
-        }
-    }
 }

@@ -4,6 +4,7 @@ use super::eval::as_columns;
 use crate::console;
 use crate::failure::Result;
 use crate::output::{OutputFile, extension, npy, vti::Image};
+use crate::runs;
 use crate::slice::{Bounds, MAX_GRID_NUMBERS, Slice, SliceArgs};
 use ndarray::{ArrayViewD, Axis, aview0, aview1};
 use std::path::PathBuf;
@@ -29,7 +30,7 @@ pub struct ExportArgs {
 
 pub fn run(args: &ExportArgs) -> Result {
     let is_npz = extension(&args.out, ["npz", "vti"])? == "npz";
-    let solution = super::open(&args.run)?;
+    let solution = runs::open(&args.run)?;
     let bounds = Bounds {
         most_axes: 3,
         most_times: 10_000,

@@ -1,32 +1,73 @@
-//! One module for each command.
+//! The command line, with one module for each command.
 
 mod catalogue;
-pub mod check;
-pub mod eval;
-pub mod export;
-pub mod plot;
-pub mod solve;
-pub mod trace;
+mod check;
+mod eval;
+mod export;
+mod plot;
+mod solve;
+mod trace;
 
-use crate::args::{Cli, Command};
-use crate::console;
 use crate::failure::Result;
 use crate::output::print;
-use clap::CommandFactory;
-use hj_train::Solution;
-use std::path::Path;
+use clap::{CommandFactory, Parser, Subcommand, value_parser};
 use std::process::ExitCode;
 
-/// Loads a run, with a warning if its training did not reach its end.
-fn open(run: &Path) -> Result<Solution> {
-    let solution = Solution::load(run)?;
-    if solution.failure().is_some() {
-        console::warn(&format!(
-            "the training of {} diverged, and this is its best state",
-            run.display()
-        ));
-    }
-    Ok(solution)
+const EXAMPLES: &str = "\
+Examples:
+  hj solve burgers --dim 10 --out run      solve a problem of the catalogue
+  hj eval run --points points.csv --grad   u and its derivatives at your points
+  hj plot run --out u.png                  draw it
+  hj show collision > mine.toml            start a problem of your own
+
+Exit status: 0 done, 2 bad input or usage, 3 `check` found the run inaccurate, 1 any other failure.";
+
+/// Solves Hamilton-Jacobi equations u_t + H(x, ∇u, t) = 0 in 1 to 100 dimensions
+#[derive(Parser)]
+#[command(name = "hj", version, after_help = EXAMPLES)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Print only results, warnings and errors
+    #[arg(short, long, global = true, help_heading = "General")]
+    pub quiet: bool,
+    /// The number of threads; results do not depend on it [default: one for each core]
+    #[arg(long, global = true, value_name = "N", help_heading = "General")]
+    #[arg(value_parser = value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// List the problems of the catalogue
+    #[command(after_help = "Example:\n  hj list")]
+    List {
+        /// Print JSON in place of the table
+        #[arg(long)]
+        json: bool,
+    },
+    /// Print a problem of the catalogue as a file to copy and edit
+    #[command(after_help = "Example:\n  hj show collision > mine.toml")]
+    Show {
+        /// A name from `hj list`
+        name: String,
+    },
+    Solve(solve::SolveArgs),
+    Eval(eval::EvalArgs),
+    Check(check::CheckArgs),
+    Trace(trace::TraceArgs),
+    Plot(plot::PlotArgs),
+    Export(export::ExportArgs),
+    /// Print a script that completes `hj` commands in your shell
+    #[command(
+        after_help = "Example:\n  hj completions bash > ~/.local/share/bash-completion/completions/hj"
+    )]
+    Completions {
+        /// The shell to write it for
+        shell: clap_complete::Shell,
+    },
+    /// Print the licence, and the notice of the font in the pictures
+    Licenses,
 }
 
 pub fn run(command: Command) -> Result<ExitCode> {

@@ -5,6 +5,7 @@ use crate::console;
 use crate::failure::{Failure, Result, refuse};
 use crate::output::{OutputFile, extension};
 use crate::plot::{self, Heading, Scene, Trail, Truth, axis_name, render, short_number};
+use crate::runs;
 use crate::slice::{Bounds, Slice, SliceArgs};
 use hj_problems::{Problem, grid};
 use hj_train::Solution;
@@ -56,7 +57,7 @@ pub struct PlotArgs {
 
 pub fn run(args: &PlotArgs) -> Result {
     let is_png = extension(&args.out, ["png", "svg"])? == "png";
-    let solution = super::open(&args.run)?;
+    let solution = runs::open(&args.run)?;
     let scene = match args.loss {
         true => plot::loss(&heading(args, solution.problem(), None), solution.history()),
         false => draw(args, &solution)?,

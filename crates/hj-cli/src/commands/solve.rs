@@ -105,7 +105,7 @@ struct Effort {
 
 pub fn run(args: &SolveArgs) -> Result {
     let start = Instant::now();
-    let overrides = args.dim.into_iter().fold(Overrides::new(), Overrides::dim);
+    let overrides = args.dim.into_iter().fold(Overrides::new().origin("--set"), Overrides::dim);
     let overrides =
         args.set.iter().fold(overrides, |overrides, (name, value)| overrides.set(name, value));
     let problem = catalogue::find(&args.problem, &overrides)?;

@@ -4,6 +4,7 @@ use crate::args::{self, Position};
 use crate::console;
 use crate::failure::Result;
 use crate::output::RowWriter;
+use crate::runs;
 use hj_train::Trace;
 use ndarray::{Axis, concatenate};
 use std::path::PathBuf;
@@ -31,7 +32,7 @@ pub struct TraceArgs {
 }
 
 pub fn run(args: &TraceArgs) -> Result {
-    let solution = super::open(&args.run)?;
+    let solution = runs::open(&args.run)?;
     let problem = solution.problem();
     let Trace { t, x, p, u, .. } =
         solution.trace(&args.from.0, args.time.unwrap_or(problem.t_end()))?;

@@ -71,7 +71,10 @@ impl OutputFile {
         Ok(Self { path: target, writer: BufWriter::with_capacity(1 << 16, file), draft })
     }
 
-    pub fn write(&mut self, write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result {
+    pub fn write<T>(
+        &mut self,
+        write: impl FnOnce(&mut BufWriter<File>) -> io::Result<T>,
+    ) -> Result<T> {
         write(&mut self.writer).map_err(|error| Failure::writing(self.path.display(), error))
     }
 

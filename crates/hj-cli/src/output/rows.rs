@@ -3,59 +3,58 @@
 use super::{OutputFile, extension, npy, print};
 use crate::failure::Result;
 use ndarray::ArrayView2;
-use std::io::{Seek, Write};
+use npyz::NpyWriter;
+use std::fs::File;
+use std::io::{BufWriter, Write};
 use std::path::Path;
 
-pub struct RowWriter {
-    /// None for standard output.
-    file: Option<OutputFile>,
-    is_npy: bool,
-    shape: [usize; 2],
-    /// CSV not yet written. The header waits here, so that a bad first row leaves no output.
-    text: String,
+pub enum RowWriter {
+    /// With no file, to standard output. The header waits in the text, so that a bad first row leaves no output.
+    Csv(Option<OutputFile>, String),
+    Npy(OutputFile, Box<NpyWriter<f64, BufWriter<File>>>),
 }
 
 impl RowWriter {
     pub fn create(path: Option<&Path>, names: &[String]) -> Result<Self> {
         let path = path.filter(|path| *path != Path::new("-"));
         let is_npy = path.map(|path| extension(path, ["csv", "npy"])).transpose()? == Some("npy");
-        let (mut file, shape) = (path.map(OutputFile::create).transpose()?, [0, names.len()]);
-        if let Some(file) = file.as_mut().filter(|_| is_npy) {
-            file.write(|out| out.write_all(&npy::header(&shape)))?;
+        match path.map(OutputFile::create).transpose()? {
+            Some(mut file) if is_npy => {
+                let array = file.write(|out| {
+                    npy::rows(BufWriter::new(out.get_ref().try_clone()?), names.len())
+                })?;
+                Ok(Self::Npy(file, Box::new(array)))
+            }
+            file => Ok(Self::Csv(file, names.join(",") + "\n")),
         }
-        Ok(Self { file, is_npy, shape, text: names.join(",") + "\n" })
     }
 
     pub fn write(&mut self, rows: ArrayView2<f64>) -> Result {
-        self.shape[0] += rows.nrows();
-        if let Some(file) = self.file.as_mut().filter(|_| self.is_npy) {
-            return file.write(|out| npy::write_numbers(out, rows));
-        }
+        let (file, text) = match self {
+            Self::Npy(file, array) => return file.write(|_| array.extend(rows.iter().copied())),
+            Self::Csv(file, text) => (file, text),
+        };
         let mut digits = zmij::Buffer::new();
         for row in rows.rows() {
-            row.iter().for_each(|&number| self.text.extend([digits.format(number), ","]));
-            self.text.pop();
-            self.text.push('\n');
+            row.iter().for_each(|&number| text.extend([digits.format(number), ","]));
+            text.pop();
+            text.push('\n');
         }
-        self.write_text()
+        match file {
+            Some(file) => file.write(|out| out.write_all(text.as_bytes()))?,
+            None => print(text)?,
+        }
+        text.clear();
+        Ok(())
     }
 
     pub fn finish(mut self) -> Result {
-        match &mut self.file {
-            Some(file) if self.is_npy => file.write(|out| {
-                out.rewind().and_then(|()| out.write_all(&npy::header(&self.shape)))
-            })?,
-            _ => self.write_text()?,
+        self.write(ndarray::Array2::zeros((0, 0)).view())?;
+        match self {
+            Self::Csv(file, _) => file.map_or(Ok(()), OutputFile::finish),
+            Self::Npy(mut file, array) => {
+                file.write(|_| array.finish()).and_then(|()| file.finish())
+            }
         }
-        self.file.map_or(Ok(()), OutputFile::finish)
-    }
-
-    fn write_text(&mut self) -> Result {
-        match &mut self.file {
-            Some(file) => file.write(|out| out.write_all(self.text.as_bytes()))?,
-            None => print(&self.text)?,
-        }
-        self.text.clear();
-        Ok(())
     }
 }

@@ -1,6 +1,6 @@
 //! VTK's XML image format, which ParaView and VisIt open.
 
-use super::{escape_xml, npy::write_numbers};
+use super::escape_xml;
 use base64::{engine::general_purpose::STANDARD, write::EncoderWriter};
 use ndarray::ArrayViewD;
 use std::io::{self, BufWriter, Write};
@@ -64,7 +64,7 @@ fn write_array(out: &mut impl Write, name: &str, values: ArrayViewD<f64>) -> io:
     write!(out, r#"<DataArray type="Float64" Name="{name}" {sizes} format="binary">"#)?;
     let mut encoder = BufWriter::new(EncoderWriter::new(&mut *out, &STANDARD));
     encoder.write_all(&(8 * values.len() as u64).to_le_bytes())?;
-    write_numbers(&mut encoder, &values)?;
+    values.iter().try_for_each(|value| encoder.write_all(&value.to_le_bytes()))?;
     encoder.into_inner().map_err(|error| error.into_error())?.finish()?;
     writeln!(out, "</DataArray>")
 }

@@ -3,49 +3,51 @@
 use super::cells::shown;
 use super::listed;
 use crate::failure::{Failure, Result, refuse};
+use npyz::{Deserialize, NpyFile, NpyHeader, Order};
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self, BufReader, Read, Seek};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
-const MAX_HEADER_BYTES: u32 = 1 << 16;
+/// The header of a plain array is far shorter, and has two brackets. The parser's time grows fast with both.
+const MAX_HEADER_BYTES: usize = 4096;
+const MAX_BRACKETS: usize = 8;
+
+/// Reads a number of elements, from the one at a given index on.
+type Elements = Box<dyn FnMut(u64, usize) -> io::Result<Vec<f64>> + Send>;
 
 pub struct Npy {
     name: String,
-    file: File,
-    element: Element,
-    column_major: bool,
-    /// The offset of the first number.
-    start: u64,
+    elements: Elements,
+    order: Order,
     rows: u64,
     columns: usize,
     next_row: u64,
 }
 
-struct Element {
-    size: usize,
-    big_endian: bool,
-    /// From the element's bits.
-    convert: fn(u64) -> f64,
-}
-
 impl Npy {
     pub fn new(name: String, mut file: File, wanted: &[String]) -> Result<Self> {
-        let damaged = || Failure::Input(format!("{name}: the .npy header is damaged or cut short"));
-        let (header, start) = read_header(&mut file).ok_or_else(damaged)?;
-        let field = |key: &str| Some(header.split_once(key)?.1.split_once(':')?.1.trim_start());
-        let (kind, order, shape) =
-            (field("descr"), field("fortran_order"), field("shape").and_then(read_shape));
-        let (Some(kind), Some(order), Some(shape)) = (kind, order, shape) else {
-            return Err(damaged());
-        };
-        let Some(element) = kind
-            .strip_prefix(['\'', '"'])
-            .and_then(|rest| Element::named(rest.split(['\'', '"']).next()?))
-        else {
-            let kind = shown(kind.split(", 'fortran").next().unwrap_or(kind));
+        let Some((header, start)) = read_header(&mut file) else {
             refuse!(
-                "{name}: the array holds {kind}; save a plain array of float64, float32 or integers"
+                "{name}: the .npy header is damaged or cut short, or is not that of a plain array"
             );
+        };
+        let (shape, length) = (header.shape(), file.metadata().map_or(0, |about| about.len()));
+        let kind = header.dtype().descr();
+        let open = match kind.trim_matches('\'').trim_start_matches(['<', '>', '|']) {
+            "f8" => elements::<f64>(|value| value),
+            "f4" => elements::<f32>(f64::from),
+            "i8" => elements::<i64>(|value| value as f64),
+            "i4" => elements::<i32>(f64::from),
+            "i2" => elements::<i16>(f64::from),
+            "i1" => elements::<i8>(f64::from),
+            "u8" => elements::<u64>(|value| value as f64),
+            "u4" => elements::<u32>(f64::from),
+            "u2" => elements::<u16>(f64::from),
+            "u1" => elements::<u8>(f64::from),
+            _ => refuse!(
+                "{name}: the array holds {}; save a plain array of float64, float32 or integers",
+                shown(&kind)
+            ),
         };
         let columns = wanted.len();
         let rows = match shape[..] {
@@ -56,15 +58,16 @@ impl Npy {
                 listed(wanted)
             ),
         };
-        let length = file.metadata().map_err(|error| Failure::reading(&name, error))?.len();
-        let promised = u128::from(start) + u128::from(rows) * (columns * element.size) as u128;
+        let row_bytes = columns * header.dtype().num_bytes().unwrap_or(0);
+        let promised = u128::from(start) + u128::from(rows) * row_bytes as u128;
         if promised != u128::from(length) {
             refuse!(
                 "{name} has {length} bytes, but its header promises {promised}: it is cut short, or holds several arrays"
             );
         }
-        let column_major = order.starts_with("True");
-        Ok(Self { name, file, element, column_major, start, rows, columns, next_row: 0 })
+        let (order, array) = (header.order(), NpyFile::with_header(header, BufReader::new(file)));
+        let elements = open(array).map_err(|error| Failure::reading(&name, error))?;
+        Ok(Self { name, elements, order, rows, columns, next_row: 0 })
     }
 
     /// The numbers of up to `rows` rows, row by row.
@@ -85,62 +88,37 @@ impl Npy {
     }
 
     fn block(&mut self, rows: usize) -> io::Result<Vec<f64>> {
-        if !self.column_major {
-            return self.stretch(self.next_row * self.columns as u64, rows * self.columns);
+        if self.order == Order::C {
+            return (self.elements)(self.next_row * self.columns as u64, rows * self.columns);
         }
         let columns = (0..self.columns as u64)
-            .map(|column| self.stretch(column * self.rows + self.next_row, rows));
+            .map(|column| (self.elements)(column * self.rows + self.next_row, rows));
         let columns = columns.collect::<io::Result<Vec<_>>>()?;
         Ok((0..rows).flat_map(|row| columns.iter().map(move |column| column[row])).collect())
     }
-
-    fn stretch(&mut self, first: u64, count: usize) -> io::Result<Vec<f64>> {
-        let mut bytes = vec![0; count * self.element.size];
-        self.file.seek(SeekFrom::Start(self.start + first * self.element.size as u64))?;
-        self.file.read_exact(&mut bytes)?;
-        Ok(bytes.chunks_exact(self.element.size).map(|bytes| self.element.value(bytes)).collect())
-    }
 }
 
-impl Element {
-    fn named(name: &str) -> Option<Self> {
-        let (size, convert): (usize, fn(u64) -> f64) = match name.strip_prefix(['<', '>', '|'])? {
-            "f8" => (8, f64::from_bits),
-            "f4" => (4, |bits| f32::from_bits(bits as u32).into()),
-            "i8" => (8, |bits| bits as i64 as f64),
-            "i4" => (4, |bits| (bits as i32).into()),
-            "i2" => (2, |bits| (bits as i16).into()),
-            "i1" => (1, |bits| (bits as i8).into()),
-            unsigned @ ("u1" | "u2" | "u4" | "u8") => {
-                (unsigned[1..].parse().ok()?, |bits| bits as f64)
-            }
-            _ => return None,
-        };
-        Some(Self { size, big_endian: name.starts_with('>'), convert })
-    }
+type Opener = Box<dyn FnOnce(NpyFile<BufReader<File>>) -> io::Result<Elements>>;
 
-    fn value(&self, bytes: &[u8]) -> f64 {
-        let append = |bits: u64, &byte: &u8| bits << 8 | u64::from(byte);
-        (self.convert)(if self.big_endian {
-            bytes.iter().fold(0, append)
-        } else {
-            bytes.iter().rfold(0, append)
-        })
-    }
+fn elements<T: Deserialize<TypeReader: Send> + 'static>(convert: fn(T) -> f64) -> Opener {
+    Box::new(move |array| {
+        let mut reader = array.data::<T>().map_err(io::Error::other)?;
+        Ok(Box::new(move |first, count| {
+            reader.seek_to(first)?;
+            reader.by_ref().take(count).map(|element| element.map(convert)).collect()
+        }))
+    })
 }
 
-/// The header's text, and the offset at which it ends.
-fn read_header(file: &mut File) -> Option<(String, u64)> {
-    let (mut start, mut length) = ([0; 8], [0; 4]);
-    file.read_exact(&mut start).ok()?;
-    file.read_exact(&mut length[..if start[6] == 1 { 2 } else { 4 }]).ok()?;
-    let length = Some(u32::from_le_bytes(length)).filter(|&length| length <= MAX_HEADER_BYTES)?;
-    let mut header = vec![0; length as usize];
-    file.read_exact(&mut header).ok()?;
-    Some((String::from_utf8(header).ok()?, file.stream_position().ok()?))
-}
-
-fn read_shape(text: &str) -> Option<Vec<u64>> {
-    let sizes = text.strip_prefix('(')?.split_once(')')?.0.split(',').map(str::trim);
-    sizes.filter(|size| !size.is_empty()).map(|size| size.parse().ok()).collect()
+/// The header, and the offset at which it ends and where `file` is left.
+fn read_header(file: &mut File) -> Option<(NpyHeader, u64)> {
+    let mut start = Vec::new();
+    file.take(MAX_HEADER_BYTES as u64).read_to_end(&mut start).ok()?;
+    // After the magic and the version comes the header's length, in two bytes or in four.
+    let (length, text) = start.get(8..)?.split_at_checked(if start[6] == 1 { 2 } else { 4 })?;
+    let text = text.get(..length.iter().rfold(0, |all, &byte| all << 8 | usize::from(byte)))?;
+    let brackets = text.iter().filter(|byte| b"([{".contains(byte)).count();
+    let mut rest = &start[..];
+    let header = (brackets <= MAX_BRACKETS).then(|| NpyHeader::from_reader(&mut rest).ok())??;
+    Some((header, file.seek(io::SeekFrom::Start((start.len() - rest.len()) as u64)).ok()?))
 }

@@ -1,5 +1,4 @@
 use super::*;
-use crate::output::npy;
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 
 const CLEAN: &str = "x1,x2,t\n0.5,-0.25,1\n-1,0.125,0.75\n";
@@ -61,12 +60,7 @@ fn forms() -> Vec<Vec<u8>> {
         forms.push(text.encode_utf16().flat_map(u16::to_be_bytes).collect());
     }
     forms.push(b"Me\xDFpunkte\nx1;x2;t;H\xF6he\n0,5\xA0;-0,25;1;\x80\n-1;0,125;0,75;\xE4\n".into());
-    forms.push(
-        npy::header(&[2, 3])
-            .into_iter()
-            .chain(POINTS.into_iter().flat_map(f64::to_le_bytes))
-            .collect(),
-    );
+    forms.push(array("<f8", "False", "(2, 3)", POINTS.into_iter().flat_map(f64::to_le_bytes)));
     let by_column = [0, 3, 1, 4, 2, 5].into_iter().flat_map(|at| (POINTS[at] as f32).to_be_bytes());
     forms.push(array(">f4", "True", "(2, 3)", by_column));
     forms

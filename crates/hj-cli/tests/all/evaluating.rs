@@ -19,7 +19,7 @@ fn csv_and_npy_hold_the_same_rows_in_order() {
     desk.ok("eval run --points in.csv --grad --out new/out.npy");
     let bytes = desk.read("new/out.npy");
     let (header, numbers) = npy(&bytes);
-    assert!(header.contains("(12000, 7, )") && numbers == rows.concat());
+    assert!(header.contains("(12000, 7") && numbers == rows.concat());
 }
 
 #[test]

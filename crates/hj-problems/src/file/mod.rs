@@ -6,8 +6,8 @@ mod text;
 use crate::builder::per_axis;
 use crate::error::{Place, shortened};
 use crate::formula::{Scope, Variable};
-use crate::problem::{FileParts, Function, MAX_DIM};
-use crate::{Error, Problem, sanity};
+use crate::problem::{FileParts, MAX_DIM, Statement, function};
+use crate::{Error, Problem, recorded, sanity};
 use std::collections::BTreeMap;
 use std::io::Read;
 use std::path::Path;
@@ -30,12 +30,13 @@ const KEYS: [&str; 13] = [
     "train",
 ];
 
-/// Changes to a problem file as it is read: `--dim` and `--set`.
+/// Changes to a problem file as it is read.
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct Overrides {
     dim: Option<usize>,
     values: Vec<(String, String)>,
+    origin: Option<String>,
 }
 
 impl Overrides {
@@ -53,6 +54,11 @@ impl Overrides {
     pub fn set(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
         self.values.push((name.into().trim().to_owned(), value.into()));
         self
+    }
+
+    /// What errors call the source of the values of [`set`](Self::set), such as a command's flag.
+    pub fn origin(self, origin: impl Into<String>) -> Self {
+        Self { origin: Some(origin.into()), ..self }
     }
 }
 
@@ -79,6 +85,14 @@ impl Problem {
     /// # Errors
     /// For any mistake in it, with its place; also if `H` or `g` is not finite on the domain.
     pub fn parse(text: &str, origin: &str, overrides: &Overrides) -> Result<Self, Error> {
+        if let Some(recorded) = recorded::parse(text, origin) {
+            return match overrides.dim.is_none() && overrides.values.is_empty() {
+                true => recorded,
+                false => Err(Error::new(format!(
+                    "{origin} was recorded from code, and takes no overrides"
+                ))),
+            };
+        }
         let (entries, whole) = text::parse(text, origin)?;
         let table =
             whole.text().parse().map_err(|error| Error::new(format!("{origin}: {error}")))?;
@@ -118,33 +132,28 @@ impl Problem {
             roots.insert(key, root);
         }
 
-        let circuit = Arc::new(scope.circuit);
-        let function = |key: &str| -> Option<Function> {
-            let (circuit, root) = (circuit.clone(), roots.get(key)?.clone());
-            Some(Arc::new(move |x, p, t| circuit.record(&root, [x, p, t])))
+        let circuit = scope.circuit;
+        let recorded = |key: &str| {
+            roots.get(key).map(|root| function(dim, |variables| circuit.record(root, variables)))
         };
-        let train_places =
-            file.section("train")?.into_iter().map(|(key, (place, _))| (key, place)).collect();
-        let problem = Self {
+        let stated = Statement {
             name: file.words("name")?,
             description: file.words("description")?,
-            hamiltonian: function("hamiltonian").ok_or_else(|| file.missing("hamiltonian"))?,
-            initial: function("initial").ok_or_else(|| file.missing("initial"))?,
-            exact: function("exact"),
-            dirichlet: function("dirichlet").filter(|_| periodic.contains(&false)),
+            hamiltonian: recorded("hamiltonian").ok_or_else(|| file.missing("hamiltonian"))??,
+            initial: recorded("initial").ok_or_else(|| file.missing("initial"))??,
+            exact: recorded("exact").transpose()?,
+            dirichlet: recorded("dirichlet").filter(|_| periodic.contains(&false)).transpose()?,
             bounds,
             periodic,
             t_end,
-            warnings: Vec::new(),
-            file: Some(Arc::new(FileParts {
-                table: std::mem::take(&mut file.table),
-                train_places,
-            })),
         };
-        sanity::checked(problem, &|key, row| {
+        let train_places =
+            file.section("train")?.into_iter().map(|(key, (place, _))| (key, place)).collect();
+        let problem = sanity::checked(stated, &|key, row| {
             row.and_then(|row| circuit.non_finite_part(&roots[key], row))
                 .or(Some(file.optional(key)?.place.clone()))
-        })
+        })?;
+        Ok(Self { file: Some(Arc::new(FileParts { table: file.table, train_places })), ..problem })
     }
 }
 
@@ -166,7 +175,7 @@ impl File<'_> {
 
     fn missing(&self, key: &str) -> Error {
         Error::new(format!("{}: `{key}` is missing", self.origin))
-            .help("a problem needs dim, domain, t_end, hamiltonian and initial; `hj show burgers` prints an example")
+            .help("a problem needs dim, domain, t_end, hamiltonian and initial; the catalogue has examples")
     }
 
     fn section(&self, key: &str) -> Result<Table, Error> {
@@ -216,7 +225,7 @@ impl File<'_> {
         let wrong = format!("the dimension must be a whole number from 1 to {MAX_DIM}");
         let dim = match overrides.dim {
             Some(dim @ 1..=MAX_DIM) => dim,
-            Some(dim) => return Err(Error::new(format!("--dim {dim}: {wrong}"))),
+            Some(dim) => return Err(Error::new(format!("{wrong}, not {dim}"))),
             None => match self.required("dim")? {
                 Item { content: Content::Number(dim), .. }
                     if dim.fract() == 0.0 && (1.0..=MAX_DIM as f64).contains(dim) =>
@@ -233,6 +242,7 @@ impl File<'_> {
     /// `[params]` with the overrides, which may also replace `t_end`.
     fn params(&mut self, overrides: &Overrides) -> Result<Table, Error> {
         let mut params = self.section("params")?;
+        let source = overrides.origin.as_deref().unwrap_or("override");
         for (name, text) in &overrides.values {
             let (entries, table) =
                 match self.table.get_mut("params").and_then(toml::Value::as_table_mut) {
@@ -240,7 +250,7 @@ impl File<'_> {
                     _ if name == "t_end" => (&mut self.entries, &mut self.table),
                     _ => {
                         let error = Error::new(format!(
-                            "--set: {} has no parameter `{}`",
+                            "{source}: {} has no parameter `{}`",
                             self.origin,
                             shortened(name)
                         ));
@@ -249,7 +259,7 @@ impl File<'_> {
                         );
                     }
                 };
-            let place = Place::whole(format!("--set {name}"), text);
+            let place = Place::whole(format!("{source} {name}"), text);
             entries.insert(
                 name.clone(),
                 (place.clone(), Item { content: Content::Text(place.clone()), place }),

@@ -170,9 +170,7 @@ impl Circuit {
         let vars = self
             .record_steps(root, [input.cols(0..dim), input.cols(dim..2 * dim), input.col(2 * dim)]);
         let outputs: Vec<Var> = self.needed(root).into_iter().map(|index| vars[index]).collect();
-        let mut program = Program::<f64>::new(&outputs).ok()?;
-        program.set(input, &row.insert_axis(Axis(0))).ok()?;
-        program.run().ok()?;
+        let program = Program::once(&outputs, &[(input, &row.insert_axis(Axis(0)))]).ok()?;
         let bad = |term: &Term| match *term {
             Term::Step(index) => {
                 program.output(vars[index]).iter().any(|v| !v.is_finite()).then_some(index)

@@ -68,6 +68,9 @@ pub enum Error {
         /// The time at which the solver gave up.
         t: f64,
     },
+    /// The caller stopped the solve.
+    #[error("the grid solve was cancelled")]
+    Cancelled,
     /// A function of the problem could not be evaluated.
     #[error(transparent)]
     Evaluation(#[from] hj_ad::Error),
@@ -118,18 +121,36 @@ impl Solver {
     /// If `cells` is out of range, a point lies outside the domain or the time span, or the solve
     /// fails.
     pub fn values(&self, cells: usize, points: ArrayView2<f64>) -> Result<Array1<f64>, Error> {
+        self.values_while(cells, points, |_| true)
+    }
+
+    /// As [`values`](Self::values), for as long as `go_on` agrees. It is told the share that is done.
+    ///
+    /// # Errors
+    /// As there, and [`Error::Cancelled`].
+    pub fn values_while(
+        &self,
+        cells: usize,
+        points: ArrayView2<f64>,
+        mut go_on: impl FnMut(f64) -> bool,
+    ) -> Result<Array1<f64>, Error> {
         self.check_cells(cells)?;
         self.check_points(points)?;
         let mut reach = self.reach.clone();
         loop {
-            match self.solve(reach.mesh(&self.problem, cells), points) {
+            match self.solve(reach.mesh(&self.problem, cells), points, &mut go_on) {
                 Err(error) => reach.retreat(&self.problem, error)?,
                 values => return values,
             };
         }
     }
 
-    fn solve(&self, mesh: mesh::Mesh, points: ArrayView2<f64>) -> Result<Array1<f64>, Error> {
+    fn solve(
+        &self,
+        mesh: mesh::Mesh,
+        points: ArrayView2<f64>,
+        go_on: &mut dyn FnMut(f64) -> bool,
+    ) -> Result<Array1<f64>, Error> {
         let dim = self.problem.dim();
         let time = |row: usize| points[[row, dim]].clamp(0.0, self.problem.t_end());
         let mut order: Vec<usize> = (0..points.nrows()).collect();
@@ -139,6 +160,9 @@ impl Solver {
         let mut values = Array1::zeros(points.nrows());
         for row in order {
             while march.time() < time(row) {
+                if !go_on(march.time() / self.problem.t_end()) {
+                    return Err(Error::Cancelled);
+                }
                 march.step()?;
             }
             let x = std::array::from_fn(|axis| if axis < dim { points[[row, axis]] } else { 0.0 });

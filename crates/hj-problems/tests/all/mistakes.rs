@@ -84,7 +84,7 @@ fn mistakes_in_files() {
 fn mistakes_in_names_and_overrides() {
     let with = |overrides| Problem::parse(CLEAN, "test.toml", &overrides).unwrap_err().to_string();
     assert!(with(Overrides::new().set("R", "1")).contains("did you mean `r`"));
-    assert!(with(Overrides::new().set("r", "1 +")).contains("--set r:1:4"));
+    assert!(with(Overrides::new().origin("--set").set("r", "1 +")).contains("--set r:1:4"));
     assert!(with(Overrides::new().dim(3)).contains("`domain` has 2 entries"));
     assert!(catalogue::source("burger").unwrap_err().to_string().contains("`burgers`"));
 }

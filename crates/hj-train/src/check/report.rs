@@ -1,12 +1,19 @@
 //! The result of a check.
 
 use super::evidence::Evidence;
-use crate::{Preset, Solution};
+use super::residuals::Residuals;
+use crate::{Preset, Settings, Solution};
 use serde::Serialize;
 use std::fmt;
 
 /// Errors under this share of the variance need no closer estimate.
 const NEGLIGIBLE: f64 = 3e-6;
+/// Evidence whose own error is this many times under the bar decides, however near the bar the estimate is.
+const SHARP: f64 = 3.0;
+/// A single round of fewer steps than this was probably cut short.
+const FEW_STEPS: usize = 20_000;
+/// With hops shorter than this, more of them no longer help.
+const SHORT_HOP: f64 = 0.05;
 
 /// What a [`Check`] concludes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -38,17 +45,6 @@ pub enum Method {
     Residuals,
 }
 
-/// How far a solution is from satisfying its equation. These are not errors: they can be tiny for a
-/// wrong solution, and are large on the shocks of a right one.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Residuals {
-    /// The root mean square of `u_t + H`.
-    pub equation: f64,
-    /// The root mean square of `u − g` at time 0.
-    pub initial: f64,
-}
-
 /// An estimate of a solution's error. `Display` gives it in a few lines.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -78,39 +74,37 @@ pub struct Check {
 }
 
 impl Check {
+    /// `bar` is the tolerance, and the least variance that it is taken of.
     pub(super) fn new(
         solution: &Solution,
+        method: Method,
         evidence: &Evidence,
-        tolerance: f64,
-        least_variance: f64,
+        bar: (f64, f64),
     ) -> Self {
-        let (mse, variance) = evidence.moments();
+        let ((mse, variance), (tolerance, least_variance)) = (evidence.moments(), bar);
         let variance = variance.max(least_variance);
-        let (bar, doubt) =
-            ((tolerance * variance).sqrt(), evidence.reference_mse.unwrap_or(0.0).sqrt());
-        let verdict = match mse.sqrt() {
-            error if error + doubt < bar || (error < bar && 3.0 * doubt < bar) => Verdict::Ok,
-            error if error - doubt > bar || 3.0 * doubt < bar => Verdict::Inaccurate,
-            _ => Verdict::Unverified,
+        let (bar, doubt) = ((tolerance * variance).sqrt(), evidence.doubt.unwrap_or(0.0).sqrt());
+        let is_sharp = SHARP * doubt < bar;
+        let (verdict, advice) = match mse.sqrt() {
+            error if error + doubt < bar || (error < bar && is_sharp) => (Verdict::Ok, Vec::new()),
+            error if error - doubt > bar || is_sharp => (Verdict::Inaccurate, remedies(solution)),
+            _ => (
+                Verdict::Unverified,
+                vec!["known values, as the grid is too coarse to tell".into()],
+            ),
         };
         Self {
             verdict,
-            method: evidence.method,
+            method,
             evidence: evidence.description.clone(),
             mse: Some(mse),
             variance: Some(variance),
             tolerance,
-            reference_mse: evidence.reference_mse,
+            reference_mse: evidence.doubt,
             max_error: Some(evidence.worst.0),
             worst_point: Some(evidence.worst.1.clone()),
             residuals: None,
-            advice: match verdict {
-                Verdict::Ok => Vec::new(),
-                Verdict::Inaccurate => remedies(solution),
-                Verdict::Unverified => vec![
-                    "the grid is too coarse to tell; compare with known values (--against)".into(),
-                ],
-            },
+            advice,
         }
     }
 
@@ -121,7 +115,7 @@ impl Check {
             method: Method::Residuals,
             evidence: "H is neither convex nor concave in p, and no grid solution is within reach".into(),
             residuals: Some(residuals),
-            advice: vec!["compare with known values (--against), with another seed, or with a smaller case that a grid can solve".into()],
+            advice: vec!["a comparison with known values, another `seed`, or a smaller case that a grid can solve".into()],
             mse,
             variance,
             tolerance,
@@ -145,25 +139,20 @@ fn remedies(solution: &Solution) -> Vec<String> {
             "a change to the problem, since its training stopped early: {failure}"
         )];
     }
-    let settings = solution.settings();
-    let mut advice = vec![match settings.preset {
-        _ if settings.first_round == settings.steps && settings.steps < 20_000 => {
-            format!(
-                "train longer than {} steps: the default preset without --steps goes on until u stops changing",
-                settings.steps
-            )
-        }
-        Preset::Paper => "the paper's recipe has none of the aids: use --preset default".into(),
+    let &Settings { preset, steps, first_round, lookback, coasting, .. } = solution.settings();
+    let mut advice = vec![match preset {
+        _ if first_round == steps && steps < FEW_STEPS => format!(
+            "train longer than {steps} steps: unless `steps` is set, the default preset goes on until u stops changing"
+        ),
+        Preset::Paper => "`preset=default`, as the paper's recipe has none of the aids".into(),
         Preset::Accurate => {
-            "try another --seed, a wider network (--train width=192), or a smaller domain".into()
+            "another `seed`, a wider network (`width=192`), or a smaller domain".into()
         }
-        _ => "use --preset accurate".into(),
+        _ => "`preset=accurate`".into(),
     }];
-    if settings.lookback > 0.05 && settings.coasting == 0 {
-        advice.push(format!(
-            "let the network steer its paths more often: --train lookback={}",
-            settings.lookback / 4.0
-        ));
+    if lookback > SHORT_HOP && coasting == 0 {
+        advice
+            .push(format!("`lookback={}`, so that the network steers more often", lookback / 4.0));
     }
     advice
 }
@@ -179,28 +168,20 @@ impl fmt::Display for Check {
         write!(f, "verdict: {}\nevidence: {}", self.verdict, self.evidence)?;
         if let Some((mse, variance)) = self.mse.zip(self.variance) {
             let (share, bar) = (mse / variance, self.tolerance);
-            write!(
-                f,
-                "\nmean squared error: {mse:.2e}, which is {share:.1e} of the variance of u (ok is under {bar:e})"
-            )?;
+            write!(f, "\nmean squared error: {mse:.2e}, which is {share:.1e} of the variance")?;
+            write!(f, " of u (ok is under {bar:e})")?;
         }
         if let Some(own) = self.reference_mse {
             write!(f, "\nthe two grids differ by a mean square of {own:.1e}")?;
         }
         if let Some((error, [x @ .., t])) = self.max_error.zip(self.worst_point.as_deref()) {
             let shown: Vec<String> = x.iter().take(8).map(|value| format!("{value:.4}")).collect();
-            let more = if x.len() > shown.len() { ", …" } else { "" };
-            write!(
-                f,
-                "\nlargest error: {error:.2e} at x = ({}{more}), t = {t:.4}",
-                shown.join(", ")
-            )?;
+            let shown = shown.join(", ") + if x.len() > shown.len() { ", …" } else { "" };
+            write!(f, "\nlargest error: {error:.2e} at x = ({shown}), t = {t:.4}")?;
         }
         if let Some(Residuals { equation, initial }) = self.residuals {
-            write!(
-                f,
-                "\nresiduals, which are not errors (root mean square): u_t + H {equation:.2e}, u − g at t = 0 {initial:.2e}"
-            )?;
+            write!(f, "\nresiduals, which are not errors (root mean square): ")?;
+            write!(f, "u_t + H {equation:.2e}, u − g at t = 0 {initial:.2e}")?;
         }
         self.advice.iter().try_for_each(|advice| write!(f, "\ntry: {advice}"))
     }

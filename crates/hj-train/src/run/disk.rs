@@ -1,6 +1,7 @@
 //! Reads with a limit, and writes that survive a power cut.
 
 use crate::Error;
+use crate::error::refuse;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
@@ -79,14 +80,10 @@ impl Part {
     }
 
     fn expect_within_limit(self, path: &Path, bytes: u64) -> Result<(), Error> {
-        match bytes <= self.max_bytes {
-            true => Ok(()),
-            false => Err(Error::Input(format!(
-                "{}: {bytes} bytes are past the limit of {}",
-                path.display(),
-                self.max_bytes
-            ))),
+        if bytes > self.max_bytes {
+            refuse!("{}: {bytes} bytes are past the limit of {}", path.display(), self.max_bytes);
         }
+        Ok(())
     }
 }
 

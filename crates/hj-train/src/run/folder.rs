@@ -1,9 +1,10 @@
 //! A run folder that is open for writing.
 
 use super::disk::{self, CHECKPOINT, LOCK, MANIFEST, PROBLEM, Part, WEIGHTS, damaged, failed};
-use super::manifest::{FORMAT_VERSION, Manifest, SIGNATURE, expect_known_version};
+use super::manifest::{Manifest, SIGNATURE, expect_known_version};
 use super::{files_of, problem_text};
-use crate::{Error, Settings, Solution};
+use crate::error::refuse;
+use crate::{Error, FORMAT_VERSION, Settings, Solution};
 use hj_problems::Problem;
 use std::collections::BTreeSet;
 use std::fs::{self, File, TryLockError};
@@ -32,33 +33,31 @@ impl RunFolder {
     /// or the disk fails.
     pub fn lock(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
-        if let Some(file) =
-            path.ancestors().find(|above| above.exists()).filter(|found| !found.is_dir())
-        {
-            return Err(Error::Input(format!(
-                "{} is a file, but a run is a folder",
-                file.display()
-            )));
+        let nearest = path.ancestors().find(|above| above.exists());
+        if let Some(file) = nearest.filter(|found| !found.is_dir()) {
+            refuse!("{} is a file, but a run is a folder", file.display());
         }
         expect_no_foreign_files(path)?;
         fs::create_dir_all(path).map_err(failed("create", path))?;
-        let lock = File::options()
-            .append(true)
-            .create(true)
-            .open(path.join(LOCK))
-            .map_err(failed("write to", path))?;
+        let lock = File::options().append(true).create(true).open(path.join(LOCK));
+        let lock = lock.map_err(failed("write to", path))?;
         match lock.try_lock() {
             Ok(()) => {}
             Err(TryLockError::WouldBlock) => {
-                return Err(Error::Input(format!(
+                refuse!(
                     "{} is in use by another solve; wait for it, or choose another folder",
                     path.display()
-                )));
+                );
             }
             Err(TryLockError::Error(cause)) => return Err(failed("lock", path)(cause)),
         }
         let folder = Self { path: path.to_owned(), _lock: lock };
-        folder.settle().map(|()| folder)
+        folder.tidy().map(|()| folder)
+    }
+
+    /// Whether the folder at `path` holds a checkpoint and no finished run. It takes no lock.
+    pub fn is_unfinished(path: impl AsRef<Path>) -> bool {
+        CHECKPOINT.path(path.as_ref()).exists() && !MANIFEST.path(path.as_ref()).exists()
     }
 
     /// Whether it holds a finished run.
@@ -135,7 +134,7 @@ impl RunFolder {
             files.iter().try_for_each(|(part, bytes)| part.write_draft(&self.path, &[bytes]));
         disk::sync(&self.path);
         let committed = drafted.and_then(|()| MANIFEST.publish(&self.path));
-        committed.and(self.settle())?;
+        committed.and(self.tidy())?;
         if !files.iter().any(|(part, _)| part.name == PROBLEM.name) {
             disk::remove(&PROBLEM.path(&self.path))?;
         }
@@ -143,14 +142,11 @@ impl RunFolder {
     }
 
     /// Gives the drafts of a committed save their names, and removes all others.
-    fn settle(&self) -> Result<(), Error> {
+    fn tidy(&self) -> Result<(), Error> {
         let parts = [WEIGHTS, PROBLEM, MANIFEST, CHECKPOINT];
         for part in parts.into_iter().filter(|part| part.draft(&self.path).exists()) {
-            match Manifest::read(&self.path)
-                .ok()
-                .flatten()
-                .and_then(|manifest| manifest.draft_of(&self.path, part))
-            {
+            let manifest = Manifest::read(&self.path).ok().flatten();
+            match manifest.and_then(|manifest| manifest.draft_of(&self.path, part)) {
                 Some(_) => part.publish(&self.path)?,
                 None => disk::remove(&part.draft(&self.path))?,
             }
@@ -182,33 +178,31 @@ fn expect_no_foreign_files(folder: &Path) -> Result<(), Error> {
     };
     match owners.into_iter().find(is_in_the_way) {
         None => Ok(()),
-        Some((part, _)) => Err(Error::Input(format!(
+        Some((part, _)) => refuse!(
             "{} is not part of a run, and saving would overwrite it; move it, or choose another folder",
             part.path(folder).display()
-        ))),
+        ),
     }
 }
 
 fn expect_same_problem(saved: &str, asked: &Problem) -> Result<(), Error> {
+    // Format version 1 kept nothing of a problem in Rust.
+    if saved.is_empty() && asked.to_toml().is_none() {
+        return Ok(());
+    }
     let [saved, asked] = [saved, &problem_text(asked).unwrap_or_default()]
         .map(|text| text.parse::<toml::Table>().unwrap_or_default());
-    // These do not shape the training, but for `[train]`, whose effect is compared as settings.
-    let ignored = ["name", "description", "exact", "train"];
-    let changes = differences("", &saved, &asked, &ignored);
-    match changes.is_empty() {
-        true => Ok(()),
-        false => {
-            Err(Error::Input(format!("cannot resume with another problem: {}", changes.join("; "))))
-        }
+    let changes = differences("", &saved, &asked);
+    if !changes.is_empty() {
+        refuse!("cannot resume with another problem: {}", changes.join("; "));
     }
+    Ok(())
 }
 
-fn differences(
-    prefix: &str,
-    saved: &toml::Table,
-    asked: &toml::Table,
-    ignored: &[&str],
-) -> Vec<String> {
+fn differences(prefix: &str, saved: &toml::Table, asked: &toml::Table) -> Vec<String> {
+    // These do not shape the training, but for `[train]`, whose effect is compared as settings.
+    let at_top = matches!(prefix, "" | "recorded.");
+    let ignored: &[&str] = if at_top { &["name", "description", "exact", "train"] } else { &[] };
     let keys: BTreeSet<&String> =
         saved.keys().chain(asked.keys()).filter(|key| !ignored.contains(&key.as_str())).collect();
     let shown = |value: Option<&toml::Value>| match value.map(ToString::to_string) {
@@ -217,7 +211,7 @@ fn differences(
     };
     let describe = |key: &String| match (saved.get(key), asked.get(key)) {
         (Some(toml::Value::Table(saved)), Some(toml::Value::Table(asked))) => {
-            differences(&format!("{key}."), saved, asked, &[])
+            differences(&format!("{prefix}{key}."), saved, asked)
         }
         (saved, asked) if saved == asked => Vec::new(),
         (saved, asked) => vec![format!("{prefix}{key} was {}, now {}", shown(saved), shown(asked))],

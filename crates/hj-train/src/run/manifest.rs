@@ -1,20 +1,18 @@
 //! `run.json`: the format's version, what a solution holds besides weights, and checksums.
 
 use super::disk::{MANIFEST, Part, damaged};
-use crate::known::Known;
-use crate::scaling::Scaling;
-use crate::{Error, LossRecord, Settings};
+use crate::error::refuse;
+use crate::path::{Bounds, Scaling};
+use crate::{Error, FORMAT_VERSION, LossRecord, Settings};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::Path;
-
-/// The version of the run folder that this release writes, and the newest that it reads.
-pub const FORMAT_VERSION: u32 = 2;
 
 /// How every manifest starts.
 pub(super) const SIGNATURE: &[u8] = b"{\n  \"format\": \"hj-run\"";
 /// The start of its last entry, which is the CRC-32 of every byte before that start.
 const SEAL: &str = ",\n  \"crc32\": ";
+const ALTERED: &str = "it does not match its checksum, so it was altered after it was saved";
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Manifest {
@@ -25,8 +23,8 @@ pub(super) struct Manifest {
     pub settings: Settings,
     pub scaling: Scaling,
     /// Version 1 has neither of these.
-    #[serde(default)]
-    pub known: Known,
+    #[serde(default, rename = "known")]
+    pub bounds: Bounds,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub failure: Option<String>,
     pub history: Vec<LossRecord>,
@@ -48,10 +46,10 @@ pub(super) fn expect_known_version(path: &Path, version: u64) -> Result<(), Erro
     match version {
         0 => Err(damaged(path, "there is no format version 0")),
         _ if version <= FORMAT_VERSION.into() => Ok(()),
-        _ => Err(Error::Input(format!(
+        _ => refuse!(
             "{} has format version {version}, which is newer than this hj reads ({FORMAT_VERSION}); update hj",
             path.display()
-        ))),
+        ),
     }
 }
 
@@ -84,10 +82,7 @@ impl Manifest {
             serde_json::from_slice(&bytes).map_err(|error| damaged(&path, error))?;
         expect_known_version(&path, format_version)?;
         if body(&bytes).is_none_or(|body| seal(body) != bytes) {
-            return Err(damaged(
-                &path,
-                "it does not match its checksum, so it was altered after it was saved",
-            ));
+            return Err(damaged(&path, ALTERED));
         }
         serde_json::from_slice(&bytes).map_err(|error| damaged(&path, error))
     }
@@ -108,33 +103,22 @@ impl Manifest {
             return Ok(bytes);
         }
         let resized = |found: u64| {
-            damaged(
-                &path,
-                format!(
-                    "it has {found} bytes but was saved with {}, so it was cut short or altered",
-                    saved.bytes
-                ),
-            )
+            let sizes = format!("it has {found} bytes but was saved with {}", saved.bytes);
+            damaged(&path, sizes + ", so it was cut short or altered")
         };
         // Line ends may double a text's length; past that there is no need to read it.
-        if let Some(about) =
-            path.metadata().ok().filter(|about| about.len() / 2 > saved.bytes as u64)
-        {
-            return Err(resized(about.len()));
+        let found = path.metadata().map_or(0, |about| about.len());
+        if found / 2 > saved.bytes as u64 {
+            return Err(resized(found));
         }
-        let mut bytes = part
-            .read(&path)?
-            .ok_or_else(|| Error::Input(format!("{} is missing", path.display())))?;
+        let Some(mut bytes) = part.read(&path)? else { refuse!("{} is missing", path.display()) };
         if bytes.len() > saved.bytes && part.name.ends_with(".toml") {
             bytes.retain(|&byte| byte != b'\r');
         }
         match Digest::of(&bytes) {
             found if found == *saved => Ok(bytes),
             found if found.bytes != saved.bytes => Err(resized(found.bytes as u64)),
-            _ => Err(damaged(
-                &path,
-                "it does not match its checksum, so it was altered after it was saved",
-            )),
+            _ => Err(damaged(&path, ALTERED)),
         }
     }
 }

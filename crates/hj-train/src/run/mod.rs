@@ -11,13 +11,13 @@ mod manifest;
 mod tests;
 
 pub use folder::RunFolder;
-pub use manifest::FORMAT_VERSION;
 
-use crate::{Error, Solution};
+use crate::error::refuse;
+use crate::network::{Fitted, Weights};
+use crate::{Error, FORMAT_VERSION, Solution};
 use disk::{CHECKPOINT, MANIFEST, PROBLEM, WEIGHTS, damaged};
 use hj_problems::{Overrides, Problem};
 use manifest::{Digest, Manifest};
-use ndarray::Array2;
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -30,7 +30,7 @@ impl Solution {
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<(), Error> {
         let run = RunFolder::lock(&folder)?;
         if run.has_solution() || run.has_checkpoint() {
-            return Err(Error::Input(format!("{} already holds a run", folder.as_ref().display())));
+            refuse!("{} already holds a run", folder.as_ref().display());
         }
         run.save(self)
     }
@@ -38,26 +38,29 @@ impl Solution {
     /// Loads the run in `folder`.
     ///
     /// # Errors
-    /// If it is missing, unfinished, cut short, altered or of a newer format, or its problem was
-    /// Rust code (see [`load_for`](Self::load_for)).
+    /// If it is missing, unfinished, cut short, altered or of a newer format, or its problem
+    /// holds a custom operation (see [`load_for`](Self::load_for)).
     pub fn load(folder: impl AsRef<Path>) -> Result<Self, Error> {
         let folder = folder.as_ref();
-        let (manifest, path) = (finished_manifest(folder)?, PROBLEM.path(folder));
-        if !manifest.files.contains_key(PROBLEM.name) {
-            return Err(Error::Input(format!(
-                "the problem of {} was Rust code, which a run cannot hold; load it with `Solution::load_for`",
+        let manifest = finished_manifest(folder)?;
+        let unreadable = |cause: &dyn std::fmt::Display| {
+            let advice = "`Solution::load_for` opens it, given the problem";
+            Error::Input(format!(
+                "cannot read the problem of {}: {cause}. {advice}",
                 folder.display()
-            )));
+            ))
+        };
+        if !manifest.files.contains_key(PROBLEM.name) {
+            return Err(unreadable(&"it was Rust code, and is not saved"));
         }
-        let text = String::from_utf8(manifest.verified(folder, PROBLEM)?)
-            .map_err(|error| damaged(&path, error))?;
-        let problem = Problem::parse(&text, PROBLEM.name, &Overrides::new())
-            .map_err(|error| damaged(&path, error))?;
-        assemble(folder, manifest, &problem)
+        let text = manifest.verified(folder, PROBLEM)?;
+        let problem =
+            Problem::parse(&String::from_utf8_lossy(&text), PROBLEM.name, &Overrides::new());
+        assemble(folder, manifest, &problem.map_err(|error| unreadable(&error))?)
     }
 
-    /// Loads a run whose problem was Rust code. `problem` must be the one that it was trained on:
-    /// only its shape can be checked.
+    /// Loads a run whose problem holds Rust code, such as a custom [`Operation`](hj_ad::Operation).
+    /// `problem` must be the one that it was trained on: only its shape is checked.
     ///
     /// # Errors
     /// As for [`load`](Self::load), and if the weights do not fit `problem`.
@@ -67,18 +70,15 @@ impl Solution {
 }
 
 fn finished_manifest(folder: &Path) -> Result<Manifest, Error> {
-    let not_a_run = |cause: &str| Error::Input(format!("{} {cause}", folder.display()));
-    if !folder.is_dir() {
-        return Err(not_a_run(if folder.exists() {
-            "is a file, but a run is a folder"
-        } else {
-            "does not exist"
-        }));
-    }
-    Manifest::read(folder)?.ok_or_else(|| match CHECKPOINT.path(folder).exists() {
-        true => not_a_run("holds an unfinished run; repeat its `hj solve` command with --resume"),
-        false => not_a_run("is not a run: it has no run.json"),
-    })
+    let manifest = if folder.is_dir() { Manifest::read(folder)? } else { None };
+    let cause = match manifest {
+        Some(manifest) => return Ok(manifest),
+        None if CHECKPOINT.path(folder).exists() => "holds an unfinished run, which can be resumed",
+        None if folder.is_dir() => "is not a run: it has no run.json",
+        None if folder.exists() => "is a file, but a run is a folder",
+        None => "does not exist",
+    };
+    refuse!("{} {cause}", folder.display())
 }
 
 fn tensor_name(slab: usize, layer: usize) -> String {
@@ -92,43 +92,38 @@ fn assemble(folder: &Path, manifest: Manifest, problem: &Problem) -> Result<Solu
     let layers = |slab| {
         (0..).map_while(|layer| tensors.remove(&tensor_name(slab, layer))).collect::<Vec<_>>()
     };
-    let slabs: Vec<Vec<Array2<f32>>> =
-        (0..).map(layers).take_while(|layers| !layers.is_empty()).collect();
+    let slabs: Vec<Weights> = (0..).map(layers).take_while(|layers| !layers.is_empty()).collect();
     if let Some(stray) = tensors.keys().next() {
         return Err(damaged(&path, format!("the tensor `{stray}` belongs to no slab")));
     }
-    let Manifest { settings, scaling, known, failure, history, .. } = manifest;
-    Solution::from_parts(problem, settings, scaling, known, slabs, history)
-        .map(|solution| solution.failed(failure))
-        .map_err(|error| damaged(&MANIFEST.path(folder), error))
+    let Manifest { settings, scaling, bounds, failure, history, .. } = manifest;
+    let fitted = Fitted::new(problem, &settings, (scaling, bounds), slabs);
+    let fitted = fitted.map_err(|error| damaged(&MANIFEST.path(folder), error))?.into();
+    Ok(Solution { fitted, history: history.into(), failure })
 }
 
-/// The problem as its file, unless it is Rust code.
+/// The problem as it is saved, unless it was recorded from code and is too large.
 fn problem_text(problem: &Problem) -> Option<String> {
-    problem.to_toml().map(|text| text.replace('\r', ""))
+    Some(problem.to_text().replace('\r', "")).filter(|text| text.len() as u64 <= PROBLEM.max_bytes)
 }
 
 /// The files of a solution, with the manifest last.
 fn files_of(solution: &Solution) -> Vec<(disk::Part, Vec<u8>)> {
-    let tensors = solution.slabs.iter().enumerate().flat_map(|(slab, layers)| {
-        layers
-            .iter()
-            .enumerate()
-            .map(move |(layer, weights)| (tensor_name(slab, layer), weights.clone()))
-    });
-    let mut files = vec![(WEIGHTS, hj_nn::to_safetensors(&tensors.collect::<BTreeMap<_, _>>()))];
+    let (Fitted { network, slabs }, mut tensors) = (&*solution.fitted, BTreeMap::new());
+    for (slab, layers) in slabs.iter().enumerate() {
+        tensors.extend((0..).map(|layer| tensor_name(slab, layer)).zip(layers.clone()));
+    }
+    let mut files = vec![(WEIGHTS, hj_nn::to_safetensors(&tensors))];
     files.extend(problem_text(solution.problem()).map(|text| (PROBLEM, text.into_bytes())));
+    let digests = files.iter().map(|(part, bytes)| (part.name.to_owned(), Digest::of(bytes)));
     let manifest = Manifest {
         format: "hj-run".into(),
         format_version: FORMAT_VERSION,
         written_by: concat!("hj ", env!("CARGO_PKG_VERSION")).into(),
-        files: files
-            .iter()
-            .map(|(part, bytes)| (part.name.to_owned(), Digest::of(bytes)))
-            .collect(),
+        files: digests.collect(),
         settings: solution.settings().clone(),
-        scaling: solution.equation.scaling.clone(),
-        known: solution.equation.known,
+        scaling: network.equation.scaling.clone(),
+        bounds: network.equation.bounds,
         failure: solution.failure().map(Into::into),
         history: solution.history().to_vec(),
     };

@@ -2,6 +2,7 @@ use super::disk::Part;
 use super::*;
 use crate::Options;
 use hj_problems::catalogue;
+use ndarray::Array2;
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 use std::fs;
 use tempfile::{TempDir, tempdir};
@@ -25,8 +26,8 @@ fn assert_holds(folder: &Path, solution: &Solution) {
         solution.gradients(points.view()).unwrap()
     );
     assert_eq!(
-        (&loaded.slabs, loaded.settings(), loaded.history()),
-        (&solution.slabs, solution.settings(), solution.history())
+        (&loaded.fitted.slabs, loaded.settings(), loaded.history()),
+        (&solution.fitted.slabs, solution.settings(), solution.history())
     );
 }
 

@@ -3,6 +3,7 @@
 mod checking;
 mod failures;
 mod formats;
+mod handles;
 mod paths;
 mod repeatability;
 mod solving;

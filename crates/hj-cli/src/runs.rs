@@ -1,0 +1,68 @@
+//! Opens a run, and tells where it can be trusted.
+
+use crate::console;
+use crate::failure::{Failure, Result, refuse};
+use hj_train::{RunFolder, Solution};
+use ndarray::ArrayView2;
+use std::path::Path;
+
+/// Loads a run, with a warning if its training did not reach its end.
+pub fn open(run: &Path) -> Result<Solution> {
+    let name = run.display();
+    if RunFolder::is_unfinished(run) {
+        refuse!("{name} holds an unfinished run; repeat its `hj solve` command with --resume");
+    }
+    let solution = Solution::load(run)?;
+    if solution.failure().is_some() {
+        console::warn(&format!("the training of {name} diverged, and this is its best state"));
+    }
+    Ok(solution)
+}
+
+/// The times that a run was trained on, for a message.
+pub fn time_span(solution: &Solution) -> String {
+    match solution.times() {
+        (first, last) if first == last => format!("t = {last} alone"),
+        (first, last) => format!("{first} to {last}"),
+    }
+}
+
+/// Counts the points that lie where the solution was not trained.
+#[derive(Default)]
+pub struct Coverage {
+    points: usize,
+    outside: usize,
+    first_outside: Option<usize>,
+}
+
+impl Coverage {
+    pub fn count(&mut self, solution: &Solution, points: ArrayView2<f64>) {
+        for point in points.rows() {
+            self.points += 1;
+            if !solution.covers(point) {
+                self.outside += 1;
+                self.first_outside.get_or_insert(self.points);
+            }
+        }
+    }
+
+    pub fn warn(&self, solution: &Solution) {
+        if let Some(first) = self.first_outside {
+            let (outside, points, span) = (self.outside, self.points, time_span(solution));
+            console::warn(&format!(
+                "{outside} of {points} points are outside the trained domain or time span ({span}), the first being \
+                 point {first}. Their values are extrapolated and cannot be trusted"
+            ));
+        }
+    }
+
+    /// The library numbers points within the block that it was given.
+    pub fn locate(&self, error: hj_train::Error) -> Failure {
+        match Failure::from(error) {
+            Failure::Input(cause) if self.points > 0 => {
+                Failure::Input(format!("counting on from point {}, {cause}", self.points))
+            }
+            other => other,
+        }
+    }
+}

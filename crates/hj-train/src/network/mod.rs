@@ -1,0 +1,152 @@
+//! The network that stands for `U` on one slab.
+
+mod fitted;
+mod start;
+
+pub(crate) use fitted::{Fitted, Reader};
+
+use crate::Settings;
+use crate::path::{Equation, coast};
+use hj_ad::{Tape, Var, concat, grad};
+use hj_nn::{Mlp, Softplus, affine};
+use ndarray::Array2;
+use std::f64::consts::TAU;
+
+/// The coasting path's foot enters squashed to within this many half widths, since flows can expand.
+const FOOT_RANGE: f64 = 3.0;
+
+/// The matrices of one network.
+pub(crate) type Weights = Vec<Array2<f32>>;
+
+/// The network at a batch of points.
+pub(crate) struct Reading<'t> {
+    pub value: Var<'t>,
+    pub slope: Var<'t>,
+    /// The costate to steer by. On a flat bound the slope is 0, but the free value's still shows the way.
+    pub steering: Var<'t>,
+}
+
+/// A perceptron on `[position, coasting foot, g, ramp, time]`. Its outputs weight a list of features
+/// `[1, g, squares]`, whose sum is `U` or, if anchored, its change from `g`: a product is what a
+/// perceptron learns worst, and solutions are full of them. `g` is taken at the coasting foot.
+#[derive(Debug, Clone)]
+pub(crate) struct Network {
+    mlp: Mlp,
+    pub equation: Equation,
+    pub settings: Settings,
+    /// The axes that enter as they are, and those that enter as sines and cosines.
+    open: Vec<usize>,
+    wrapped: Vec<usize>,
+    squares: usize,
+}
+
+impl Network {
+    pub fn new(equation: &Equation, settings: &Settings) -> Self {
+        let is_open = |&axis: &usize| settings.harmonics == 0 || !equation.problem.periodic()[axis];
+        let (open, wrapped): (Vec<usize>, Vec<usize>) = (0..equation.dim()).partition(is_open);
+        let squares = if open.is_empty() { 0 } else { settings.squares };
+        let initial = usize::from(settings.initial_feature);
+        let position = open.len() + 2 * settings.harmonics * wrapped.len();
+        let times = 1 + usize::from(settings.anchor > 0.0);
+        let mut widths =
+            vec![position * (1 + usize::from(settings.coasting > 0)) + initial + times];
+        widths.push(settings.first_width);
+        widths.resize(settings.depth + 1, settings.width);
+        widths.push(1 + initial + squares);
+        let mlp = Mlp::new(&widths, Softplus(settings.beta));
+        Self { mlp, equation: equation.clone(), settings: settings.clone(), open, wrapped, squares }
+    }
+
+    /// The shapes of the perceptron's layers, and then of the layer whose outputs are squared.
+    pub fn shapes(&self) -> Vec<(usize, usize)> {
+        let squares = (self.squares > 0).then_some((self.open.len() + 1, self.squares));
+        self.mlp.shapes().into_iter().chain(squares).collect()
+    }
+
+    pub fn declare<'t>(&self, tape: &'t Tape) -> Vec<Var<'t>> {
+        self.shapes().into_iter().map(|(rows, cols)| tape.input(rows, cols)).collect()
+    }
+
+    /// The length of a slab, in scaled time.
+    pub fn slab_length(&self) -> f64 {
+        (self.settings.dt / self.equation.scaling.duration).min(self.equation.end_time())
+    }
+
+    /// The scaled times at which slab `index` starts and ends.
+    pub fn slab_span(&self, index: usize) -> (f64, f64) {
+        let start = index as f64 * self.slab_length();
+        (start, (start + self.slab_length()).min(self.equation.end_time()))
+    }
+
+    /// Whether `weights` have its shapes.
+    pub fn takes(&self, weights: &Weights) -> bool {
+        weights.iter().map(Array2::dim).eq(self.shapes())
+    }
+
+    /// Records `U` at positions `z` and times `s`, a time `elapsed` after the start of the slab.
+    pub fn value<'t>(&self, weights: &[Var<'t>], [z, elapsed, s]: [Var<'t>; 3]) -> Var<'t> {
+        self.equation.bounds.hold(self.free_value(weights, z, elapsed), self.equation.initial(z), s)
+    }
+
+    /// Records `U` and its gradients, with the same arguments as [`value`](Self::value).
+    pub fn read<'t>(&self, weights: &[Var<'t>], [z, elapsed, s]: [Var<'t>; 3]) -> Reading<'t> {
+        let (free, bounds) = (self.free_value(weights, z, elapsed), self.equation.bounds);
+        let (initial, [flat, sloped]) = (self.equation.initial(z), bounds.split());
+        // The slope of a jump is 0 on both sides, and shows no way across it.
+        let sloping = if self.equation.has_jumps { free } else { sloped.hold(free, initial, s) };
+        let steering = grad(sloping, z);
+        let slope = steering * flat.clear(free, initial, s, 0.0);
+        Reading { value: bounds.hold(free, initial, s), slope, steering }
+    }
+
+    /// Records `U` before it is held within its bounds.
+    pub fn free_value<'t>(&self, weights: &[Var<'t>], z: Var<'t>, elapsed: Var<'t>) -> Var<'t> {
+        let steps = self.settings.coasting;
+        let foot =
+            coast(&self.equation, [z, elapsed, elapsed * (1.0 / steps.max(1) as f64)], steps);
+        let at_foot = self.equation.initial(foot);
+        let initial = self.settings.initial_feature.then_some(at_foot);
+        z.tape().scope("the network", || {
+            let open = columns(z, &self.open);
+            let centred = elapsed * (2.0 / self.slab_length()) - 1.0;
+            let time = if self.settings.rescale { centred } else { elapsed };
+            let waves =
+                |z| self.angles(z).into_iter().flat_map(|angles| [angles.sin(), angles.cos()]);
+            let mut inputs: Vec<Var> = open.into_iter().chain(waves(z)).collect();
+            if self.settings.coasting > 0 {
+                let squashed = columns(foot, &self.open)
+                    .map(|y| y / (y * y * FOOT_RANGE.powi(-2) + 1.0).sqrt());
+                inputs.extend(squashed.into_iter().chain(waves(foot)));
+            }
+            let anchor = self.settings.anchor * self.slab_length();
+            let ramp = (anchor > 0.0).then(|| elapsed / (elapsed + anchor));
+            inputs.extend(initial.into_iter().chain(ramp).chain([time]));
+            let (perceptron, square_layer) = weights.split_at(self.settings.depth + 1);
+            let gates = self.mlp.forward(perceptron, concat(&inputs));
+
+            let squares =
+                open.zip(square_layer.first()).map(|(open, &layer)| affine(open, layer).square());
+            let (mut sum, mut used) = (gates.col(0), 1);
+            for feature in [initial, squares].into_iter().flatten() {
+                let count = feature.shape().cols();
+                sum += gates.cols(used..used + count).dot(feature) * (count as f64).sqrt().recip();
+                used += count;
+            }
+            ramp.map_or(sum, |ramp| sum * ramp + at_foot)
+        })
+    }
+
+    /// Each harmonic's angle on each wrapped axis, all of the first harmonic first.
+    fn angles<'t>(&self, z: Var<'t>) -> Option<Var<'t>> {
+        let periods = self.equation.periods();
+        let rates: Vec<f64> = self.wrapped.iter().map(|&axis| TAU / periods[axis]).collect();
+        let first = columns(z, &self.wrapped)? * z.tape().row(&rates);
+        Some(concat(&(1..=self.settings.harmonics).map(|k| first * k as f64).collect::<Vec<_>>()))
+    }
+}
+
+/// The chosen columns, if there are any.
+fn columns<'t>(z: Var<'t>, axes: &[usize]) -> Option<Var<'t>> {
+    let runs = axes.chunk_by(|a, b| a + 1 == *b).map(|run| z.cols(run[0]..run[0] + run.len()));
+    (!axes.is_empty()).then(|| concat(&runs.collect::<Vec<_>>()))
+}

@@ -1,0 +1,68 @@
+//! The coasting path: the one on which the costate, and so the control, stays at rest.
+
+use super::{Characteristic, Equation, Rounding, Scheme, State};
+use crate::Error;
+use crate::tables::rms;
+use hj_ad::{Program, Tape, Var, concat};
+use ndarray::{Array2, s};
+
+/// The numbers of steps that are tried.
+const LADDER: [usize; 13] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96];
+/// How far the feet may be off, as a share of their distance from the centre. The network mends the rest.
+const TOLERANCE: f64 = 3e-3;
+
+/// Where coasting back from `z` at the times `s` leads, in `steps` steps of `length`.
+pub(crate) fn coast<'t>(
+    equation: &Equation,
+    [z, s, length]: [Var<'t>; 3],
+    steps: usize,
+) -> Var<'t> {
+    let zero = z.tape().scalar(0.0);
+    let costate = zero.broadcast(z.shape());
+    let rate =
+        |at| State { costate: zero, ..equation.rate(State { costate, ..at }, Rounding::Sharp) };
+    let start = Characteristic::new(z, costate, s);
+    (0..steps).fold(start, |path, _| path.step(equation, Scheme::Rk4, length, &rate)).state.position
+}
+
+/// What coasting from sample points shows.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Coasting {
+    /// The fewest steps that place the feet well.
+    pub steps: usize,
+    /// The root mean square of `g` at the feet.
+    pub size: f64,
+}
+
+impl Coasting {
+    /// `None` if nothing moves, or some path or its end value is not finite.
+    pub fn measure(equation: &Equation, points: &Array2<f64>) -> Result<Option<Self>, Error> {
+        let (tape, dim) = (Tape::new(), equation.dim());
+        let (point, length) = (tape.batch_input(dim + 1), tape.batch_input(1));
+        let foot = coast(equation, [point.cols(0..dim), point.col(dim), length], 1);
+        let (next, initial) = (concat(&[foot, point.col(dim) - length]), equation.initial(foot));
+        let mut program = Program::<f64>::new(&[next, initial])?;
+        let mut feet = |steps: usize| -> Result<(Array2<f64>, f64), Error> {
+            program.set(point, points)?;
+            program.set(length, &(&points.slice(s![.., dim..]) / steps as f64))?;
+            for _ in 0..steps {
+                program.run()?;
+                program.set(point, &program.output(next).to_owned())?;
+            }
+            let (feet, initial) = (program.output(next), program.output(initial));
+            let is_finite = (feet.sum() + initial.sum()).is_finite();
+            let size = if is_finite { rms(initial) } else { f64::NAN };
+            Ok((feet.slice(s![.., ..dim]).to_owned(), size))
+        };
+        let mut found = None;
+        for steps in LADDER {
+            let ((coarse, size), (fine, _)) = (feet(steps)?, feet(2 * steps)?);
+            let moves = rms(&(&fine - &points.slice(s![.., ..dim]))) > 0.0;
+            found = (moves && size.is_finite()).then_some(Self { steps, size });
+            if size.is_finite() && rms(&(coarse - &fine)) < TOLERANCE * rms(&fine) {
+                break;
+            }
+        }
+        Ok(found)
+    }
+}

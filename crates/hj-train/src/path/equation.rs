@@ -1,0 +1,156 @@
+//! A problem in scaled variables, with its kinks optionally rounded off.
+
+use super::{Bounds, KinkScales, Rounding, Scaling, on_branch};
+use hj_ad::{Tape, Var, concat, grads, may_jump};
+use hj_problems::Problem;
+
+/// `U_s + H(z, ∇U, s) = 0`. All methods take and give scaled variables.
+#[derive(Debug, Clone)]
+pub(crate) struct Equation {
+    pub problem: Problem,
+    pub scaling: Scaling,
+    /// Empty until probed, which leaves every kink sharp.
+    pub kinks: Kinks,
+    pub bounds: Bounds,
+    /// Whether `g` may jump, and whether `g` or `H` may jump in `x`.
+    pub initial_jumps: bool,
+    pub has_jumps: bool,
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Kinks {
+    pub hamiltonian: KinkScales,
+    /// Those of `H` that depend on `p`, where the control switches.
+    pub switches: KinkScales,
+    pub initial: KinkScales,
+}
+
+/// The right-hand side of Hamilton's equations, forward in time.
+#[derive(Clone, Copy)]
+pub(crate) struct Flow<'t> {
+    pub hamiltonian: Var<'t>,
+    /// `∇_p H`.
+    pub velocity: Var<'t>,
+    /// `∇_z H`, with the costate held fixed.
+    pub force: Var<'t>,
+    /// The running cost `p · ∇_p H − H`. Rounding off a kink in `p` mixes the controls on its two
+    /// sides, and this is the true cost of that mixture: the rounding adds nothing to it.
+    pub cost: Var<'t>,
+}
+
+impl Equation {
+    pub fn new(problem: &Problem, scaling: Scaling) -> Self {
+        let (tape, (kinks, bounds)) = (Tape::new(), Default::default());
+        let [x, p, t] = [problem.dim(), problem.dim(), 1].map(|cols| tape.batch_input(cols));
+        let initial_jumps = may_jump(problem.initial(x), x, None);
+        let has_jumps = initial_jumps || may_jump(problem.hamiltonian(x, p, t), x, Some(p));
+        Self { problem: problem.clone(), scaling, kinks, bounds, initial_jumps, has_jumps }
+    }
+
+    pub fn dim(&self) -> usize {
+        self.problem.dim()
+    }
+
+    /// The domain's ends along each axis.
+    pub fn domain(&self) -> Vec<(f64, f64)> {
+        let scaled = |(axis, &(low, high))| {
+            (self.scaling.scaled_position(axis, low), self.scaling.scaled_position(axis, high))
+        };
+        self.problem.bounds().iter().enumerate().map(scaled).collect()
+    }
+
+    /// The length of `step` in half widths of the domain, along the open axis where it is longest.
+    pub fn half_widths<'t>(&self, step: Var<'t>) -> Var<'t> {
+        let axes = self.domain().into_iter().zip(self.problem.periodic());
+        let factors =
+            axes.map(|((low, high), &wraps)| if wraps { 0.0 } else { 2.0 / (high - low) });
+        (step * step.tape().row(&factors.collect::<Vec<_>>())).abs().row_max()
+    }
+
+    /// How far `z` is from the domain's centre, in the same measure.
+    pub fn distance<'t>(&self, z: Var<'t>) -> Var<'t> {
+        let centre: Vec<f64> = self.domain().iter().map(|(low, high)| 0.5 * (low + high)).collect();
+        self.half_widths(z - z.tape().row(&centre))
+    }
+
+    /// The number of switches between controls.
+    pub fn switch_count(&self) -> usize {
+        self.kinks.switches.iter().flatten().map(Vec::len).sum()
+    }
+
+    pub fn end_time(&self) -> f64 {
+        self.problem.t_end() / self.scaling.duration
+    }
+
+    pub fn hamiltonian<'t>(&self, z: Var<'t>, costate: Var<'t>, s: Var<'t>) -> Var<'t> {
+        let slopes: Vec<f64> = (0..self.dim()).map(|axis| self.scaling.slope(axis)).collect();
+        let (x, p) = (self.position(z), costate * z.tape().row(&slopes));
+        let value =
+            z.tape().scope("H", || self.problem.hamiltonian(x, p, s * self.scaling.duration));
+        value * (self.scaling.duration / self.scaling.spread)
+    }
+
+    /// `H` of a path that does not stop.
+    pub fn going_on<'t>(&self, z: Var<'t>, costate: Var<'t>, s: Var<'t>) -> Var<'t> {
+        let whole = self.hamiltonian(z, costate, s);
+        self.bounds.stop.map_or(whole, |stop| on_branch(whole, costate, stop.branch))
+    }
+
+    pub fn flow<'t>(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>, rounding: Rounding<'t>) -> Flow<'t> {
+        let costate = if let Rounding::Mixture(_) = rounding { p.stop_gradient() } else { p };
+        let (dim, both) = (self.dim(), concat(&[z, costate]));
+        let (position, own_costate) = (both.cols(0..dim), both.cols(dim..2 * dim));
+        let (sharp, mut own_width) =
+            (self.going_on(position, own_costate, s), z.tape().scalar(0.0));
+        let hamiltonian = match rounding {
+            Rounding::Sharp => sharp,
+            Rounding::Hyperbola(width) => {
+                own_width = width.broadcast(sharp.shape()).alias();
+                Rounding::Hyperbola(own_width).apply(sharp, both, &self.kinks.hamiltonian)
+            }
+            Rounding::Mixture(_) => rounding.apply(sharp, own_costate, &self.kinks.switches),
+        };
+        let slopes = grads(hamiltonian, &[both, own_width]);
+        let (force, velocity) = (slopes[0].cols(0..dim), slopes[0].cols(dim..2 * dim));
+        let cost = costate.dot(velocity) - hamiltonian + own_width.mul_or_zero(slopes[1]);
+        Flow { hamiltonian, velocity, force, cost }
+    }
+
+    pub fn initial<'t>(&self, z: Var<'t>) -> Var<'t> {
+        self.rounded_initial(z, Rounding::Sharp)
+    }
+
+    pub fn rounded_initial<'t>(&self, z: Var<'t>, rounding: Rounding<'t>) -> Var<'t> {
+        let z = z.alias();
+        let x = self.position(z);
+        let sharp = self.scaled_value(z.tape().scope("g", || self.problem.initial(x)));
+        rounding.apply(sharp, z, &self.kinks.initial)
+    }
+
+    pub fn dirichlet<'t>(&self, z: Var<'t>, s: Var<'t>) -> Option<Var<'t>> {
+        let (x, t) = (self.position(z), s * self.scaling.duration);
+        let value = z.tape().scope("the Dirichlet data", || self.problem.dirichlet(x, t))?;
+        Some(self.scaled_value(value))
+    }
+
+    /// The length of each periodic axis, and 0 for the others.
+    pub fn periods(&self) -> Vec<f64> {
+        let axes = self.domain().into_iter().zip(self.problem.periodic());
+        axes.map(|((low, high), &wraps)| if wraps { high - low } else { 0.0 }).collect()
+    }
+
+    /// The problem's own coordinates, with periodic axes wrapped into the domain.
+    fn position<'t>(&self, mut z: Var<'t>) -> Var<'t> {
+        let tape = z.tape();
+        if self.problem.periodic().contains(&true) {
+            let (lows, lengths): (Vec<f64>, Vec<f64>) =
+                self.domain().into_iter().map(|(low, high)| (low, high - low)).unzip();
+            z -= ((z - tape.row(&lows)) / tape.row(&lengths)).floor() * tape.row(&self.periods());
+        }
+        z * tape.row(&self.scaling.half_width) + tape.row(&self.scaling.centre)
+    }
+
+    fn scaled_value<'t>(&self, u: Var<'t>) -> Var<'t> {
+        (u - self.scaling.offset) * (1.0 / self.scaling.spread)
+    }
+}

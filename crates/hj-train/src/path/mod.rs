@@ -1,0 +1,15 @@
+//! The scaled equation, the walk along a path, and that path's value. Training, refining, tracing and
+//! checking all use these.
+
+mod bounds;
+mod characteristic;
+mod coasting;
+mod equation;
+mod kinks;
+mod scaling;
+mod scheme;
+mod walk;
+
+pub use scheme::Scheme;
+pub(crate) use {bounds::*, characteristic::*, coasting::*, equation::*, kinks::*};
+pub(crate) use {scaling::Scaling, scheme::State, walk::*};

@@ -1,0 +1,157 @@
+//! Chooses settings from what was measured of a problem. A number with no other source was tuned on
+//! the catalogue and on `cargo xtask stress`.
+
+use super::{Curvature, OptimizerKind, Options, Preset, Probe, Settings};
+use crate::path::Coasting;
+use crate::{Error, Scheme};
+
+/// The most hops of a rollout in the first round.
+const MOST_HOPS: f64 = 128.0;
+/// A hop keeps its costate's error small for a third of a turn.
+const HOPS_A_TURN: f64 = 3.0;
+/// The fewest hops where errors grow along a path, and where it can be born on a shock.
+const FEWEST_HOPS: [f64; 2] = [5.0, 10.0];
+/// The hops times the dimension where the control switches, since many dimensions need many paths;
+/// and the fewest and most hops that this may give.
+const SLIDING_HOPS: (f64, [f64; 2]) = (100.0, [8.0, 24.0]);
+/// A path slides along a switch to within a hop, so none may cross more than an eighth of a half width.
+const HOPS_A_HALF_WIDTH: f64 = 8.0;
+/// One characteristic serves while they spread by less than the first; past the second, hops do not help.
+const SPREADING: [f64; 2] = [4.0, 48.0];
+/// The turns that a hop is given steps for, however little it turns. A switch makes any scheme first order.
+const LEAST_TURNS: [f64; 2] = [0.1, 0.6];
+const MOST_SUBSTEPS: f64 = 256.0;
+/// By then the polish's steps have shrunk three hundredfold.
+const POLISH_STEPS: usize = 20;
+/// A solution that settles sooner than the network's part grows in needs a part that is singular at time 0.
+const LONGEST_ANCHOR: f64 = 0.05;
+/// A coasting path that ends where `g` is larger than this, in spreads of `u`, is far from any good one.
+const WILDEST_COASTING: f64 = 10.0;
+/// Above this dimension the fifth round gains too little for its cost.
+const MANY_DIMENSIONS: usize = 24;
+
+pub(super) fn choose(probe: &Probe, options: &Options) -> Result<Settings, Error> {
+    let mut settings = options.apply_to(match options.preset.unwrap_or_default() {
+        Preset::Paper => paper(probe, options),
+        preset => ours(probe, options, preset)?,
+    });
+    if options.first_round.is_none() && (options.steps.is_some() || settings.settle == 0.0) {
+        settings.first_round = settings.steps;
+    }
+    Ok(settings)
+}
+
+/// Section 4 of the paper. What it does not have is left at 0 or off.
+fn paper(probe: &Probe, options: &Options) -> Settings {
+    let t_end = probe.equation.problem.t_end();
+    let dt = options.dt.unwrap_or(if probe.is_straight() { t_end } else { t_end / 10.0 });
+    let steps = 200_000_usize.div_ceil(super::settings::slab_count(dt, t_end));
+    Settings {
+        steps,
+        first_round: steps,
+        batch: 5000,
+        rate: 1e-3,
+        dt,
+        depth: 6,
+        width: 64,
+        first_width: options.width.unwrap_or(64),
+        beta: 100.0,
+        boundary_weight: 0.1,
+        ..Settings::unaided()
+    }
+}
+
+fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Error> {
+    let (equation, straight) = (&probe.equation, probe.is_straight());
+    let (dim, dt) = (equation.dim(), options.dt.unwrap_or(equation.problem.t_end()));
+    let slab_share = (dt / equation.problem.t_end()).min(1.0);
+    let (one_slab, is_linear) = (slab_share == 1.0, probe.curvature == Curvature::Linear);
+    // Euler's method is exact on straight characteristics.
+    let scheme = options.scheme.unwrap_or(if straight { Scheme::Euler } else { Scheme::Rk4 });
+    let papers_slabs = scheme == Scheme::Euler && !straight && options.dt.is_some();
+    let polished = options.polish.is_some_and(|steps| steps > 0);
+    let one_hop = papers_slabs || polished || options.final_time_only == Some(true);
+    let hops = if one_hop { 1.0 } else { (hops(probe) * slab_share).ceil() };
+    let lookback = options.lookback.unwrap_or(hops.recip());
+    let least_turns = LEAST_TURNS[usize::from(probe.switches() && probe.depends_on_x)];
+    let turns = (probe.stiffness * slab_share * lookback).max(least_turns);
+    let substeps = if straight || papers_slabs { 1.0 } else { turns * scheme.steps_a_turn() };
+    let one_line = straight && probe.curvature.bound_sign() != 0.0 && one_slab && lookback == 1.0;
+
+    // With no control or a bounded one, the best paths stay near the coasting one.
+    let coasts = one_slab && options.coasting != Some(0) && (is_linear || probe.kinked_hamiltonian);
+    let coasting = coasts.then(|| Coasting::measure(equation, &probe.points)).transpose()?;
+    let coasting = coasting.flatten().filter(|found| is_linear || found.size < WILDEST_COASTING);
+    // A network that is given a jump or a kink of `g` keeps it whole. That suits one that only the
+    // drift moves, and a kink that the control's switches keep sharp.
+    let only_drifts = coasting.is_some() && is_linear && equation.bounds.stop.is_none();
+    let keeps_kinks =
+        probe.switches() || (probe.keeps_shape && probe.curvature != Curvature::Mixed);
+    let suits = !equation.initial_jumps && (keeps_kinks || !probe.kinked_initial);
+    let initial_feature = options.initial_feature.unwrap_or(only_drifts || suits);
+    let anchor = LONGEST_ANCHOR.min(probe.spreading.recip());
+    // A path's gradient misses every jump, and Euler's is too rough to be of use.
+    let has_gradients = !(equation.has_jumps || (papers_slabs && is_linear));
+
+    let (depth, width, batch, first_round, rounds, settle) = match preset {
+        Preset::Fast => (3, 64, 256, 1500, 1, 0.0),
+        Preset::Accurate => (4, 96, 512, 6000, 5, 1e-8),
+        _ => (3, 64, 256, 1500, if dim > MANY_DIMENSIONS { 4 } else { 5 }, 1.5e-7),
+    };
+    let steps = (first_round * ((1 << rounds) - 1)) as f64 * slab_share;
+    let width = options.width.unwrap_or(width);
+    Ok(Settings {
+        preset,
+        steps: (steps as usize).max(first_round * rounds.min(3)),
+        first_round,
+        settle,
+        batch,
+        optimizer: OptimizerKind::Soap,
+        rate: if options.optimizer == Some(OptimizerKind::Adam) { 3e-3 } else { 1e-2 },
+        dt,
+        scheme,
+        substeps: substeps.min(MOST_SUBSTEPS).ceil() as usize,
+        lookback,
+        smoothing: 0.8,
+        polish: if one_line && !equation.kinks.initial.is_empty() { POLISH_STEPS } else { 0 },
+        // The nodes of a path crowd together, which in many dimensions leaves most of the window bare.
+        follow: (1.0 - 4.0 * lookback).clamp(0.4, 0.8),
+        depth,
+        width,
+        // A corner along an axis takes two units on each side of it.
+        first_width: (4 * dim).next_multiple_of(16).min(256).max(width),
+        beta: 10.0,
+        rescale: true,
+        harmonics: 1,
+        initial_feature,
+        // In few dimensions a perceptron learns squares well enough, and they extrapolate worse.
+        squares: if dim > 3 && !probe.keeps_shape { (2 * dim).clamp(16, 128) } else { 0 },
+        anchor: if initial_feature && one_slab { anchor } else { 0.0 },
+        coasting: coasting.map_or(0, |found| found.steps),
+        bounded: true,
+        // In many dimensions the gradient holds most of what a point can teach.
+        costate_weight: if has_gradients { 0.3 * (dim as f64 / 4.0).sqrt().max(1.0) } else { 0.0 },
+        boundary_weight: 1.0,
+        robustness: 16.0,
+        ..Settings::unaided()
+    })
+}
+
+/// The hops into which a path over the whole time span is cut, each steered anew by the network.
+fn hops(probe: &Probe) -> f64 {
+    let (equation, (budget, [fewest, most])) = (&probe.equation, SLIDING_HOPS);
+    let is_tame = probe.is_straight() && probe.spreading < SPREADING[0] && !probe.is_partial;
+    let turning = (HOPS_A_TURN * probe.stiffness).max(probe.spreading.min(SPREADING[1]));
+    let travel = HOPS_A_HALF_WIDTH * probe.speed / (equation.switch_count().max(1) as f64).sqrt();
+    let sliding = (budget / equation.dim() as f64).clamp(fewest, most).max(travel);
+    let hops = match probe.curvature {
+        // The costate does not steer.
+        Curvature::Linear if equation.bounds.stop.is_none() => 1.0,
+        _ if probe.switches() => sliding.max(probe.stiffness),
+        Curvature::Mixed => turning.max(FEWEST_HOPS[1]),
+        // An error in the costate moves the foot, which costs the more, the more `g` is curved.
+        _ if is_tame => 1.0,
+        _ => turning.max(FEWEST_HOPS[0]),
+    };
+    hops.min(MOST_HOPS)
+}

@@ -1,0 +1,264 @@
+//! The settings of a run, and the options that override the rules' choice of them.
+
+use crate::error::refuse;
+use crate::{Error, Scheme};
+use hj_problems::Problem;
+use serde::{Deserialize, Serialize};
+
+/// A starting point for all settings.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Preset {
+    /// A first look in seconds.
+    Fast,
+    /// The rules' choice.
+    #[default]
+    Default,
+    /// A larger network, trained several times as long.
+    Accurate,
+    /// The paper's recipe, with none of our aids.
+    Paper,
+}
+
+/// The optimiser and its schedule.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum OptimizerKind {
+    /// Adam.
+    Adam,
+    /// SOAP.
+    Soap,
+}
+
+/// The value of a setting that adds nothing to the paper's method.
+trait Off {
+    const OFF: Self;
+}
+
+macro_rules! off {
+    ($($kind:ty = $value:expr),*) => { $(impl Off for $kind { const OFF: Self = $value; })* };
+}
+
+off!(u64 = 0, usize = 0, f64 = 0.0, bool = false);
+off!(Preset = Self::Paper, OptimizerKind = Self::Adam, Scheme = Self::Euler);
+
+macro_rules! settings {
+    ($($(#[doc = $doc:literal])+ $(#[serde($serde:meta)])? $name:ident: $kind:ty $(= $range:expr)?,)*) => {
+        /// Every choice that shapes a run. With the problem, they fix the result to the last bit.
+        #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+        #[non_exhaustive]
+        pub struct Settings {
+            $($(#[doc = $doc])+ $(#[serde($serde)])? pub $name: $kind,)*
+        }
+
+        /// The [`Settings`] that the user has fixed. Rules choose the others.
+        #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+        #[serde(deny_unknown_fields)]
+        #[must_use]
+        pub struct Options {
+            $(#[serde(skip_serializing_if = "Option::is_none")] pub(crate) $name: Option<$kind>,)*
+        }
+
+        impl Options {
+            /// The name of every setting, as `[train]` and [`set`](Self::set) spell it.
+            pub const KEYS: &[&str] = &[$(stringify!($name)),*];
+
+            $($(#[doc = $doc])+ pub fn $name(self, value: $kind) -> Self {
+                Self { $name: Some(value), ..self }
+            })*
+
+            /// These options, with `others` wherever they are silent.
+            pub fn or(self, others: Self) -> Self {
+                Self { $($name: self.$name.or(others.$name),)* }
+            }
+
+            pub(crate) fn apply_to(&self, settings: Settings) -> Settings {
+                Settings { $($name: self.$name.unwrap_or(settings.$name),)* }
+            }
+
+            /// Checks each value against its own limits.
+            pub(crate) fn validate(&self) -> Result<(), String> {
+                $($(if let Some(value) = self.$name.filter(|value| !$range.contains(value)) {
+                    let (name, low, high) = (stringify!($name), *$range.start(), *$range.end());
+                    return Err(format!("`{name}` must be from {low:?} to {high:?}, not {value:?}"));
+                })?)*
+                Ok(())
+            }
+        }
+
+        impl Settings {
+            /// One Euler step along each path, Adam, and every other setting at 0 or off.
+            pub(super) fn unaided() -> Self {
+                Self { substeps: 1, lookback: 1.0, ..Self { $($name: Off::OFF,)* } }
+            }
+        }
+
+        impl From<&Settings> for Options {
+            fn from(settings: &Settings) -> Self {
+                Self { $($name: Some(settings.$name),)* }
+            }
+        }
+    };
+}
+
+settings! {
+    // Effort
+    /// Where the other settings start from.
+    preset: Preset,
+    /// The seed of the initial weights and of the training points.
+    seed: u64 = 0..=i64::MAX as u64,
+    /// The most steps that one slab takes.
+    steps: usize = 1..=100_000_000,
+    /// The steps of a slab's first round. Each further round is twice as long as the one before.
+    first_round: usize = 1..=100_000_000,
+    /// Training stops early once a round changes `u` by less than this, as a mean square over the
+    /// variance of `u`. The bar is five times as loose for each round after the second.
+    settle: f64 = 0.0..=1.0,
+    /// The points in a step.
+    batch: usize = 1..=1_000_000,
+    /// The optimiser.
+    optimizer: OptimizerKind,
+    /// The highest learning rate.
+    rate: f64 = 1e-12..=1e3,
+    // Paths
+    /// The length of a time slab.
+    dt: f64 = 1e-300..=1e300,
+    /// How characteristics are integrated.
+    scheme: Scheme,
+    /// The scheme's steps along one characteristic.
+    substeps: usize = 1..=256,
+    /// The mean part of a slab that a characteristic is followed for, before the network steers it
+    /// anew. At 1 it reaches the slab's start in one hop.
+    lookback: f64 = 1e-3..=1.0,
+    /// The relative width over which kinks are rounded off when training starts. At 0 they are sharp.
+    smoothing: f64 = 0.0..=10.0,
+    /// The descent steps that improve the costate before the formula is read. They need a convex or
+    /// concave `H`, and act only with a `lookback` of 1.
+    polish: usize = 0..=256,
+    /// The share of a batch that is drawn from along the rollouts, and not from their heads.
+    follow: f64 = 0.0..=0.9,
+    // The network
+    /// The number of hidden layers.
+    depth: usize = 1..=32,
+    /// The width of the hidden layers after the first.
+    width: usize = 1..=1024,
+    /// The width of the first hidden layer.
+    first_width: usize = 1..=1024,
+    /// The sharpness β of the softplus activation.
+    beta: f64 = 1e-3..=1e4,
+    /// Whether space, time and value are scaled to the order of 1.
+    rescale: bool,
+    /// The sine and cosine pairs that stand for a periodic axis. At 0 periodicity is only a penalty.
+    harmonics: usize = 0..=32,
+    /// Whether the network is given `g(x)`.
+    initial_feature: bool,
+    /// The number of learned squares `(a·x + b)²` that join the output.
+    squares: usize = 0..=1024,
+    /// Above 0, `u` is `g` at time 0 by construction, and the network's own part grows in over this
+    /// share of the time. It needs one slab.
+    #[serde(default)]
+    anchor: f64 = 0.0..=1e3,
+    /// The RK4 steps of the coasting path, on which the control rests. The network is given its foot,
+    /// and `g` is taken there. At 0 there is none. It needs one slab.
+    #[serde(default)]
+    coasting: usize = 0..=256,
+    /// Whether `u` is held within the bounds that the comparison principle gives.
+    #[serde(default)]
+    bounded: bool,
+    // The loss
+    /// The weight of the mismatch between the costate and the gradient of the path's cost.
+    costate_weight: f64 = 0.0..=1e6,
+    /// The weight of the boundary penalty.
+    boundary_weight: f64 = 0.0..=1e6,
+    /// Residuals count linearly beyond this multiple of their running mean. At 0 all are squared.
+    robustness: f64 = 0.0..=1e6,
+    /// Whether to train at the final time alone.
+    final_time_only: bool,
+    /// Retired: it is accepted, and has no effect.
+    bound_weight: f64 = 0.0..=1e6,
+}
+
+impl Options {
+    /// Leaves everything to the rules.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The `[train]` section of a problem file.
+    ///
+    /// # Errors
+    /// If a key is unknown or its value is wrong.
+    pub fn from_problem(problem: &Problem) -> Result<Self, Error> {
+        problem.train().iter().try_fold(Self::new(), |options, (key, text)| {
+            let located = |error: Error| problem.train_error(key, &error.to_string()).to_string();
+            options.set(key, text).map_err(|error| Error::Input(located(error)))
+        })
+    }
+
+    /// Sets the setting called `key` from the text of its value.
+    ///
+    /// # Errors
+    /// If the key is unknown or the value is wrong.
+    pub fn set(self, key: &str, text: &str) -> Result<Self, Error> {
+        let value = text.trim().parse().unwrap_or_else(|_| match text.trim().parse() {
+            Ok(number) => toml::Value::Float(number),
+            Err(_) => toml::Value::String(text.trim().to_owned()),
+        });
+        Ok(Self::single(&key.trim().replace('-', "_"), value).map_err(Error::Input)?.or(self))
+    }
+
+    fn single(key: &str, mut value: toml::Value) -> Result<Self, String> {
+        if !Self::KEYS.contains(&key) {
+            let likeness = |known: &str| strsim::jaro_winkler(key, known);
+            let best = Self::KEYS.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+            let hint = match best.filter(|best| likeness(best) > MISSPELLING) {
+                Some(best) => format!("did you mean `{best}`?"),
+                None => format!("the settings are {}", Self::KEYS.join(", ")),
+            };
+            return Err(format!("unknown setting `{key}`; {hint}"));
+        }
+        // People write `1e4` for a count.
+        if let Some(whole) = value.as_float().filter(|v| v.fract() == 0.0 && v.abs() < 1e15) {
+            value = toml::Value::Integer(whole as i64);
+        }
+        let parsed = toml::Table::from_iter([(key.to_owned(), value)]).try_into::<Self>();
+        let options = parsed.map_err(|error| format!("`{key}`: {}", error.message()))?;
+        options.validate().map(|()| options)
+    }
+}
+
+/// The least likeness, from 0 to 1, of a misspelt key to the one that was meant.
+const MISSPELLING: f64 = 0.8;
+/// The settings whose rules have changed since format version 1. A run of then keeps its own.
+const RULED_ANEW: &str = "substeps lookback initial_feature bound_weight costate_weight polish \
+                          smoothing follow bounded anchor coasting";
+
+impl Settings {
+    /// Checks that a run that was saved with these, in format `version`, is the one that `asked` describes.
+    pub(crate) fn expect_same(&self, asked: &Self, version: u32) -> Result<(), Error> {
+        let [saved, asked] = [self, asked].map(|settings| serde_json::json!(settings));
+        let compared = Options::KEYS
+            .iter()
+            .filter(|&&key| version > 1 || RULED_ANEW.split(' ').all(|new| new != key));
+        let changes: Vec<String> = compared
+            .filter(|key| saved[key] != asked[key])
+            .map(|key| format!("{key} was {}, now {}", saved[key], asked[key]))
+            .collect();
+        if !changes.is_empty() {
+            refuse!("cannot resume with other settings: {}", changes.join("; "));
+        }
+        Ok(())
+    }
+
+    /// The number of slabs that cover the times up to `t_end`.
+    pub fn slabs(&self, t_end: f64) -> usize {
+        slab_count(self.dt, t_end)
+    }
+}
+
+/// A `dt` that divides `t_end` but for rounding leaves no sliver of a slab.
+pub(super) fn slab_count(dt: f64, t_end: f64) -> usize {
+    ((t_end / dt * (1.0 - 1e-9)).ceil() as usize).max(1)
+}

@@ -1,0 +1,117 @@
+//! A solution, as one function of `(x, t)`: its values, and the paths that it steers. Only this file
+//! knows that a network is behind it.
+
+mod evaluator;
+mod refine;
+mod trace;
+mod tracer;
+
+pub(crate) use refine::{Effort, Search};
+pub use {evaluator::Evaluator, refine::Refiner, trace::Trace};
+
+use crate::network::{Fitted, Reader};
+use crate::plan::Probe;
+use crate::{Error, Settings};
+use hj_problems::Problem;
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
+use std::sync::Arc;
+
+/// The share of an axis by which a point that went through `f32` or text may lie outside it.
+const SLACK: f64 = 1e-6;
+
+/// A function of `(x, t)` that is cheap to clone. Points are rows `x1, …, xd, t`; periodic axes wrap.
+/// Outside the domain and the time span its values mean nothing: see [`covers`](Self::covers).
+#[derive(Debug, Clone)]
+pub struct Solution {
+    pub(crate) fitted: Arc<Fitted>,
+    pub(crate) history: Arc<[LossRecord]>,
+    pub(crate) failure: Option<String>,
+}
+
+/// The loss at one point of training. It is the mean square of `u − R`, and is not the error.
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct LossRecord {
+    /// The slab, from 0.
+    pub slab: usize,
+    /// The steps so far, in all slabs.
+    pub step: usize,
+    /// The geometric mean of the loss since the record before.
+    pub loss: f64,
+}
+
+/// `u` and its first derivatives, with one row or entry for each point.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Gradients {
+    /// The value.
+    pub u: Array1<f64>,
+    /// The gradient in `x`.
+    pub p: Array2<f64>,
+    /// The derivative in `t`.
+    pub u_t: Array1<f64>,
+}
+
+impl Solution {
+    /// The problem that it solves.
+    pub fn problem(&self) -> &Problem {
+        &self.fitted.network.equation.problem
+    }
+
+    /// The settings that it was trained with.
+    pub fn settings(&self) -> &Settings {
+        &self.fitted.network.settings
+    }
+
+    /// The loss over the course of training.
+    pub fn history(&self) -> &[LossRecord] {
+        &self.history
+    }
+
+    /// Why its training stopped early, if it is what [`Trainer::salvage`](crate::Trainer::salvage) kept.
+    pub fn failure(&self) -> Option<&str> {
+        self.failure.as_deref()
+    }
+
+    /// Whether `point` lies where the solution was trained, give or take rounding.
+    pub fn covers(&self, point: ArrayView1<f64>) -> bool {
+        let (problem, times) = (self.problem(), self.times());
+        let mut axes = point.iter().zip(problem.bounds()).zip(problem.periodic());
+        let within = |value, (low, high), slack: f64| (low - slack..=high + slack).contains(&value);
+        point.len() == problem.dim() + 1
+            && within(point[problem.dim()], times, SLACK * times.1)
+            && axes.all(|((&x, &ends), &wraps)| wraps || within(x, ends, SLACK * (ends.1 - ends.0)))
+    }
+
+    /// The first and the last time that it covers.
+    pub fn times(&self) -> (f64, f64) {
+        let end = self.problem().t_end();
+        (if self.settings().final_time_only { end } else { 0.0 }, end)
+    }
+
+    /// Within how many half widths of the centre its gradient is fit to steer by, if beyond the domain.
+    fn steers_within(&self, probe: &Probe) -> Option<f64> {
+        let settings = self.settings();
+        (settings.lookback < 1.0 && settings.follow > 0.0).then(|| probe.trusted_distance(settings))
+    }
+
+    fn reader(&self, steers: bool) -> Result<Reader, Error> {
+        Reader::new(&self.fitted, steers)
+    }
+
+    /// `u` at each point.
+    ///
+    /// # Errors
+    /// Unless `points` has `d + 1` columns of finite numbers.
+    pub fn values(&self, points: ArrayView2<f64>) -> Result<Array1<f64>, Error> {
+        self.evaluator()?.values(points)
+    }
+
+    /// `u`, `∇u` and `u_t` at each point.
+    ///
+    /// # Errors
+    /// Unless `points` has `d + 1` columns of finite numbers.
+    pub fn gradients(&self, points: ArrayView2<f64>) -> Result<Gradients, Error> {
+        self.evaluator()?.gradients(points)
+    }
+}

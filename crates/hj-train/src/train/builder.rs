@@ -1,0 +1,121 @@
+//! Starts a run, or resumes one.
+
+use super::checkpoint::{self, FORMAT_VERSION, Memory};
+use super::loss::{ExtraLoss, Terms};
+use super::slab::Slab;
+use super::trainer::{MAX_RETRIES, Trainer};
+use crate::error::refuse;
+use crate::network::Network;
+use crate::plan::Recipe;
+use crate::{Error, Options, Solution, Watcher};
+use hj_ad::{Device, Var};
+use hj_problems::Problem;
+use std::sync::Arc;
+
+/// Trains with `options`, and wherever they are silent, the problem's `[train]` section and the rules.
+///
+/// # Errors
+/// As for [`TrainerBuilder::build`] and [`Trainer::step`].
+pub fn solve(problem: &Problem, options: Options) -> Result<Solution, Error> {
+    Trainer::builder(problem).options(options).build()?.run(|_| {})
+}
+
+/// Sets up a [`Trainer`].
+#[must_use]
+pub struct TrainerBuilder<'a> {
+    problem: Problem,
+    options: Options,
+    device: Device,
+    checkpoint: Option<&'a [u8]>,
+    extra_losses: Vec<ExtraLoss>,
+    watcher: Watcher,
+}
+
+impl Trainer {
+    /// Starts setting up a run on `problem`.
+    pub fn builder(problem: &Problem) -> TrainerBuilder<'static> {
+        let (options, device, checkpoint, extra_losses, watcher) = Default::default();
+        TrainerBuilder {
+            problem: problem.clone(),
+            options,
+            device,
+            checkpoint,
+            extra_losses,
+            watcher,
+        }
+    }
+}
+
+impl<'a> TrainerBuilder<'a> {
+    /// Overrides the problem's `[train]` section and the rules.
+    pub fn options(self, options: Options) -> Self {
+        Self { options, ..self }
+    }
+
+    /// Where to train. The default is the CPU.
+    pub fn device(self, device: &Device) -> Self {
+        Self { device: device.clone(), ..self }
+    }
+
+    /// Goes on from the bytes of [`Trainer::checkpoint`], to the same bits as an unbroken run.
+    pub fn resume(self, checkpoint: &'a [u8]) -> Self {
+        Self { checkpoint: Some(checkpoint), ..self }
+    }
+
+    /// Reports each step to `watcher`. If it cancels one, the trainer is whole and can be checkpointed.
+    pub fn watcher(self, watcher: Watcher) -> Self {
+        Self { watcher, ..self }
+    }
+
+    /// Adds a term to the loss. `term` gives one value for each row, in the units of `u²`, and its
+    /// mean is added.
+    pub fn extra_loss(
+        mut self,
+        term: impl for<'t> Fn(Terms<'t>) -> Var<'t> + Send + Sync + 'static,
+    ) -> Self {
+        self.extra_losses.push(Arc::new(term));
+        self
+    }
+
+    /// Probes the problem, chooses the settings and compiles the first step.
+    ///
+    /// # Errors
+    /// If a setting is out of range or does not suit the problem, the checkpoint is damaged or has
+    /// other settings, or the device fails.
+    pub fn build(self) -> Result<Trainer, Error> {
+        let Self { problem, options, device, checkpoint, extra_losses, watcher } = self;
+        let blind = problem.without_exact();
+        let mut recipe = Recipe::choose(&blind, &options.or(Options::from_problem(&problem)?))?;
+        let mut memory = Memory { version: FORMAT_VERSION, ..Memory::default() };
+        let saved = checkpoint.map(checkpoint::read).transpose()?;
+        if let Some((header, _, remembered)) = &saved {
+            header.settings.expect_same(&recipe.settings, remembered.version)?;
+            if header.settings != recipe.settings {
+                recipe = Recipe::choose(&blind, &Options::from(&header.settings))?;
+            }
+            memory = remembered.clone();
+        }
+        let network = Network::new(&recipe.equation, &recipe.settings);
+        recipe.enforce_limits(network.shapes().iter().map(|(rows, cols)| rows * cols).sum())?;
+        let (slabs, done) = (recipe.settings.slabs(problem.t_end()), memory.finished.len());
+        let fits = memory.finished.iter().all(|weights| network.takes(weights));
+        if done > slabs || !fits || memory.log.retries > MAX_RETRIES {
+            refuse!("the checkpoint does not fit its settings");
+        }
+        let reasons = recipe.reasons();
+        let mut slab =
+            Slab::new(recipe, extra_losses, device, &memory.finished[..done.min(slabs - 1)])?;
+        if let Some((header, mut now, _)) = saved {
+            // Each is restored, which checks its shapes.
+            for state in [&mut memory.last_round, &mut memory.last_good, &mut now] {
+                if header.version.is_none() {
+                    slab.migrate(state);
+                }
+                slab.restore(state)?;
+            }
+        } else {
+            (memory.last_good, memory.last_round) = (slab.snapshot()?, slab.snapshot()?);
+        }
+        Ok(Trainer { problem, reasons, slab, memory, watcher, failure: None })
+    }
+}

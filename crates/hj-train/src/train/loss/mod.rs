@@ -1,0 +1,168 @@
+//! The loss of one slab: the implicit formula, and the terms that steer it to the viscosity solution.
+
+use super::targets::Formula;
+use crate::Preset;
+use crate::path::Rounding;
+use crate::plan::{Curvature, Recipe};
+use hj_ad::{Tape, Var, grad};
+use std::sync::Arc;
+
+/// How fast the target network follows the weights.
+const TARGET_RATE: f64 = 0.2;
+/// How fast the usual residual follows the residuals, each counted up to a multiple of it and up to a cap.
+const USUAL_RATE: f64 = 0.02;
+const USUAL_CAPS: (f64, f64) = (5.0, 0.3);
+/// Residuals under this are the rounding of `f32`.
+const LEAST_RESIDUAL: f64 = 1e-6;
+/// The most by which Huber's threshold lies past the usual residual.
+const WIDEST_THRESHOLD: f64 = 0.02;
+/// The share of the free value's excess over a bound that counts as a residual. It keeps that value
+/// near the bound, where its slope still means something.
+const LEAK: f64 = 0.1;
+/// A target this near a bound lies on it, where the path's gradient says nothing of the free value.
+const ON_A_BOUND: f64 = 1e-5;
+/// The weight of a target that is worse than the network's value. A switch that comes late can only
+/// make a path worse, never better.
+const WORSE_PATH_WEIGHT: f64 = 0.4;
+
+/// What an [extra loss term](crate::TrainerBuilder::extra_loss) can use: the training points of one
+/// step and the network there, in the problem's own units, one row a point.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Terms<'t> {
+    /// The positions.
+    pub x: Var<'t>,
+    /// The times.
+    pub t: Var<'t>,
+    /// The network's value.
+    pub u: Var<'t>,
+    /// Its gradient in `x`.
+    pub p: Var<'t>,
+    /// Its derivative in `t`.
+    pub u_t: Var<'t>,
+}
+
+pub(crate) type ExtraLoss = Arc<dyn for<'t> Fn(Terms<'t>) -> Var<'t> + Send + Sync>;
+
+/// The inputs and results of the recorded loss.
+pub(super) struct Loss<'a, 't> {
+    pub formula: Formula<'a, 't>,
+    /// Rows `[z, s]`; with rollouts, `[z, s, value target, gradient target]`.
+    pub points: Var<'t>,
+    /// Rows `[z, s, outward normal]` on the faces.
+    pub face_points: Option<Var<'t>>,
+    /// Running means, each with its next value: first the target network, if there are rollouts, then
+    /// the usual size of the residuals.
+    pub averages: Vec<(Var<'t>, Var<'t>)>,
+    pub objective: Var<'t>,
+    /// The mean square of `U − R`.
+    pub residual: Var<'t>,
+    /// `R`.
+    pub target: Var<'t>,
+}
+
+impl<'a, 't> Loss<'a, 't> {
+    pub fn record(tape: &'t Tape, recipe: &'a Recipe, extras: &[ExtraLoss], slab: usize) -> Self {
+        let (Recipe { equation, settings, probe }, dim) = (recipe, recipe.equation.dim());
+        let columns = (dim + 1) * (1 + usize::from(recipe.has_rollouts()));
+        let (points, formula) = (tape.batch_input(columns), Formula::declare(tape, recipe, slab));
+        let target_network = recipe.has_rollouts().then(|| formula.network.declare(tape));
+        let following = target_network.into_iter().flatten().zip(&formula.weights);
+        let mut averages: Vec<_> =
+            following.map(|(mean, &now)| (mean, (now - mean) * TARGET_RATE + mean)).collect();
+
+        let (z, s) = (points.cols(0..dim), points.col(dim));
+        let free = formula.network.free_value(&formula.weights, z, s - formula.start);
+        let slopes = grad(free, points);
+        let (p, bounds, initial) = (slopes.cols(0..dim), equation.bounds, equation.initial(z));
+        let (value, mismatch) = match recipe.has_rollouts() {
+            true => (points.col(dim + 1), p - points.cols(dim + 2..columns)),
+            false => formula.cost_and_mismatch(z, p, s),
+        };
+        let value = bounds.hold(value, initial, s);
+        let target = if recipe.differentiates() { value } else { value.stop_gradient() };
+        // A bound has no slope in the weights, so its residual moves the free value beneath it.
+        let u = ((bounds.hold(free, initial, s) - free) * (1.0 - LEAK)).stop_gradient() + free;
+        let u = if settings.bounded { u } else { free };
+        let weight = settings.costate_weight / probe.costate_size().powi(2);
+        let binding = if bounds.stop.is_some() { bounds } else { bounds.split()[0] };
+        let mask = binding.clear(target, initial, s, ON_A_BOUND);
+        let mut mismatch = (weight > 0.0).then(|| mismatch.mul_or_zero(mask * weight));
+        let square = (u - target).square();
+        let (mut rows, mut unit) = (square, tape.scalar(1.0));
+        if settings.robustness > 0.0 {
+            // On a shock the formula is false for any smooth network, and unbounded terms would let
+            // those few rows rule. So both terms level off at the residuals' usual size.
+            let usual = tape.input(1, 1);
+            unit = usual + LEAST_RESIDUAL;
+            let now = square.sqrt().min((USUAL_CAPS.0 * unit).min(USUAL_CAPS.1)).mean();
+            averages.push((usual, (now - usual) * USUAL_RATE + usual));
+            // While residuals are large the value term must not outweigh the gradient term, or it
+            // would chase a target that its own wrong slopes push ever further away.
+            let threshold = (unit * settings.robustness).min(unit + WIDEST_THRESHOLD);
+            rows = (square + threshold * threshold).sqrt() * (2.0 * threshold);
+            let limit = unit * ((dim as f64).sqrt() / probe.costate_size());
+            mismatch = mismatch.map(|gap| gap * (limit / (limit * limit + gap.dot(gap)).sqrt()));
+        }
+        if let Some(mismatch) = mismatch {
+            rows += mismatch.stop_gradient().dot(p);
+            let sign = probe.curvature.bound_sign();
+            if recipe.has_rollouts() && probe.kinked_hamiltonian && sign != 0.0 {
+                rows = rows * ((target - u) * sign).gt(0.0).select(WORSE_PATH_WEIGHT, 1.0);
+            }
+        }
+        for extra in extras {
+            let (scaling, half_width) = (&equation.scaling, tape.row(&equation.scaling.half_width));
+            let terms = Terms {
+                x: z * half_width + tape.row(&scaling.centre),
+                t: s * scaling.duration,
+                u: u * scaling.spread + scaling.offset,
+                p: p * (scaling.spread / half_width),
+                u_t: slopes.col(dim) * (scaling.spread / scaling.duration),
+            };
+            rows += tape.scope("an extra loss term", || extra(terms)) * scaling.spread.powi(-2);
+        }
+        let mut objective = rows.mean();
+        let has_faces = settings.boundary_weight > 0.0 && !recipe.face_axes().is_empty();
+        let face_points = has_faces.then(|| tape.batch_input_in(tape.new_batch(), 2 * dim + 1));
+        if let Some(face_points) = face_points {
+            objective +=
+                boundary_gap(&formula, face_points).square().mean() * settings.boundary_weight;
+        }
+        // The gradient keeps its size as the residuals shrink, which suits the optimiser's running means.
+        let (objective, residual) = (objective / unit, square.mean());
+        Self { formula, points, face_points, averages, objective, residual, target }
+    }
+
+    pub fn inputs(&self) -> Vec<Var<'t>> {
+        let Formula { annealing, weights, previous, .. } = &self.formula;
+        let single = [self.points, *annealing].into_iter().chain(self.face_points);
+        let means = self.averages.iter().map(|pair| pair.0);
+        single.chain(weights.iter().chain(previous).copied()).chain(means).collect()
+    }
+}
+
+/// How far the network is from the boundary condition on each row of `face_points`.
+fn boundary_gap<'t>(formula: &Formula<'_, 't>, face_points: Var<'t>) -> Var<'t> {
+    let (Recipe { equation, settings, probe }, dim) =
+        (formula.recipe, formula.recipe.equation.dim());
+    let (z, s) = (face_points.cols(0..dim), face_points.col(dim));
+    let normal = face_points.cols(dim + 1..2 * dim + 1);
+    let value = |z| formula.network.free_value(&formula.weights, z, s - formula.start);
+    let (u, across) = (value(z), normal * z.tape().row(&equation.periods()));
+    let Some(given) = equation.dirichlet(z, s) else { return u - value(z - across) };
+    let mut gap = u - given;
+    if settings.preset != Preset::Paper {
+        // Data cannot be imposed where characteristics leave, unless leaving there would pay.
+        let outward = equation.flow(z, grad(u, z), s, Rounding::Sharp).velocity.dot(normal);
+        let binds = match probe.curvature {
+            Curvature::Linear => outward.lt(0.0),
+            curvature => outward.le(0.0).max((gap * curvature.bound_sign()).gt(0.0)),
+        };
+        gap = gap * binds.stop_gradient();
+    }
+    if settings.harmonics == 0 { across.norm().select(u - value(z - across), gap) } else { gap }
+}
+
+#[cfg(test)]
+mod tests;

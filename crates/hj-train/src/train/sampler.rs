@@ -1,0 +1,107 @@
+//! Training points. They depend on the seed and the step, and not on the threads.
+
+use crate::plan::Recipe;
+use ndarray::ArrayViewMut2;
+use ndarray_rand::rand::{Rng, SeedableRng, rngs::SmallRng};
+use rayon::prelude::*;
+
+/// The values drawn from one stream, and so the least that is worth another thread.
+const STREAM_VALUES: usize = 8192;
+/// The least and the furthest that points lie outside the domain, in its own widths.
+const PADDING: (f64, f64) = (0.02, 1.0);
+/// One point in this many keeps to the domain, however wide the padding.
+const UNPADDED: usize = 4;
+
+pub(crate) struct Sampler {
+    seed: u64,
+    /// The low end and the length of each column's range: the axes, then time.
+    ranges: Vec<(f32, f32)>,
+    /// The same, widened by as far as the feet of later slabs can lie.
+    padded: Option<Vec<(f32, f32)>>,
+    face_axes: Vec<usize>,
+}
+
+impl Sampler {
+    /// For the slab from `start` to `end`.
+    pub fn new(recipe: &Recipe, slab: usize, (start, end): (f64, f64)) -> Self {
+        let Recipe { equation, settings, probe } = recipe;
+        let times = if settings.final_time_only { (end, end) } else { (start, end) };
+        let range = |(low, high): (f64, f64)| (low as f32, (high - low) as f32);
+        let ranges = |ends: Vec<(f64, f64)>| ends.into_iter().chain([times]).map(range).collect();
+        let remaining = 1.0 - end / equation.end_time();
+        let pad = |(axis, (low, high)): (usize, (f64, f64))| {
+            let margin =
+                |inflow| (high - low) * PADDING.1.min(0.5 * inflow * remaining + PADDING.0);
+            let wraps = equation.problem.periodic()[axis];
+            let [below, above] = if wraps { [0.0; 2] } else { probe.inflow[axis].map(margin) };
+            (low - below, high + above)
+        };
+        let is_last = slab + 1 == settings.slabs(equation.problem.t_end());
+        let is_padded = settings.rescale && !is_last && !equation.problem.has_dirichlet();
+        Self {
+            seed: mix(settings.seed, slab as u64),
+            ranges: ranges(equation.domain()),
+            padded: is_padded
+                .then(|| ranges(equation.domain().into_iter().enumerate().map(pad).collect())),
+            face_axes: recipe.face_axes(),
+        }
+    }
+
+    /// Fills `points` with rows `[z, s]` from the first part `opened` of the slab's time.
+    pub fn points(&self, draw: u64, opened: f32, mut points: ArrayViewMut2<f32>) {
+        let cols = self.ranges.len();
+        self.fill(mix(draw, 0), &mut points, |rng, row, point| {
+            let ranges =
+                self.padded.as_ref().filter(|_| row % UNPADDED != 0).unwrap_or(&self.ranges);
+            uniform(rng, ranges, point);
+            let start = ranges[cols - 1].0;
+            point[cols - 1] = start + opened * (point[cols - 1] - start);
+        });
+    }
+
+    /// A stream for any other choice that goes with `draw`.
+    pub fn stream(&self, draw: u64) -> SmallRng {
+        SmallRng::seed_from_u64(mix(self.seed, mix(draw, 2)))
+    }
+
+    /// Fills `points` with rows `[z, s, outward normal]` on the penalised faces.
+    pub fn faces(&self, draw: u64, mut points: ArrayViewMut2<f32>) {
+        self.fill(mix(draw, 1), &mut points, |rng, _, row| {
+            let (point, normal) = row.split_at_mut(self.ranges.len());
+            uniform(rng, &self.ranges, point);
+            let (axis, is_high) =
+                (self.face_axes[rng.random_range(0..self.face_axes.len())], rng.random());
+            point[axis] = self.ranges[axis].0 + if is_high { self.ranges[axis].1 } else { 0.0 };
+            normal.fill(0.0);
+            normal[axis] = if is_high { 1.0 } else { -1.0 };
+        });
+    }
+
+    fn fill(
+        &self,
+        key: u64,
+        rows: &mut ArrayViewMut2<f32>,
+        draw_row: impl Fn(&mut SmallRng, usize, &mut [f32]) + Sync,
+    ) {
+        let cols = rows.ncols();
+        let stream_rows = STREAM_VALUES.div_ceil(cols);
+        let values = rows.as_slice_mut().expect("batch buffers are dense");
+        values.par_chunks_mut(stream_rows * cols).enumerate().for_each(|(stream, values)| {
+            let mut rng = SmallRng::seed_from_u64(mix(mix(self.seed, key), stream as u64));
+            for (row, values) in values.chunks_exact_mut(cols).enumerate() {
+                draw_row(&mut rng, stream * stream_rows + row, values);
+            }
+        });
+    }
+}
+
+fn uniform(rng: &mut SmallRng, ranges: &[(f32, f32)], point: &mut [f32]) {
+    for (value, (low, length)) in point.iter_mut().zip(ranges) {
+        *value = low + length * (1.0 - rng.random::<f32>());
+    }
+}
+
+/// A seed that differs for each pair.
+fn mix(seed: u64, index: u64) -> u64 {
+    SmallRng::seed_from_u64(seed).random::<u64>() ^ index
+}

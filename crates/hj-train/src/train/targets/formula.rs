@@ -1,0 +1,90 @@
+//! The implicit solution formula: the value that a characteristic says `U` should have.
+
+use crate::network::{Network, Reading};
+use crate::path::{Characteristic, Rounding, Walk};
+use crate::plan::Recipe;
+use hj_ad::{Tape, Var, grad};
+
+/// The first step of the polish when training starts, and the factor from each step to the next.
+const POLISH_LENGTH: f64 = 0.1;
+const POLISH_DECAY: f64 = 0.75;
+
+/// The formula on one slab, with its inputs.
+pub(crate) struct Formula<'a, 't> {
+    pub recipe: &'a Recipe,
+    pub network: Network,
+    /// The time at which the slab starts.
+    pub start: f64,
+    /// Falls from 1 towards 0 as training goes on. It scales the mixing of controls, and the polish.
+    pub annealing: Var<'t>,
+    pub weights: Vec<Var<'t>>,
+    /// The weights of the slab before; none for the first.
+    pub previous: Vec<Var<'t>>,
+}
+
+impl<'a, 't> Formula<'a, 't> {
+    pub fn declare(tape: &'t Tape, recipe: &'a Recipe, slab: usize) -> Self {
+        let network = Network::new(&recipe.equation, &recipe.settings);
+        let (annealing, weights) = (tape.input(1, 1), network.declare(tape));
+        let previous = if slab > 0 { network.declare(tape) } else { Vec::new() };
+        Self { recipe, start: network.slab_span(slab).0, network, annealing, weights, previous }
+    }
+
+    /// The cost of the characteristic through positions `z` at times `s` with costates `p`; and `p` less
+    /// that cost's gradient with the control frozen, which is 0 on a true characteristic.
+    pub fn cost_and_mismatch(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>) -> (Var<'t>, Var<'t>) {
+        let Recipe { equation, settings, probe } = self.recipe;
+        let traced_back = |p: Var<'t>| {
+            let head = z.alias();
+            let walk = self.walk(Characteristic::new(head, p, s), s - self.start, self.annealing);
+            let at_end = self.start_value(walk.end.state.position);
+            let cost = walk.value(equation, at_end, Rounding::Sharp);
+            (cost, p - grad(cost, head))
+        };
+        let (mut cost, mut mismatch) = traced_back(p);
+        if settings.polish == 0 {
+            return (cost, mismatch);
+        }
+        // At a kink of `g` the formula is off to first order in the costate, and always to one side.
+        // Subgradient steps of falling length find a better costate for far less than a network costs.
+        let (first_length, sign) =
+            (self.annealing.sqrt() * POLISH_LENGTH, probe.curvature.bound_sign());
+        let (mut costate, mut best, mut travel) = (p, cost * sign, 0.0);
+        for step in 0..settings.polish {
+            let length = POLISH_DECAY.powi(step as i32);
+            costate = mismatch * (first_length * -length) + costate;
+            (cost, mismatch) = traced_back(costate);
+            (best, travel) = (best.min(cost * sign), travel + length);
+        }
+        (best * sign, (p - costate) * (first_length * travel).recip())
+    }
+
+    /// Follows `path` back for the time `span`, with controls mixed over `mixing` times the `smoothing`.
+    pub fn walk(&self, path: Characteristic<'t>, span: Var<'t>, mixing: Var<'t>) -> Walk<'t> {
+        let Recipe { equation, settings, .. } = self.recipe;
+        let rounding = match self.recipe.differentiates() {
+            true => Rounding::Sharp,
+            false => Rounding::Mixture(mixing * settings.smoothing),
+        };
+        let (length, rate) =
+            (span * (1.0 / settings.substeps as f64), |at| equation.rate(at, rounding));
+        Walk::new(path, settings.substeps, |_, path| {
+            path.step(equation, settings.scheme, length, &rate)
+        })
+    }
+
+    /// The network on this slab.
+    pub fn read(&self, z: Var<'t>, s: Var<'t>) -> Reading<'t> {
+        self.network.read(&self.weights, [z, s - self.start, s])
+    }
+
+    /// `U` at the slab's start.
+    pub fn start_value(&self, z: Var<'t>) -> Var<'t> {
+        let [elapsed, s] =
+            [self.network.slab_length(), self.start].map(|time| z.tape().scalar(time));
+        match &self.previous[..] {
+            [] => self.recipe.equation.initial(z),
+            previous => self.network.value(previous, [z, elapsed, s]),
+        }
+    }
+}

@@ -1,0 +1,214 @@
+//! One hop of a rollout, recorded in both directions: outward, as the network steers the path back
+//! in time, and inward, as the path's return is carried back to its head.
+
+use super::Formula;
+use super::throttle::Trial;
+use crate::path::{Characteristic, Rounding};
+use crate::plan::{Curvature, Recipe};
+use crate::tables::fields;
+use hj_ad::{Var, concat, grad};
+
+/// A rollout's nodes are evenly spaced in `elapsed^(1 / GRADING)`. The last hops are then the
+/// shortest, since what they miss of a corner of `g` is never made good.
+pub(crate) const GRADING: f64 = 1.5;
+/// The time, in slabs, over which a path's own cost gives way to the network's values along it.
+const VALUE_MEMORY: f64 = 0.3;
+/// The same for its gradient, which is noisier, and grows where the dynamics are unstable.
+const GRADIENT_MEMORY: f64 = 0.15;
+/// And the most turns of the characteristics, so that it fades faster than it grows.
+const GRADIENT_TURNS: f64 = 2.0;
+/// Both shorten in proportion once a bounded control can cover more half widths than this in all.
+const LASTING_SPEED: f64 = 2.0;
+/// The furthest that a value target lies from the real cost of its path, in spreads of `u`.
+const TETHER: f64 = 0.05;
+/// A path is lost hold of if its cost is off the network's value by this share of that value plus a spread.
+const WILD: f64 = 0.2;
+/// Beyond this many half widths its numbers may overflow, and it is said to cost as many spreads.
+const ESCAPED: f64 = 1e5;
+/// Where `H` is undefined for some `p`, speeds blow up near the edge. At first a costate must keep
+/// this share of the one that it replaces between itself and that edge.
+const EDGE_MARGIN: f64 = 0.3;
+/// The share of the costate by which noise may carry a gradient target over that edge.
+const EDGE_SLACK: f64 = 0.01;
+
+fields! {
+    /// The point at which a hop starts.
+    struct Node {
+        /// `[z, s]`.
+        point,
+        /// The hops that its path has still to make, this one included.
+        left,
+        /// 1 on a path's first hop, where no costate has arrived, else 0.
+        is_head,
+        /// The costate that arrived, and once the network is read, the one that steers the hop.
+        costate,
+        /// How widely its controls are mixed.
+        mixing,
+        /// The target network there, and its gradient.
+        value,
+        slope,
+        /// 1 where the network is trained and can be read, else 0.
+        trusted,
+    }
+}
+
+fields! {
+    /// A value and its gradient, which a node is trained on or passes to the node before; and the real cost of its path.
+    struct Return {
+        value,
+        slope,
+        cost,
+    }
+}
+
+/// Both directions, with a row for each path that has not yet ended.
+pub(super) struct Hop<V> {
+    pub given: Node<V>,
+    /// Outward: the node with the network read, and the next one.
+    pub read: Node<V>,
+    pub next: Node<V>,
+    /// Inward: what the next node passes on, and from it this one's targets and what it passes on.
+    pub later: Return<V>,
+    pub target: Return<V>,
+    pub passed: Return<V>,
+}
+
+impl<'t> Hop<Var<'t>> {
+    pub fn record(formula: &Formula<'_, 't>) -> Self {
+        let (tape, dim) = (formula.annealing.tape(), formula.recipe.equation.dim());
+        let [left, is_head, mixing, value, trusted] = [1; _];
+        let widths = Node {
+            point: dim + 1,
+            left,
+            is_head,
+            costate: dim,
+            mixing,
+            value,
+            slope: dim,
+            trusted,
+        };
+        let given = widths.map(|cols| tape.batch_input(cols));
+        let later = Return { value, slope: dim, cost: 1 }.map(|cols| tape.batch_input(cols));
+        let (z, s) = (given.point.cols(0..dim), given.point.col(dim));
+        let span = (s - formula.start) * (1.0 - (1.0 - given.left.recip()).powf(GRADING));
+
+        let read = steer(formula, given, span);
+        let end =
+            formula.walk(Characteristic::new(z, read.costate, s), span, read.mixing).end.state;
+        let (point, costate) = (concat(&[end.position, end.time]), end.costate);
+        let next =
+            Node { point, costate, left: given.left - 1.0, is_head: given.is_head * 0.0, ..read };
+        let target = targets(formula, given, span, later);
+        let passed = passed_on(formula, given, span, target);
+        Self { given, read, next, later, target: within_domain(formula, given, target), passed }
+    }
+
+    pub fn ids(&self) -> Hop<hj_ad::VarId> {
+        let [given, read, next] = [self.given, self.read, self.next].map(|node| node.map(Var::id));
+        let [later, target, passed] =
+            [self.later, self.target, self.passed].map(|r| r.map(Var::id));
+        Hop { given, read, next, later, target, passed }
+    }
+}
+
+impl<'t> Node<Var<'t>> {
+    fn position_and_time(self) -> (Var<'t>, Var<'t>) {
+        let dim = self.costate.shape().cols();
+        (self.point.cols(0..dim), self.point.col(dim))
+    }
+}
+
+/// Reads the network at a node. Where it cannot steer, the costate stays as Hamilton's equations left it.
+fn steer<'t>(formula: &Formula<'_, 't>, node: Node<Var<'t>>, span: Var<'t>) -> Node<Var<'t>> {
+    let (Recipe { equation, probe, settings }, (z, s)) = (formula.recipe, node.position_and_time());
+    let (reading, trusted) =
+        (formula.read(z, s), equation.distance(z).lt(probe.trusted_distance(settings)));
+    let (mut steers, carried) =
+        (trusted, node.is_head.select(grad(formula.start_value(z), z), node.costate));
+    if probe.is_partial {
+        let beyond = reading.steering - carried * (EDGE_MARGIN * formula.annealing.sqrt());
+        let poles: Vec<f64> = probe.poles.iter().map(|&is_pole| is_pole.into()).collect();
+        let crosses_a_pole = (beyond * carried).le(0.0).dot(z.tape().row(&poles)).gt(0.0);
+        let is_defined = equation.hamiltonian(z, beyond, s).abs().lt(f64::from(f32::MAX));
+        steers = steers * is_defined * (1.0 - crosses_a_pole);
+    }
+    let start = Characteristic::new(z, steers.select(reading.steering, carried), s);
+    let (costate, mixing) = Trial { formula, start, span }.throttled();
+    let (mixing, value, slope) = (mixing.broadcast(s.shape()), reading.value, reading.slope);
+    Node { costate, mixing, value, slope, trusted, ..node }
+}
+
+/// A node's targets, from what the next node passes on or, after the last hop, from the slab's start.
+fn targets<'t>(
+    formula: &Formula<'_, 't>,
+    node: Node<Var<'t>>,
+    span: Var<'t>,
+    later: Return<Var<'t>>,
+) -> Return<Var<'t>> {
+    let (equation, (z, s)) = (&formula.recipe.equation, node.position_and_time());
+    let walk = formula.walk(Characteristic::new(z, node.costate, s), span, node.mixing);
+    let foot = walk.end.state.position;
+    let value_with = |later| {
+        let at_end = node.left.le(1.0).select(formula.start_value(foot), later);
+        let value = walk.value(equation, at_end, Rounding::Sharp);
+        let (initial, [flat, sloped]) = (equation.initial(z), equation.bounds.split());
+        // A path that does worse than `g` allows keeps its gradient, which says how to do better.
+        flat.hold((sloped.hold(value, initial, s) - value).stop_gradient() + value, initial, s)
+    };
+    // Differentiating this carries the later gradient back along the hop, into the node's own frame.
+    let blended = value_with(later.value + later.slope.dot(foot - foot.stop_gradient()));
+    let cost = value_with(later.cost);
+    Return { value: blended.clamp(cost - TETHER, cost + TETHER), slope: grad(blended, z), cost }
+}
+
+/// The λ-return: a node's targets, blended with the network's own values there.
+fn passed_on<'t>(
+    formula: &Formula<'_, 't>,
+    node: Node<Var<'t>>,
+    span: Var<'t>,
+    target: Return<Var<'t>>,
+) -> Return<Var<'t>> {
+    let Recipe { equation, probe, settings } = formula.recipe;
+    let blend = |own: Var<'t>, path: Var<'t>, memory: f64| {
+        let kept = (span * (-1.0 / (memory * formula.network.slab_length()))).exp();
+        node.trusted.select((path - own) * kept + own, path)
+    };
+    // A path that a strong control has long since brought to rest gathers only the noise of resting.
+    let strength = if probe.kinked_hamiltonian { probe.control_speed / LASTING_SPEED } else { 0.0 };
+    let share = strength.max(1.0).recip();
+    let slope = match probe.curvature == Curvature::Mixed && !probe.kinked_hamiltonian {
+        // In a smooth game a path can run into a shock, and the gradient beyond it is not its own.
+        true => node.trusted.select(node.slope, target.slope),
+        false => blend(
+            node.slope,
+            target.slope,
+            (share * GRADIENT_MEMORY).min(GRADIENT_TURNS / probe.stiffness),
+        ),
+    };
+    let (value, cost) = (blend(node.value, target.value, share * VALUE_MEMORY), target.cost);
+    if !probe.is_stiff(settings) {
+        return Return { value, slope, cost };
+    }
+    // A path that the network has lost hold of trains its own node, but its cost would drown all that
+    // earlier nodes can teach, so they read the network instead.
+    let is_wild = node.trusted * (cost - node.value).abs().gt((node.value.abs() + 1.0) * WILD);
+    let is_near = equation.half_widths(node.position_and_time().0).lt(ESCAPED);
+    let tame = |path, network, escaped| is_near.select(is_wild.select(network, path), escaped);
+    let [value, cost] =
+        [value, cost].map(|v| tame(v, node.value, ESCAPED * probe.curvature.bound_sign()));
+    Return { value, slope: tame(slope, node.slope, 0.0), cost }
+}
+
+/// `target`, with the value NaN where `H` is undefined at its gradient.
+fn within_domain<'t>(
+    formula: &Formula<'_, 't>,
+    node: Node<Var<'t>>,
+    mut target: Return<Var<'t>>,
+) -> Return<Var<'t>> {
+    let (Recipe { equation, probe, .. }, (z, s)) = (formula.recipe, node.position_and_time());
+    if probe.is_partial {
+        let there = equation.hamiltonian(z, target.slope + node.costate * EDGE_SLACK, s);
+        target.value += there.abs().min(0.0);
+    }
+    target
+}

@@ -1,0 +1,77 @@
+//! Leaves a hop only as much of its control as pays. The network steers by the slope where a hop
+//! starts, so at full strength the hop can overshoot a valley's floor, or run after noise.
+
+use super::Formula;
+use crate::path::{Characteristic, Rounding, State};
+use crate::plan::Recipe;
+use hj_ad::Var;
+
+/// Among more switches a path slides along some and not others, which one throttle cannot express.
+const FEW_SWITCHES: usize = 2;
+/// A hop keeps all its bounded control if it gains this share of what the slope promises.
+const FAIR_GAIN: f64 = 1.0 / 3.0;
+/// Mixings so wide that the control is far from its bounds, and that it is as good as off.
+const FAINT: f64 = 10.0;
+const OFF: f64 = 1e6;
+
+/// A hop that is about to be made.
+pub(super) struct Trial<'a, 't> {
+    pub formula: &'a Formula<'a, 't>,
+    pub start: Characteristic<'t>,
+    pub span: Var<'t>,
+}
+
+impl<'t> Trial<'_, 't> {
+    /// The costate and the mixing to make it with. In a game, where no outcome is better, they stay.
+    pub fn throttled(&self) -> (Var<'t>, Var<'t>) {
+        let Recipe { equation, probe, settings } = self.formula.recipe;
+        let (costate, mixing) = (self.start.state.costate, self.formula.annealing);
+        let has_few_switches = equation.has_jumps || equation.switch_count() <= FEW_SWITCHES;
+        match probe.kinked_hamiltonian {
+            _ if probe.curvature.bound_sign() == 0.0 || probe.is_partial => (costate, mixing),
+            true if has_few_switches => (costate, self.widened()),
+            _ if probe.overshoots(settings) => (self.shortened(), mixing),
+            _ => (costate, mixing),
+        }
+    }
+
+    /// The hop's cost plus the network's value where it ends, signed so that less is better.
+    fn outcome(&self, costate: Var<'t>, mixing: Var<'t>) -> Var<'t> {
+        let Recipe { equation, probe, .. } = self.formula.recipe;
+        let start = Characteristic { state: State { costate, ..self.start.state }, ..self.start };
+        let walk = self.formula.walk(start, self.span, mixing);
+        let at_end = self.formula.read(walk.end.state.position, walk.end.state.time).value;
+        walk.value(equation, at_end, Rounding::Sharp) * probe.curvature.bound_sign()
+    }
+
+    /// A smooth control grows with the costate: takes the lowest point of the parabola through three outcomes.
+    fn shortened(&self) -> Var<'t> {
+        let costate = self.start.state.costate;
+        let [none, half, whole] =
+            [0.0, 0.5, 1.0].map(|share| self.outcome(costate * share, self.formula.annealing));
+        let bend = none - 2.0 * half + whole;
+        let lowest = bend.gt(0.0).select((0.25 * (none - whole) / bend + 0.5).max(0.0), 0.0);
+        costate * whole.le(half).select(1.0, lowest)
+    }
+
+    /// A bounded control weakens as its switch widens: takes the lowest point of the parabola that
+    /// starts as the slope promises.
+    fn widened(&self) -> Var<'t> {
+        let Recipe { equation, probe, settings } = self.formula.recipe;
+        let State { position, costate, time, .. } = self.start.state;
+        let (full, [faint, off]) =
+            (self.formula.annealing, [FAINT, OFF].map(|f| time.tape().scalar(f)));
+        let rate = |mixing: Var<'t>| {
+            let rounding = Rounding::Mixture(mixing * settings.smoothing);
+            equation.flow(position, costate, time, rounding).hamiltonian
+        };
+        let promise =
+            |mixing| (rate(mixing) - rate(off)) * self.span * probe.curvature.bound_sign();
+        let (promised, gained) =
+            (promise(full), self.outcome(costate, off) - self.outcome(costate, full));
+        let taken = promised * (promised / (2.0 * (promised - gained)));
+        // A faint control promises in inverse proportion to the mixing.
+        let wider = taken.gt(0.0).select((promise(faint) * FAINT / taken).clamp(full, OFF), OFF);
+        gained.ge(promised * FAIR_GAIN).select(full, wider)
+    }
+}
