@@ -1,6 +1,6 @@
 //! Operations in dependency order: what a tape holds and what a back end receives.
 
-use crate::op::Op;
+use crate::op::{Map, Op};
 use crate::shape::Shape;
 use std::fmt;
 
@@ -10,6 +10,17 @@ pub(crate) struct Node {
     /// Indices of earlier nodes.
     pub args: Vec<usize>,
     pub shape: Shape,
+}
+
+impl Node {
+    /// The arguments in which its value jumps.
+    pub fn deciding(&self) -> &[usize] {
+        match self.op {
+            Op::Map(Map::Less | Map::LessEqual | Map::Step | Map::Sign | Map::Floor) => &self.args,
+            Op::Map(Map::Select) => &self.args[..1],
+            _ => &[],
+        }
+    }
 }
 
 /// A simplified tape. It has no dead nodes but unused inputs, and no `Alias`, `StopGradient` or

@@ -56,7 +56,7 @@ pub use op::custom::Operation;
 pub use operators::Operand;
 pub use program::{Program, ProgramBuilder};
 pub use range::{may_jump, range};
-pub use reads::columns_read;
+pub use reads::{columns_deciding, columns_read};
 pub use real::Real;
 pub use shape::{Batch, Shape};
 pub use tape::Tape;

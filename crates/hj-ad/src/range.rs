@@ -93,12 +93,7 @@ pub fn may_jump(y: Var<'_>, x: Var<'_>, unless: Option<Var<'_>>) -> bool {
     let nodes = &y.tape.nodes()[..=y.index];
     let live = graph::ancestors(nodes, [y.index]);
     nodes.iter().zip(live).any(|(node, is_live)| {
-        let deciding = match node.op {
-            Op::Map(Map::Less | Map::LessEqual | Map::Step | Map::Sign | Map::Floor) => &node.args,
-            Op::Map(Map::Select) => &node.args[..1],
-            _ => return false,
-        };
-        let reads = |marked: &[bool]| deciding.iter().any(|&arg| marked[arg]);
+        let reads = |marked: &[bool]| node.deciding().iter().any(|&arg| marked[arg]);
         is_live && reads(&moved) && !reads(&excused)
     })
 }

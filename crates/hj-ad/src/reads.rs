@@ -1,6 +1,7 @@
 //! Which columns of an input each column of a result reads.
 
 use crate::Var;
+use crate::graph::Graph;
 use crate::op::{Map, Op};
 use crate::shape::Axis;
 use crate::simplify::simplify;
@@ -25,6 +26,29 @@ type Reads = Option<Vec<u64>>;
 /// Unless `x` is an input.
 #[track_caller]
 pub fn columns_read(y: Var<'_>, x: Var<'_>) -> Vec<Vec<usize>> {
+    let (graph, found) = trace(y, x);
+    found[graph.outputs[0]].columns().into_iter().map(listed).collect()
+}
+
+/// The columns of the input `x` in which `y` may jump: those that it reads through a comparison,
+/// `sign`, `floor` or the condition of a `select`.
+///
+/// # Panics
+/// Unless `x` is an input.
+#[track_caller]
+pub fn columns_deciding(y: Var<'_>, x: Var<'_>) -> Vec<usize> {
+    let (graph, found) = trace(y, x);
+    listed(graph.nodes.iter().flat_map(|node| node.deciding()).flat_map(|&arg| &found[arg]))
+}
+
+fn listed<'a>(entries: impl IntoIterator<Item = &'a Reads>) -> Vec<usize> {
+    let words = entries.into_iter().fold(None, union).unwrap_or_default();
+    (0..64 * words.len()).filter(|col| words[col / 64] >> (col % 64) & 1 == 1).collect()
+}
+
+/// The graph of `y`, and what each entry of each of its nodes reads of `x`.
+#[track_caller]
+fn trace(y: Var<'_>, x: Var<'_>) -> (Graph, Vec<Array2<Reads>>) {
     y.tape.expect_own(x, &"columns_read");
     assert!(matches!(x.tape.nodes()[x.index].op, Op::Input(..)), "columns_read: {x:?} is no input");
     let (graph, tape_inputs) = simplify(&y.tape.nodes(), &[y.index], &[]);
@@ -65,11 +89,7 @@ pub fn columns_read(y: Var<'_>, x: Var<'_>) -> Vec<Vec<usize>> {
         };
         found.push(next);
     }
-    let listed = |column: ndarray::ArrayView1<Reads>| {
-        let words = column.fold(None, union).unwrap_or_default();
-        (0..64 * words.len()).filter(|col| words[col / 64] >> (col % 64) & 1 == 1).collect()
-    };
-    found[graph.outputs[0]].columns().into_iter().map(listed).collect()
+    (graph, found)
 }
 
 fn only((_, col): (usize, usize)) -> Reads {

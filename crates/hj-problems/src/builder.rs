@@ -19,13 +19,30 @@ pub struct ProblemBuilder {
     initial: Option<Function>,
     exact: Option<Function>,
     dirichlet: Option<Function>,
+    discount: f64,
+    at_least: Option<Function>,
+    at_most: Option<Function>,
 }
 
 impl ProblemBuilder {
     pub(crate) fn new(dim: usize) -> Self {
-        let (name, hamiltonian, initial, exact, dirichlet) = Default::default();
+        let (name, hamiltonian, initial, exact, dirichlet, discount, at_least, at_most) =
+            Default::default();
         let (bounds, periodic) = (vec![(-1.0, 1.0)], vec![false]);
-        Self { name, dim, bounds, periodic, t_end: 1.0, hamiltonian, initial, exact, dirichlet }
+        Self {
+            name,
+            dim,
+            bounds,
+            periodic,
+            t_end: 1.0,
+            hamiltonian,
+            initial,
+            exact,
+            dirichlet,
+            discount,
+            at_least,
+            at_most,
+        }
     }
 
     /// Names it.
@@ -77,6 +94,27 @@ impl ProblemBuilder {
         Self { dirichlet: Some(Box::new(move |x, _, t| u(x, t))), ..self }
     }
 
+    /// The discount `λ`, for `u_t + λu + H = 0`.
+    pub fn discount(self, discount: f64) -> Self {
+        Self { discount, ..self }
+    }
+
+    /// A function of `x` and `t` that `u` is held above.
+    pub fn at_least(
+        self,
+        floor: impl for<'t> Fn(Var<'t>, Var<'t>) -> Var<'t> + Send + Sync + 'static,
+    ) -> Self {
+        Self { at_least: Some(Box::new(move |x, _, t| floor(x, t))), ..self }
+    }
+
+    /// A function of `x` and `t` that `u` is held below.
+    pub fn at_most(
+        self,
+        ceiling: impl for<'t> Fn(Var<'t>, Var<'t>) -> Var<'t> + Send + Sync + 'static,
+    ) -> Self {
+        Self { at_most: Some(Box::new(move |x, _, t| ceiling(x, t))), ..self }
+    }
+
     /// Checks the problem as a problem file is checked.
     ///
     /// # Errors
@@ -104,6 +142,10 @@ impl ProblemBuilder {
             exact: record(self.exact)?,
             dirichlet: record(self.dirichlet.filter(|_| periodic.contains(&false)))?,
             periodic,
+            discount: self.discount,
+            at_least: record(self.at_least)?,
+            at_most: record(self.at_most)?,
+            system: None,
         };
         sanity::checked(stated, &|_, _| None)
     }

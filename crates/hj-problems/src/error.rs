@@ -65,6 +65,15 @@ impl Error {
         Self { help: Some(help.into()), ..self }
     }
 
+    pub(crate) fn at(self, place: Option<Place>) -> Self {
+        Self { place, ..self }
+    }
+
+    /// Says which file it is in, where no place in that file can be shown.
+    pub(crate) fn within(self, origin: &str) -> Self {
+        Self { message: format!("{origin}: {}", self.message), ..self }
+    }
+
     /// Adds a line of help after any that it has.
     pub(crate) fn note(self, note: &str) -> Self {
         let help = self.help.as_ref().map_or(note.into(), |help| format!("{help}\nhelp: {note}"));

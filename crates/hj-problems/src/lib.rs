@@ -25,6 +25,7 @@
 
 mod builder;
 pub mod catalogue;
+pub mod control;
 mod error;
 mod file;
 mod formula;

@@ -1,5 +1,6 @@
 //! A problem, however it was written.
 
+use crate::control::{ControlBuilder, System};
 use crate::error::Place;
 use crate::{Error, ProblemBuilder};
 use hj_ad::{Expression, Program, Tape, Var};
@@ -33,9 +34,43 @@ pub(crate) struct Statement {
     pub initial: Expression,
     pub exact: Option<Expression>,
     pub dirichlet: Option<Expression>,
+    pub discount: f64,
+    pub at_least: Option<Expression>,
+    pub at_most: Option<Expression>,
+    pub system: Option<System>,
 }
 
-/// The equation `u_t + H(x, ∇u, t) = 0` with `u = g` at `t = 0`, on a box and up to a time.
+impl Statement {
+    /// One with nothing but what every problem has.
+    pub fn plain(
+        bounds: Vec<(f64, f64)>,
+        periodic: Vec<bool>,
+        t_end: f64,
+        hamiltonian: Expression,
+        initial: Expression,
+    ) -> Self {
+        let (name, description, exact, dirichlet, discount, at_least, at_most, system) =
+            Default::default();
+        Self {
+            name,
+            description,
+            bounds,
+            periodic,
+            t_end,
+            hamiltonian,
+            initial,
+            exact,
+            dirichlet,
+            discount,
+            at_least,
+            at_most,
+            system,
+        }
+    }
+}
+
+/// The equation `u_t + λu + H(x, ∇u, t) = 0` with `u = g` at `t = 0`, on a box and up to a time. The
+/// discount `λ` is usually 0, and `u` may be held between two functions.
 ///
 /// An axis is periodic, has Dirichlet data on its two faces, or is a window on the whole line, where
 /// `H` and `g` hold outside the box too. The functions take one row for each point, with `d` columns
@@ -48,9 +83,12 @@ pub struct Problem {
 }
 
 /// What only a problem from a file has.
+#[derive(Clone)]
 pub(crate) struct FileParts {
     /// The file, with overrides applied.
     pub table: toml::Table,
+    /// The sections whose order matters, which a table forgets, as text.
+    pub ordered: String,
     pub train_places: BTreeMap<String, Place>,
 }
 
@@ -58,6 +96,22 @@ impl Problem {
     /// Starts a problem in `dim` dimensions whose functions are Rust closures.
     pub fn builder(dim: usize) -> ProblemBuilder {
         ProblemBuilder::new(dim)
+    }
+
+    /// Starts a control problem whose functions are Rust closures.
+    pub fn control() -> ControlBuilder {
+        ControlBuilder::default()
+    }
+
+    /// Its dynamics and its controller's rule, if it is a control problem.
+    pub fn system(&self) -> Option<&System> {
+        self.stated.system.as_ref()
+    }
+
+    /// The name of an axis, counted from 0: its state's, or `x1`, `x2`, ….
+    pub fn axis_name(&self, axis: usize) -> String {
+        let state = self.system().and_then(|system| system.state_names().get(axis));
+        state.cloned().unwrap_or_else(|| format!("x{}", axis + 1))
     }
 
     /// Its name, if it has one.
@@ -110,6 +164,26 @@ impl Problem {
         Some(self.stated.dirichlet.as_ref()?.record(&[x, x, t]))
     }
 
+    /// The discount `λ`.
+    pub fn discount(&self) -> f64 {
+        self.stated.discount
+    }
+
+    /// Records the function that `u` is held above, if there is one. It wins over [`at_most`](Self::at_most).
+    pub fn at_least<'t>(&self, x: Var<'t>, t: Var<'t>) -> Option<Var<'t>> {
+        Some(self.stated.at_least.as_ref()?.record(&[x, x, t]))
+    }
+
+    /// Records the function that `u` is held below, if there is one.
+    pub fn at_most<'t>(&self, x: Var<'t>, t: Var<'t>) -> Option<Var<'t>> {
+        Some(self.stated.at_most.as_ref()?.record(&[x, x, t]))
+    }
+
+    /// Whether `u` is held above or below a function.
+    pub fn has_obstacles(&self) -> bool {
+        self.stated.at_least.is_some() || self.stated.at_most.is_some()
+    }
+
     /// `H` as data, with the arguments `x`, `p` and `t`. It tells which of them it depends on.
     pub fn hamiltonian_expression(&self) -> &Expression {
         &self.stated.hamiltonian
@@ -128,10 +202,10 @@ impl Problem {
     /// The same problem, with its solution forgotten.
     #[must_use]
     pub fn without_exact(&self) -> Self {
-        let file = self.file.as_deref().map(|FileParts { table, train_places }| {
-            let mut table = table.clone();
-            table.remove("exact");
-            Arc::new(FileParts { table, train_places: train_places.clone() })
+        let file = self.file.as_deref().map(|parts| {
+            let mut parts = parts.clone();
+            parts.table.remove("exact");
+            Arc::new(parts)
         });
         let stated = Arc::new(Statement { exact: None, ..(*self.stated).clone() });
         Self { stated, file, warnings: self.warnings.clone() }
@@ -169,7 +243,7 @@ impl Problem {
     /// A problem file that needs no overrides to give this problem. `None` for Rust closures;
     /// [`to_text`](Self::to_text) covers those too.
     pub fn to_toml(&self) -> Option<String> {
-        Some(self.file.as_ref()?.table.to_string())
+        self.file.as_ref().map(|file| file.table.to_string() + &file.ordered)
     }
 }
 

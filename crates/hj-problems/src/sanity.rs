@@ -1,5 +1,6 @@
 //! Checks that catch a wrong problem before it is solved.
 
+use crate::control::{Goal, System};
 use crate::error::Place;
 use crate::problem::{MAX_DIM, Statement};
 use crate::{Error, Problem};
@@ -36,10 +37,35 @@ pub(crate) fn duration(t_end: f64) -> Result<(), String> {
 
 /// The functions that are stated, by their keys in a problem file.
 fn functions(stated: &Statement) -> impl Iterator<Item = (&'static str, &Expression)> {
-    let optional = [("dirichlet", &stated.dirichlet), ("exact", &stated.exact)];
-    let optional =
-        optional.into_iter().filter_map(|(key, function)| Some((key, function.as_ref()?)));
-    [("initial", &stated.initial), ("hamiltonian", &stated.hamiltonian)].into_iter().chain(optional)
+    let Statement { initial, hamiltonian, at_least, at_most, dirichlet, exact, .. } = stated;
+    let all = [
+        ("at_least", at_least.as_ref()),
+        ("at_most", at_most.as_ref()),
+        ("initial", Some(initial)),
+        ("hamiltonian", Some(hamiltonian)),
+        ("dirichlet", dirichlet.as_ref()),
+        ("exact", exact.as_ref()),
+    ];
+    all.into_iter().filter_map(|(key, function)| Some((key, function?)))
+}
+
+/// The key of a control problem that lowers to `key`.
+fn source_key(stated: &Statement, key: &'static str) -> &'static str {
+    match (stated.system.as_ref().map(System::goal), key) {
+        (None, _) => key,
+        (_, "hamiltonian") => "dynamics",
+        (Some(Goal::Cost), "initial") => "final_cost",
+        (Some(Goal::Avoid), "initial" | "at_most") | (_, "at_least") => "avoid",
+        (_, "initial" | "at_most") => "reach",
+        _ => key,
+    }
+}
+
+pub(crate) fn discount(discount: f64) -> Result<(), String> {
+    match (0.0..1e30).contains(&discount) {
+        true => Ok(()),
+        false => Err(format!("`discount` must be a rate from 0 to 1e30, not {discount:?}")),
+    }
 }
 
 /// Checks that the parts fit each other, since they may come from code or from a saved run.
@@ -47,8 +73,10 @@ fn expect_consistent(stated: &Statement) -> Result<(), String> {
     let dim = stated.bounds.len();
     stated.bounds.iter().try_for_each(|&ends| interval(ends))?;
     duration(stated.t_end)?;
+    discount(stated.discount)?;
+    let has_misfit = stated.system.as_ref().is_some_and(|system| !system.fits(dim));
     let has_no_face = stated.dirichlet.is_some() && !stated.periodic.contains(&false);
-    if !(1..=MAX_DIM).contains(&dim) || stated.periodic.len() != dim || has_no_face {
+    if !(1..=MAX_DIM).contains(&dim) || stated.periodic.len() != dim || has_no_face || has_misfit {
         return Err("the axes of the problem do not fit each other".into());
     }
     functions(stated).try_for_each(|(key, function)| match function.cols() {
@@ -90,10 +118,16 @@ pub(crate) fn checked(stated: Statement, locate: Locate) -> Result<Problem, Erro
             if key != "initial" {
                 at += &format!(", t = {:.4}", row[2 * dim]);
             }
+            let key = source_key(&problem, key);
+            let what = if key == "dynamics" {
+                "`dynamics` or `running_cost`".into()
+            } else {
+                format!("`{key}`")
+            };
             return Err(located(
                 key,
                 Some(row.reborrow()),
-                format!("`{key}` is not finite: it gives {value} at {at}"),
+                format!("{what} is not finite: it gives {value} at {at}"),
             ));
         }
     }
@@ -113,11 +147,13 @@ pub(crate) fn checked(stated: Statement, locate: Locate) -> Result<Problem, Erro
     for (axis, values) in axes.iter().zip(evaluate(&problem.initial, &ends)?.chunks(2 * per_axis)) {
         let jump = values.chunks(2).map(|ends| (ends[0] - ends[1]).abs()).fold(0.0, f64::max);
         if jump > 1e-3 * spread && warnings.len() < 3 {
+            let state = problem.system.as_ref().map(|system| system.state_names()[*axis].clone());
+            let (key, name) =
+                (source_key(&problem, "initial"), state.unwrap_or(format!("x{}", axis + 1)));
             let message = format!(
-                "`initial` is not periodic along x{}: it jumps by {jump:.3e} where the axis wraps",
-                axis + 1
+                "`{key}` is not periodic along {name}: it jumps by {jump:.3e} where the axis wraps"
             );
-            warnings.push(located("initial", None, message).to_string());
+            warnings.push(located(key, None, message).to_string());
         }
     }
     Ok(Problem { stated: Arc::new(problem), warnings, file: None })
@@ -152,7 +188,7 @@ fn evaluate(function: &Expression, rows: &Array2<f64>) -> Result<Vec<f64>, Error
     Ok(Program::once(&[value], &[(input, rows)])?.output(value).iter().copied().collect())
 }
 
-fn listed(values: ArrayView1<f64>) -> String {
+pub(crate) fn listed(values: ArrayView1<f64>) -> String {
     let shown: Vec<String> = values.iter().take(6).map(|value| format!("{value:.4}")).collect();
     format!("({}{})", shown.join(", "), if values.len() > 6 { ", …" } else { "" })
 }

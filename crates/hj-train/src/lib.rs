@@ -39,6 +39,7 @@ pub use error::Error;
 pub use path::Scheme;
 pub use plan::{OptimizerKind, Options, Preset, Settings};
 pub use run::RunFolder;
-pub use solution::{Evaluator, Gradients, LossRecord, Refiner, Solution, Trace};
+pub use solution::{Controller, Evaluator, Gradients, LossRecord, Outcome, Refiner};
+pub use solution::{Simulation, Simulator, Solution, Trace};
 pub use train::{FORMAT_VERSION, Progress, Terms, Trainer, TrainerBuilder, solve};
 pub use watcher::Watcher;

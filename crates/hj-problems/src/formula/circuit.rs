@@ -2,7 +2,7 @@
 
 use crate::Error;
 use crate::error::Place;
-use hj_ad::{Eager, Program, Tape, Var};
+use hj_ad::{Eager, Program, Tape, Var, columns_deciding, columns_read, grad};
 use ndarray::{Array2, ArrayView1, Axis};
 use std::sync::Arc;
 
@@ -14,7 +14,7 @@ const MAX_CONSTANT_WORK: usize = 20_000_000;
 
 pub(super) type Operation = Arc<dyn for<'t> Fn(&[Var<'t>]) -> Var<'t> + Send + Sync>;
 
-/// In the order that [`Circuit::record`] takes them.
+/// In the order that [`Circuit::record`] takes them. In a control problem `P` holds the inputs.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Variable {
     X,
@@ -161,6 +161,27 @@ impl Circuit {
                 .map_or_else(|&variable| variables[variable as usize], |apply| apply(&args));
         }
         vars
+    }
+
+    /// The first part of `root` that is not affine in those `columns` of `P`. `widths` are those of `X` and `P`.
+    pub fn nonlinear_part(
+        &self,
+        root: &Term,
+        widths: [usize; 2],
+        columns: &[usize],
+    ) -> Option<Place> {
+        let is_nonlinear = |&index: &usize| {
+            let tape = Tape::new();
+            let variables @ [_, inputs, _] =
+                [widths[0], widths[1].max(1), 1].map(|cols| tape.batch_input(cols));
+            let part = self.record(&Term::Step(index), variables);
+            let slope = grad(part * tape.batch_input(part.shape().cols()), inputs);
+            let (coupled, jumps) = (columns_read(slope, inputs), columns_deciding(part, inputs));
+            columns.iter().any(|column| !coupled[*column].is_empty() || jumps.contains(column))
+        };
+        // Each trial costs as much as the formula, so a very long one is not searched to its end.
+        let first = self.needed(root).into_iter().take(MAX_OPERATIONS / 10).find(is_nonlinear)?;
+        Some(self.steps[first].place.clone())
     }
 
     /// The innermost part of `root` that is not finite at the row `[x, p, t]`.

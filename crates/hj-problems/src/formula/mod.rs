@@ -7,7 +7,7 @@ mod lexer;
 mod parser;
 mod values;
 
-pub(crate) use circuit::{Circuit, Variable};
+pub(crate) use circuit::{Circuit, Term, Variable};
 pub(crate) use lexer::names_in;
 pub(crate) use parser::{Scope, is_built_in};
 pub(crate) use values::Value;

@@ -15,7 +15,10 @@ const LEVELS: [&[&str]; 3] = [&["<", "<=", ">", ">="], &["+", "-"], &["*", "/", 
 
 /// The names that formulas can use, and the circuit that they are added to.
 pub(crate) struct Scope {
+    /// 0 until a control problem's states are known.
     pub dim: usize,
+    /// A control problem has no `p`.
+    pub has_costate: bool,
     pub circuit: Circuit,
     pub names: BTreeMap<String, Value>,
 }
@@ -47,13 +50,20 @@ impl Scope {
     }
 
     fn look_up(&mut self, name: &str, place: &Place) -> Result<Value, Error> {
-        let dim = self.dim;
+        let (dim, has_costate) = (self.dim, self.has_costate);
         let mut variable =
             |variable, width| self.circuit.variable(variable, width, place).map(Value::Vector);
-        match (name, self.names.get(name), component(name)) {
+        match (
+            name,
+            self.names.get(name),
+            component(name).filter(|(of, _)| has_costate || *of == Variable::X),
+        ) {
             (_, Some(value), _) => Ok(value.clone()),
+            ("x" | "d", ..) | (.., Some(_)) if dim == 0 => Err(place.error(format!(
+                "`t_end` and the states' ranges and sizes cannot depend on `{name}`"
+            ))),
             ("x", ..) => variable(Variable::X, dim),
-            ("p", ..) => variable(Variable::P, dim),
+            ("p", ..) if has_costate => variable(Variable::P, dim),
             ("t", ..) => variable(Variable::T, 1),
             ("d", ..) => Ok(Value::number(dim as f64)),
             ("pi", ..) => Ok(Value::number(std::f64::consts::PI)),
@@ -75,6 +85,8 @@ impl Scope {
                     .chain(BUILT_IN)
                     .chain(components.iter().map(String::as_str));
                 Err(match name {
+                    _ if !has_costate => error
+                        .suggest(name, self.names.keys().map(String::as_str).chain(["t", "pi"])),
                     "y" | "z" => error.help("the coordinates are x1, x2, …"),
                     "u" => error.help("H cannot depend on u; its gradient is p"),
                     "e" => error.help("write exp(…)"),

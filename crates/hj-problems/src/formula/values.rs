@@ -1,6 +1,6 @@
 //! Numbers, vectors and matrices, and the shape rules of operations on them.
 
-use super::circuit::{Circuit, Operation, Term};
+use super::circuit::{Circuit, Operation, Term, Variable};
 use crate::Error;
 use crate::error::Place;
 use hj_ad::concat;
@@ -117,6 +117,39 @@ impl Circuit {
                 .apply(Arc::new(move |v| v[0].col(index - 1)), vec![term.clone()], place)
                 .map(Value::Vector),
         }
+    }
+
+    /// Entry `index` of each row, counted from 1.
+    pub fn column(&mut self, of: &Value, index: usize, place: &Place) -> Result<Value, Error> {
+        let entries =
+            of.rows().iter().map(|row| self.entry(&Value::Vector(row.clone()), index, place));
+        let entries = entries.collect::<Result<Vec<_>, _>>()?;
+        self.list(&entries, place)
+    }
+
+    /// Some columns of a variable.
+    pub fn columns(
+        &mut self,
+        variable: Variable,
+        columns: std::ops::Range<usize>,
+        place: &Place,
+    ) -> Result<Value, Error> {
+        let whole = self.variable(variable, columns.end, place)?;
+        self.apply(Arc::new(move |v| v[0].cols(columns.clone())), vec![whole], place)
+            .map(Value::Vector)
+    }
+
+    /// Vectors end to end, each spread to the length beside it.
+    pub fn join(&mut self, parts: Vec<(Term, usize)>, place: &Place) -> Result<Term, Error> {
+        let (terms, lengths): (Vec<Term>, Vec<usize>) = parts.into_iter().unzip();
+        let operation: Operation = Arc::new(move |parts| {
+            let spread = parts
+                .iter()
+                .zip(&lengths)
+                .map(|(part, &length)| part.broadcast(part.shape().with_cols(length)));
+            concat(&spread.collect::<Vec<_>>())
+        });
+        self.apply(operation, terms, place)
     }
 
     /// `left @ right`.

@@ -41,7 +41,8 @@ impl Faces {
                 }
             }
         }
-        let Some(data) = Data::dirichlet(problem)?.filter(|_| !nodes.is_empty()) else {
+        let Some(data) = Data::optional(problem, Problem::dirichlet)?.filter(|_| !nodes.is_empty())
+        else {
             return Ok(None);
         };
         let hamiltonian = Hamiltonian::new(problem)?;

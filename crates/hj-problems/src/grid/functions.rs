@@ -75,9 +75,12 @@ impl Hamiltonian {
     }
 }
 
+type Optional = for<'t> fn(&Problem, Var<'t>, Var<'t>) -> Option<Var<'t>>;
+
 /// Values of `u` that the problem prescribes, as a function of `x` and `t`.
 pub struct Data {
     program: Program<f64>,
+    pub reads_t: bool,
     dim: usize,
     x: VarId,
     t: VarId,
@@ -91,16 +94,24 @@ impl Data {
         Self::compile(x, t, problem.initial(x))
     }
 
-    pub fn dirichlet(problem: &Problem) -> Result<Option<Self>, Error> {
+    /// One of the problem's optional functions of `x` and `t`.
+    pub fn optional(problem: &Problem, record: Optional) -> Result<Option<Self>, Error> {
         let tape = Tape::new();
         let (x, t) = (tape.batch_input(problem.dim()), tape.input(1, 1));
-        let value = problem.dirichlet(x, t.broadcast(x.shape().with_cols(1)));
+        let value = record(problem, x, t.broadcast(x.shape().with_cols(1)));
         value.map(|value| Self::compile(x, t, value)).transpose()
     }
 
     fn compile(x: Var, t: Var, value: Var) -> Result<Self, Error> {
         let (program, dim) = (Program::new(&[value])?, x.shape().cols());
-        Ok(Self { program, dim, x: x.id(), t: t.id(), value: value.id() })
+        Ok(Self {
+            program,
+            reads_t: value.depends_on(t),
+            dim,
+            x: x.id(),
+            t: t.id(),
+            value: value.id(),
+        })
     }
 
     pub fn at(&mut self, points: &[Point], t: f64) -> Result<&[f64], Error> {

@@ -4,6 +4,7 @@ use super::Error;
 use super::faces::Faces;
 use super::functions::Data;
 use super::mesh::{Mesh, Node, Point};
+use super::obstacles::Obstacle;
 use super::sweep::{State, Sweep};
 use crate::Problem;
 use rayon::prelude::*;
@@ -17,6 +18,8 @@ const MAX_STEPS_PER_NODE: usize = 400;
 /// For each stage: the weight of its Euler step, and the parts of the step at which it starts and
 /// arrives.
 const STAGES: [(f64, f64, f64); 3] = [(1.0, 0.0, 1.0), (0.25, 1.0, 0.5), (2.0 / 3.0, 0.5, 1.0)];
+/// The most that the discount may take off in a step, which keeps its error under 1e-5.
+const MAX_DECAY: f64 = 0.05;
 /// The entries of a field that one thread updates at a time.
 const CHUNK: usize = 1 << 15;
 
@@ -29,6 +32,10 @@ pub struct March {
     mesh: Mesh,
     sweep: Sweep,
     faces: Option<Faces>,
+    obstacles: Vec<Obstacle>,
+    /// The ends of each periodic axis.
+    wraps: Vec<Option<(f64, f64)>>,
+    discount: f64,
     t_end: f64,
     time: f64,
     /// Its ghosts are always filled.
@@ -51,11 +58,21 @@ impl March {
             let points: Vec<Point> = (0..len).map(|i| mesh.point([i, j, k])).collect();
             u[mesh.index(line)..][..len].copy_from_slice(initial.at(&points, 0.0)?);
         }
+        let mut obstacles = Obstacle::all(problem)?;
+        obstacles.iter_mut().try_for_each(|obstacle| obstacle.hold_field(&mesh, &mut u, 0.0))?;
         expect_finite(&mesh, &u, "the initial value", 0.0)?;
         mesh.fill_ghosts(&mut u);
         Ok(Self {
             sweep: Sweep::new(problem, &mesh)?,
             faces: Faces::new(problem, &mesh)?,
+            obstacles,
+            wraps: problem
+                .bounds()
+                .iter()
+                .zip(problem.periodic())
+                .map(|(&ends, wraps)| wraps.then_some(ends))
+                .collect(),
+            discount: problem.discount(),
             t_end: problem.t_end(),
             time: 0.0,
             size: magnitude(&u),
@@ -74,7 +91,7 @@ impl March {
     }
 
     pub fn reads_t(&self) -> bool {
-        self.sweep.reads_t()
+        self.sweep.reads_t() || self.obstacles.iter().any(Obstacle::moves)
     }
 
     /// Takes one step, and returns the most cells that a characteristic crossed in it.
@@ -83,7 +100,7 @@ impl March {
         self.start_time = self.time;
         let remaining = self.t_end - self.time;
         let fewest = min_steps(self.mesh.axes[0].window.len(), self.reads_t());
-        let mut dt = remaining.min(self.t_end / fewest);
+        let mut dt = remaining.min(self.t_end / fewest).min(MAX_DECAY / self.discount);
         loop {
             if self.steps_left == 0 {
                 return Err(Error::TooFast { t: self.time });
@@ -109,6 +126,9 @@ impl March {
             let state = State { mesh, u, t: self.time + from * *dt, change };
             let rates = if stage == 0 { &mut self.start_rates } else { &mut self.rates };
             let crossings = self.sweep.rates(state, rates)?;
+            if self.discount > 0.0 {
+                rates.iter_mut().zip(u).for_each(|(rate, u)| *rate -= self.discount * u);
+            }
             if stage == 0 {
                 *dt = dt.min(COURANT / crossings);
             }
@@ -131,6 +151,14 @@ impl March {
                 expect_finite(mesh, rates, "the Hamiltonian", t)?;
                 return Err(Error::TooFast { t });
             }
+            for obstacle in &mut self.obstacles {
+                obstacle.hold_field(mesh, &mut self.u, self.time + to * dt)?;
+            }
+            if stage == 0 && !self.obstacles.is_empty() {
+                // Values within the step leave from these rates.
+                let moves = self.u.iter().zip(start).map(|(u, start)| (u - start) / dt);
+                rates.iter_mut().zip(moves).for_each(|(rate, moved)| *rate = moved);
+            }
             mesh.fill_ghosts(&mut self.u);
         }
         Ok(crossed)
@@ -148,8 +176,21 @@ impl March {
         self.sweep.velocities(state)
     }
 
-    /// The solution at a time within the last step, by a parabola that keeps the third order.
-    pub fn value(&self, x: Point, t: f64) -> f64 {
+    /// The solution at a time within the last step.
+    pub fn value(&mut self, mut x: Point, t: f64) -> Result<f64, Error> {
+        let value = self.interpolated(x, t);
+        for (x, (low, high)) in
+            x.iter_mut().zip(&self.wraps).filter_map(|(x, ends)| Some((x, (*ends)?)))
+        {
+            *x = low + (*x - low).rem_euclid(high - low);
+        }
+        self.obstacles
+            .iter_mut()
+            .try_fold(value, |value, obstacle| obstacle.hold_value(value, x, t))
+    }
+
+    /// In time it takes a parabola, which keeps the third order.
+    fn interpolated(&self, x: Point, t: f64) -> f64 {
         if t == self.time {
             return self.mesh.interpolate(x, |i| self.u[i]);
         }

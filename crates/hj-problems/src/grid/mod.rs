@@ -6,6 +6,7 @@
 //!
 //! - An open axis is padded as far as the characteristics that reach the window have travelled.
 //! - Dirichlet data hold in the viscosity sense: they are ignored where characteristics leave.
+//! - `at_least` and `at_most` hold `u` after every stage of a step.
 //! - The error is first order in the cell size near kinks. To know it, solve at two resolutions.
 //!
 //! ```
@@ -24,6 +25,7 @@ mod faces;
 mod functions;
 mod march;
 mod mesh;
+mod obstacles;
 mod reach;
 mod sweep;
 mod weno;
@@ -37,7 +39,7 @@ use reach::Reach;
 pub const MAX_DIM: usize = 3;
 /// The fewest cells along an axis.
 pub const MIN_CELLS: usize = 8;
-/// The most nodes in a grid, padding included. Each takes 32 bytes.
+/// The most nodes in a grid, padding included. Each takes 32 bytes, and 16 more for an obstacle.
 pub const MAX_NODES: usize = 1 << 25;
 
 /// Why the grid solver gave no answer.
@@ -166,7 +168,7 @@ impl Solver {
                 march.step()?;
             }
             let x = std::array::from_fn(|axis| if axis < dim { points[[row, axis]] } else { 0.0 });
-            values[row] = march.value(x, time(row));
+            values[row] = march.value(x, time(row))?;
         }
         Ok(values)
     }

@@ -85,18 +85,16 @@ impl Network {
 
     /// Records `U` at positions `z` and times `s`, a time `elapsed` after the start of the slab.
     pub fn value<'t>(&self, weights: &[Var<'t>], [z, elapsed, s]: [Var<'t>; 3]) -> Var<'t> {
-        self.equation.bounds.hold(self.free_value(weights, z, elapsed), self.equation.initial(z), s)
+        self.equation.known(z, s).hold(self.free_value(weights, z, elapsed))
     }
 
     /// Records `U` and its gradients, with the same arguments as [`value`](Self::value).
     pub fn read<'t>(&self, weights: &[Var<'t>], [z, elapsed, s]: [Var<'t>; 3]) -> Reading<'t> {
-        let (free, bounds) = (self.free_value(weights, z, elapsed), self.equation.bounds);
-        let (initial, [flat, sloped]) = (self.equation.initial(z), bounds.split());
+        let (free, known) = (self.free_value(weights, z, elapsed), self.equation.known(z, s));
         // The slope of a jump is 0 on both sides, and shows no way across it.
-        let sloping = if self.equation.has_jumps { free } else { sloped.hold(free, initial, s) };
-        let steering = grad(sloping, z);
-        let slope = steering * flat.clear(free, initial, s, 0.0);
-        Reading { value: bounds.hold(free, initial, s), slope, steering }
+        let steering =
+            grad(if self.equation.has_jumps { free } else { known.sloped.hold(free) }, z);
+        Reading { value: known.hold(free), slope: steering * known.flat.clear(free, 0.0), steering }
     }
 
     /// Records `U` before it is held within its bounds.

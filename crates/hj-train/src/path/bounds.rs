@@ -1,6 +1,6 @@
 //! What is known of `U` before any training: the bounds of the comparison principle.
 
-use super::Scaling;
+use super::{Equation, Rounding, Scaling};
 use hj_ad::{Tape, Var, range};
 use hj_problems::Problem;
 use serde::{Deserialize, Serialize};
@@ -49,6 +49,10 @@ impl Bounds {
 
         let initial = ends(problem.initial(x));
         let boundary = problem.dirichlet(x, t).map(ends);
+        // A ceiling can bring `u` down to itself, and a floor can lift it.
+        let obstacles =
+            [problem.at_most(x, t), problem.at_least(x, t)].map(|obstacle| obstacle.map(ends));
+        let decayed = (problem.discount() > 0.0).then_some([0.0; 2]);
         let at_rest = ends(-problem.hamiltonian(x, tape.row(&vec![0.0; dim]), t));
         let mut anyhow = ends(-problem.hamiltonian(x, p, t));
         if let Some(stop) = stop {
@@ -56,12 +60,16 @@ impl Bounds {
         }
         let rate = |rate: f64| rate * scaling.duration / scaling.spread;
         let side = |end: usize, outer: fn(f64, f64) -> f64| {
-            // Boundary data enter late, so no time may be counted in the bound's favour.
-            let (data, growth) = boundary.map_or((initial[end], at_rest[end]), |boundary| {
-                (outer(initial[end], boundary[end]), outer(at_rest[end], 0.0))
+            // These enter late, so no time may be counted in the bound's favour.
+            let late =
+                [boundary, obstacles[end], decayed].into_iter().flatten().map(|ends| ends[end]);
+            let late = late.reduce(outer);
+            let (data, growth) = late.map_or((initial[end], at_rest[end]), |late| {
+                (outer(initial[end], late), outer(at_rest[end], 0.0))
             });
             let level = [(data - scaling.offset) / scaling.spread, rate(growth)];
-            let from_initial = Some(rate(anyhow[end])).filter(|_| boundary.is_none());
+            let from_initial =
+                Some(rate(anyhow[end])).filter(|_| late.is_none() && !problem.has_obstacles());
             Side {
                 level: level.iter().all(|number| number.abs() < LARGEST).then_some(level),
                 from_initial: from_initial.filter(|rate| rate.abs() < LARGEST),
@@ -69,32 +77,53 @@ impl Bounds {
         };
         Self { lower: side(0, f64::min), upper: side(1, f64::max), stop }
     }
+}
 
-    /// `value`, held within the bounds where `g` is `initial` and the time is `s`.
-    pub fn hold<'t>(&self, value: Var<'t>, initial: Var<'t>, s: Var<'t>) -> Var<'t> {
-        // Unlike `max`, a choice leaves the whole gradient to `value` at a tie, as at time 0.
-        let value = self.lower.at(initial, s).fold(value, |u, bound| u.lt(bound).select(bound, u));
-        self.upper.at(initial, s).fold(value, |u, bound| u.gt(bound).select(bound, u))
-    }
+/// Functions that `U` lies between, at a batch of points.
+pub(crate) struct Clamp<'t> {
+    below: Vec<Var<'t>>,
+    above: Vec<Var<'t>>,
+}
 
-    /// 1 where `value` is at least `margin` inside the bounds, else 0.
-    pub fn clear<'t>(&self, value: Var<'t>, initial: Var<'t>, s: Var<'t>, margin: f64) -> Var<'t> {
-        let above = self.lower.at(initial, s).map(|bound| (value - bound).ge(margin));
-        let below = self.upper.at(initial, s).map(|bound| (bound - value).ge(margin));
-        above.chain(below).fold(value.tape().scalar(1.0), |all, one| all * one)
-    }
+/// All that `U` lies between: the bounds that are flat in space, and those that follow `g` or an obstacle.
+pub(crate) struct Known<'t> {
+    pub flat: Clamp<'t>,
+    pub sloped: Clamp<'t>,
+}
 
-    /// The bounds that are flat in space, and those that follow `g`.
-    pub fn split(self) -> [Self; 2] {
-        let parts: [fn(Side) -> Side; 2] =
-            [|side| Side { from_initial: None, ..side }, |side| Side { level: None, ..side }];
-        parts.map(|part| Self { lower: part(self.lower), upper: part(self.upper), ..self })
+impl Equation {
+    pub fn known<'t>(&self, z: Var<'t>, s: Var<'t>) -> Known<'t> {
+        let (Bounds { lower, upper, .. }, initial) = (self.bounds, self.initial(z));
+        let flat = |side: Side| Vec::from_iter(side.level.map(|[start, rate]| s * rate + start));
+        let sloped = |side: Side, stated: Option<Var<'t>>| {
+            side.from_initial.map(|rate| s * rate + initial).into_iter().chain(stated).collect()
+        };
+        let [floor, ceiling] = self.stated_obstacles(z, s, Rounding::Sharp);
+        Known {
+            flat: Clamp { below: flat(lower), above: flat(upper) },
+            sloped: Clamp { below: sloped(lower, floor), above: sloped(upper, ceiling) },
+        }
     }
 }
 
-impl Side {
-    fn at<'t>(&self, initial: Var<'t>, s: Var<'t>) -> impl Iterator<Item = Var<'t>> {
-        let level = self.level.map(|[start, rate]| s * rate + start);
-        self.from_initial.map(|rate| s * rate + initial).into_iter().chain(level)
+impl<'t> Known<'t> {
+    pub fn hold(&self, value: Var<'t>) -> Var<'t> {
+        self.flat.hold(self.sloped.hold(value))
+    }
+}
+
+impl<'t> Clamp<'t> {
+    /// `value`, held between them. Where they cross, what is below wins.
+    pub fn hold(&self, value: Var<'t>) -> Var<'t> {
+        // Unlike `max`, a choice leaves the whole gradient to `value` at a tie, as at time 0.
+        let value = self.above.iter().fold(value, |u, &bound| u.gt(bound).select(bound, u));
+        self.below.iter().fold(value, |u, &bound| u.lt(bound).select(bound, u))
+    }
+
+    /// 1 where `value` is at least `margin` inside them, else 0.
+    pub fn clear(&self, value: Var<'t>, margin: f64) -> Var<'t> {
+        let gaps = self.below.iter().map(|&bound| value - bound);
+        let gaps = gaps.chain(self.above.iter().map(|&bound| bound - value));
+        gaps.fold(value.tape().scalar(1.0), |all, gap| all * gap.ge(margin))
     }
 }

@@ -19,15 +19,21 @@ impl Equation {
     /// The rate of change backward in time, by Hamilton's equations.
     pub fn rate<'t>(&self, state: State<'t>, rounding: Rounding<'t>) -> State<'t> {
         let flow = self.flow(state.position, state.costate, state.time, rounding);
-        let time = state.time.tape().scalar(-1.0);
-        State { position: -flow.velocity, costate: flow.force, time, action: flow.cost }
+        let decay = |of: Var<'t>| of.mul_or_zero(self.discount());
+        State {
+            position: -flow.velocity,
+            costate: flow.force + decay(state.costate),
+            time: state.time.tape().scalar(-1.0),
+            action: flow.cost * state.weight,
+            weight: -decay(state.weight),
+        }
     }
 }
 
 impl<'t> Characteristic<'t> {
     pub fn new(position: Var<'t>, costate: Var<'t>, time: Var<'t>) -> Self {
-        let action = time.tape().scalar(0.0);
-        Self { state: State { position, costate, time, action }, inside: None }
+        let [action, weight] = [0.0, 1.0].map(|start| time.tape().scalar(start));
+        Self { state: State { position, costate, time, action, weight }, inside: None }
     }
 
     /// Goes `length` further back in one step along `field`, or as far as a Dirichlet boundary allows.
@@ -50,7 +56,7 @@ impl<'t> Characteristic<'t> {
         let held = to.clamp(tape.row(&lows), tape.row(&highs));
         let crossed = (to - held).abs().gt(0.0);
         let share = crossed.select((held - from) / (to - from), 1.0).max(0.0).row_min();
-        let mut state = self.state.zip(next, |now, next| now + share * (next - now));
+        let mut state = self.state.zip(next, |now, next| now + share.mul_or_zero(next - now));
         state.position = state.position.clamp(tape.row(&lows), tape.row(&highs));
         let inside = 1.0 - crossed.row_max();
         Self { state, inside: Some(self.inside.map_or(inside, |before| before * inside)) }

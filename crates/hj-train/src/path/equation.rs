@@ -4,7 +4,7 @@ use super::{Bounds, KinkScales, Rounding, Scaling, on_branch};
 use hj_ad::{Tape, Var, concat, grads, may_jump};
 use hj_problems::Problem;
 
-/// `U_s + H(z, ∇U, s) = 0`. All methods take and give scaled variables.
+/// `U_s + λU + H(z, ∇U, s) = 0`. All methods take and give scaled variables.
 #[derive(Debug, Clone)]
 pub(crate) struct Equation {
     pub problem: Problem,
@@ -23,6 +23,8 @@ pub(crate) struct Kinks {
     /// Those of `H` that depend on `p`, where the control switches.
     pub switches: KinkScales,
     pub initial: KinkScales,
+    /// Those of `at_least` and of `at_most`.
+    pub obstacles: [KinkScales; 2],
 }
 
 /// The right-hand side of Hamilton's equations, forward in time.
@@ -43,7 +45,10 @@ impl Equation {
         let (tape, (kinks, bounds)) = (Tape::new(), Default::default());
         let [x, p, t] = [problem.dim(), problem.dim(), 1].map(|cols| tape.batch_input(cols));
         let initial_jumps = may_jump(problem.initial(x), x, None);
-        let has_jumps = initial_jumps || may_jump(problem.hamiltonian(x, p, t), x, Some(p));
+        let mut obstacles = [problem.at_least(x, t), problem.at_most(x, t)].into_iter().flatten();
+        let has_jumps = initial_jumps
+            || obstacles.any(|obstacle| may_jump(obstacle, x, None))
+            || may_jump(problem.hamiltonian(x, p, t), x, Some(p));
         Self { problem: problem.clone(), scaling, kinks, bounds, initial_jumps, has_jumps }
     }
 
@@ -87,7 +92,45 @@ impl Equation {
         let (x, p) = (self.position(z), costate * z.tape().row(&slopes));
         let value =
             z.tape().scope("H", || self.problem.hamiltonian(x, p, s * self.scaling.duration));
-        value * (self.scaling.duration / self.scaling.spread)
+        let decay_of_offset = self.problem.discount() * self.scaling.offset;
+        (value + decay_of_offset) * (self.scaling.duration / self.scaling.spread)
+    }
+
+    /// `λ`.
+    pub fn discount(&self) -> f64 {
+        self.problem.discount() * self.scaling.duration
+    }
+
+    /// Whether what a path passes can decide its value.
+    pub fn has_obstacles(&self) -> bool {
+        self.bounds.stop.is_some() || self.problem.has_obstacles()
+    }
+
+    /// The problem's `at_least` and `at_most`.
+    pub fn stated_obstacles<'t>(
+        &self,
+        z: Var<'t>,
+        s: Var<'t>,
+        rounding: Rounding<'t>,
+    ) -> [Option<Var<'t>>; 2] {
+        let (z, kinks) = (z.alias(), &self.kinks.obstacles);
+        let (x, t) = (self.position(z), s * self.scaling.duration);
+        let both = z
+            .tape()
+            .scope("an obstacle", || [self.problem.at_least(x, t), self.problem.at_most(x, t)]);
+        [0, 1].map(|side| Some(rounding.apply(self.scaled_value(both[side]?), z, &kinks[side])))
+    }
+
+    /// The floor and the ceiling on `U`. Where a path may stop, `g` is one of them.
+    pub fn obstacles<'t>(
+        &self,
+        z: Var<'t>,
+        s: Var<'t>,
+        rounding: Rounding<'t>,
+    ) -> [Option<Var<'t>>; 2] {
+        let Some(stop) = self.bounds.stop else { return self.stated_obstacles(z, s, rounding) };
+        [!stop.minimises, stop.minimises]
+            .map(|is_here| is_here.then(|| self.rounded_initial(z, rounding)))
     }
 
     /// `H` of a path that does not stop.
@@ -140,7 +183,7 @@ impl Equation {
     }
 
     /// The problem's own coordinates, with periodic axes wrapped into the domain.
-    fn position<'t>(&self, mut z: Var<'t>) -> Var<'t> {
+    pub fn position<'t>(&self, mut z: Var<'t>) -> Var<'t> {
         let tape = z.tape();
         if self.problem.periodic().contains(&true) {
             let (lows, lengths): (Vec<f64>, Vec<f64>) =

@@ -28,19 +28,63 @@ impl<'t> Window<Var<'t>> {
         self.ceiling.le(self.floor).select(self.floor, cost.clamp(self.floor, self.ceiling))
     }
 
-    /// The window after the step between two states. `rounding` is that of `g`.
-    fn after(self, equation: &Equation, step: [State<'t>; 2], rounding: Rounding<'t>) -> Self {
-        let ([from, to], Some(stop)) = (step, equation.bounds.stop) else { return self };
-        let stopping = |at: State<'t>| at.action + equation.rounded_initial(at.position, rounding);
-        let narrowed = |window: Self, at| match stop.minimises {
-            true => Self { ceiling: window.hold(stopping(at)), ..window },
-            false => Self { floor: window.hold(stopping(at)), ..window },
+    /// The window after the step between two states. `rounding` is that of the obstacles.
+    fn after(
+        self,
+        equation: &Equation,
+        [from, to]: [State<'t>; 2],
+        rounding: Rounding<'t>,
+    ) -> Self {
+        let obstacles = |at: State<'t>, rounding| {
+            let both = equation.obstacles(at.position, at.time, rounding);
+            both.map(|obstacle| Some(at.action + at.weight * obstacle?))
         };
-        let between = |share| from.zip(to, |from, to| (to - from) * share + from);
-        let passed = turning_points(equation, from, to).map(between);
-        let Self { floor, ceiling } = passed.into_iter().fold(narrowed(self, from), narrowed);
+        let between = |share: Var<'t>| from.zip(to, |from, to| share.mul_or_zero(to - from) + from);
+        // The floor's and then the ceiling's turning points, each with the obstacles there.
+        let [peaks, mut dips] = [0, 1].map(|side| {
+            let shares =
+                turning_points(|share| obstacles(between(share), Rounding::Sharp)[side], from.time);
+            Vec::from_iter(
+                shares
+                    .into_iter()
+                    .flatten()
+                    .map(|share| (share, obstacles(between(share), rounding))),
+            )
+        });
+        let first = obstacles(from, rounding);
+        if let ([Some(floor), Some(ceiling)], [Some(next_floor), Some(next_ceiling)]) =
+            (first, obstacles(to, rounding))
+        {
+            // Between a falling ceiling and a rising floor, the best place to stop is where they cross.
+            let (gap, next_gap) = (ceiling - floor, next_ceiling - next_floor);
+            let share = (gap * next_gap).lt(0.0).select(gap / (gap - next_gap), 0.5);
+            dips.push((share, obstacles(between(share), rounding)));
+        }
+        let at_start = self.passing(first);
+        let mut window = at_start;
+        for &(share, [floor, ceiling]) in &dips {
+            // To stop there, a path must first get over the floor's peaks before it.
+            let passed = peaks
+                .iter()
+                .filter_map(|&(at, [peak, _])| Some(at.le(share).select(peak?, floor?)));
+            window.ceiling = window
+                .hold(passed.chain(floor).chain(ceiling).reduce(Var::max).expect("a ceiling"));
+        }
+        let window =
+            peaks.iter().fold(window, |window, &(_, [floor, _])| window.passing([floor, None]));
+        let Some(stopping) = first[1].or(first[0].filter(|_| equation.bounds.stop.is_some()))
+        else {
+            return window;
+        };
         let is_sound = equation.half_widths(to.position - from.position).lt(LONGEST_STEP);
-        Self { floor, ceiling }.map(|end| is_sound.select(end, self.hold(stopping(from))))
+        window.map(|end| is_sound.select(end, at_start.hold(stopping)))
+    }
+
+    /// The window after a point with this floor and ceiling.
+    pub fn passing(mut self, [floor, ceiling]: [Option<Var<'t>>; 2]) -> Self {
+        self.floor = floor.map_or(self.floor, |floor| self.hold(floor));
+        self.ceiling = ceiling.map_or(self.ceiling, |ceiling| self.hold(ceiling));
+        self
     }
 }
 
@@ -65,7 +109,7 @@ impl<'t> Walk<'t> {
         Self { passed, end }
     }
 
-    /// The window at its end, from that at its start. `rounding` is that of `g`.
+    /// The window at its end, from that at its start. `rounding` is that of the obstacles.
     pub fn window(
         &self,
         equation: &Equation,
@@ -78,27 +122,28 @@ impl<'t> Walk<'t> {
 
     /// Its cost if `U` is `at_end` where it ends, with no regard to what it has passed.
     pub fn cost(&self, equation: &Equation, at_end: Var<'t>) -> Var<'t> {
-        self.end.state.action + self.end.end_value(equation, at_end)
+        self.end.state.action + self.end.state.weight * self.end.end_value(equation, at_end)
     }
 
     /// That cost, held within its window.
     pub fn value(&self, equation: &Equation, at_end: Var<'t>, rounding: Rounding<'t>) -> Var<'t> {
         let cost = self.cost(equation, at_end);
-        let held = |_| self.window(equation, Window::open(cost.tape()), rounding).hold(cost);
-        equation.bounds.stop.map_or(cost, held)
+        let held = || self.window(equation, Window::open(cost.tape()), rounding).hold(cost);
+        if equation.has_obstacles() { held() } else { cost }
     }
 }
 
-/// The shares of a step at which the cost of stopping turns: if it does so smoothly, and if at a corner.
-fn turning_points<'t>(equation: &Equation, from: State<'t>, to: State<'t>) -> [Var<'t>; 2] {
-    let [(first, leaving), (last, arriving)] = [from, to].map(|state| {
-        let z = state.position.alias();
-        let initial = equation.initial(z);
-        let slope = grad(initial, z).dot(to.position - from.position) + to.action - from.action;
-        (initial + state.action, slope)
-    });
+/// The shares of a step at which `height`, if there is one, turns: if it does so smoothly, and if at a corner.
+fn turning_points<'t>(
+    height: impl Fn(Var<'t>) -> Option<Var<'t>>,
+    like: Var<'t>,
+) -> Option<[Var<'t>; 2]> {
+    let [start, end] =
+        [0.0, 1.0].map(|share| like.tape().scalar(share).broadcast(like.shape()).alias());
+    let (first, last) = (height(start)?, height(end)?);
+    let (leaving, arriving) = (grad(first, start), grad(last, end));
     let turns = (leaving * arriving).lt(0.0);
-    [leaving, last - first - arriving].map(|part| {
+    Some([leaving, last - first - arriving].map(|part| {
         turns.select((part / (leaving - arriving)).clamp(0.0, 1.0), 0.5).stop_gradient()
-    })
+    }))
 }

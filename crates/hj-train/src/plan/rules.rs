@@ -84,7 +84,7 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
     let coasting = coasting.flatten().filter(|found| is_linear || found.size < WILDEST_COASTING);
     // A network that is given a jump or a kink of `g` keeps it whole. That suits one that only the
     // drift moves, and a kink that the control's switches keep sharp.
-    let only_drifts = coasting.is_some() && is_linear && equation.bounds.stop.is_none();
+    let only_drifts = coasting.is_some() && is_linear && !equation.has_obstacles();
     let keeps_kinks =
         probe.switches() || (probe.keeps_shape && probe.curvature != Curvature::Mixed);
     let suits = !equation.initial_jumps && (keeps_kinks || !probe.kinked_initial);
@@ -146,7 +146,7 @@ fn hops(probe: &Probe) -> f64 {
     let sliding = (budget / equation.dim() as f64).clamp(fewest, most).max(travel);
     let hops = match probe.curvature {
         // The costate does not steer.
-        Curvature::Linear if equation.bounds.stop.is_none() => 1.0,
+        Curvature::Linear if !equation.has_obstacles() => 1.0,
         _ if probe.switches() => sliding.max(probe.stiffness),
         Curvature::Mixed => turning.max(FEWEST_HOPS[1]),
         // An error in the costate moves the foot, which costs the more, the more `g` is curved.

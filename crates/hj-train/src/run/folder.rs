@@ -5,7 +5,7 @@ use super::manifest::{Manifest, SIGNATURE, expect_known_version};
 use super::{files_of, problem_text};
 use crate::error::refuse;
 use crate::{Error, FORMAT_VERSION, Settings, Solution};
-use hj_problems::Problem;
+use hj_problems::{Overrides, Problem};
 use std::collections::BTreeSet;
 use std::fs::{self, File, TryLockError};
 use std::io::Read;
@@ -189,6 +189,21 @@ fn expect_same_problem(saved: &str, asked: &Problem) -> Result<(), Error> {
     // Format version 1 kept nothing of a problem in Rust.
     if saved.is_empty() && asked.to_toml().is_none() {
         return Ok(());
+    }
+    // A table forgets the order of the states and the controls.
+    let columns = |problem: &Problem| {
+        problem.system().map(|system| [system.state_names(), system.input_names()].concat())
+    };
+    let before =
+        asked.system().and_then(|_| Problem::parse(saved, PROBLEM.name, &Overrides::new()).ok());
+    if let Some((was, now)) =
+        before.as_ref().and_then(columns).zip(columns(asked)).filter(|(was, now)| was != now)
+    {
+        refuse!(
+            "cannot resume with another problem: its variables were {}, now {}",
+            was.join(", "),
+            now.join(", ")
+        );
     }
     let [saved, asked] = [saved, &problem_text(asked).unwrap_or_default()]
         .map(|text| text.parse::<toml::Table>().unwrap_or_default());

@@ -1,5 +1,6 @@
 //! A solution compiled for evaluation.
 
+use super::obstacles::Obstacles;
 use super::{Gradients, Reader, Solution};
 use crate::Error;
 use crate::error::refuse;
@@ -19,6 +20,7 @@ pub struct Evaluator<'s> {
     solution: Solution,
     steers: bool,
     reader: Reader,
+    obstacles: Option<Obstacles>,
     lifetime: PhantomData<&'s ()>,
 }
 
@@ -34,7 +36,8 @@ impl Solution {
     /// If it `steers`, its gradient is the one to steer by, which is not 0 on a flat bound.
     pub(super) fn compile(&self, steers: bool) -> Result<Evaluator<'static>, Error> {
         let (solution, reader) = (self.clone(), self.reader(steers)?);
-        Ok(Evaluator { solution, steers, reader, lifetime: PhantomData })
+        let obstacles = Obstacles::new(self.problem())?;
+        Ok(Evaluator { solution, steers, reader, obstacles, lifetime: PhantomData })
     }
 }
 
@@ -130,9 +133,14 @@ impl Evaluator<'_> {
             let finite = points.iter().take_while(|value| value.is_finite()).count();
             refuse!("point {} is not finite", first + finite / (dim + 1) + 1);
         }
+        let windows = self.obstacles.as_mut().map(|obstacles| obstacles.at(points)).transpose()?;
         self.reader.read(points, derivatives, |row, value, slopes| {
             lost = lost.or((!value.is_finite()).then_some(first + row + 1));
-            take(row, value, slopes);
+            take(
+                row,
+                windows.map_or(value, |at| value.min(at[[row, 1]]).max(at[[row, 0]])),
+                slopes,
+            );
         })?;
         if let Some(point) = lost {
             refuse!("u is not finite at point {point}: is it far outside the domain?");

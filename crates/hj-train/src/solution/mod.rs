@@ -1,13 +1,17 @@
 //! A solution, as one function of `(x, t)`: its values, and the paths that it steers. Only this file
 //! knows that a network is behind it.
 
+mod controller;
 mod evaluator;
+mod obstacles;
 mod refine;
+mod simulate;
 mod trace;
 mod tracer;
 
 pub(crate) use refine::{Effort, Search};
-pub use {evaluator::Evaluator, refine::Refiner, trace::Trace};
+pub use simulate::{Outcome, Simulation, Simulator};
+pub use {controller::Controller, evaluator::Evaluator, refine::Refiner, trace::Trace};
 
 use crate::network::{Fitted, Reader};
 use crate::plan::Probe;

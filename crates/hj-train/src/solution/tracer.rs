@@ -23,6 +23,7 @@ fields! {
         time,
         /// The running cost so far.
         action,
+        weight,
         /// 1 until a Dirichlet boundary is met, then 0.
         inside,
         floor,
@@ -46,8 +47,19 @@ pub(super) struct Tracer {
 }
 
 fn widths(dim: usize) -> Paths<usize> {
-    let [time, action, inside, floor, ceiling, value, worth] = [1; _];
-    Paths { position: dim, costate: dim, time, action, inside, floor, ceiling, value, worth }
+    let [time, action, weight, inside, floor, ceiling, value, worth] = [1; _];
+    Paths {
+        position: dim,
+        costate: dim,
+        time,
+        action,
+        weight,
+        inside,
+        floor,
+        ceiling,
+        value,
+        worth,
+    }
 }
 
 impl Tracer {
@@ -55,19 +67,25 @@ impl Tracer {
         let (tape, equation) = (Tape::new(), &probe.equation);
         let (now, length) =
             (widths(equation.dim()).map(|cols| tape.batch_input(cols)), tape.batch_input(1));
-        let Paths { position, costate, time, action, inside, floor, ceiling, value, .. } = now;
+        let Paths {
+            position, costate, time, action, weight, inside, floor, ceiling, value, ..
+        } = now;
         let start = Characteristic {
-            state: State { position, costate, time, action },
+            state: State { position, costate, time, action, weight },
             inside: Some(inside),
         };
         let rate = |state| equation.rate(state, Rounding::Mixture(tape.scalar(WIDTH)));
         let walk = Walk::new(start, 1, |_, path| path.step(equation, Scheme::Rk4, length, &rate));
         let window = walk.window(equation, Window { floor, ceiling }, Rounding::Sharp);
-        let (State { position, costate, time, action }, Window { floor, ceiling }) =
+        let (State { position, costate, time, action, weight }, Window { floor, ceiling }) =
             (walk.end.state, window);
-        let (inside, value) = (walk.end.inside.unwrap_or(inside), value - (action - now.action));
+        let (inside, value) = (
+            walk.end.inside.unwrap_or(inside),
+            (value * now.weight - (action - now.action)) / weight,
+        );
         let worth = window.hold(walk.cost(equation, equation.initial(position)));
-        let next = Paths { position, costate, time, action, inside, floor, ceiling, value, worth };
+        let next =
+            Paths { position, costate, time, action, weight, inside, floor, ceiling, value, worth };
         Ok(Self {
             solution: solution.clone(),
             evaluator: solution.compile(true)?,

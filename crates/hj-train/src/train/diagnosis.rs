@@ -27,7 +27,7 @@ pub fn not_finite(recipe: &Recipe, point: ArrayView1<f32>, cause: &NonFinite) ->
             "The gradient of u leaves the part of p where H is defined there. Define H beyond it, as a \
              bound on the control does, or end before t = {time:.4}"
         ),
-        "H" | "g" | "the Dirichlet data" => format!(
+        "H" | "g" | "an obstacle" | "the Dirichlet data" => format!(
             "Paths leave the domain, so g and H must be finite as far out as they go. Hold their \
              arguments with `clamp`, give `dirichlet` data, or end before t = {time:.4}"
         ),

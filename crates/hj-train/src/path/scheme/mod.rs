@@ -28,6 +28,8 @@ pub(crate) struct State<'t> {
     pub time: Var<'t>,
     /// The running cost gathered so far.
     pub action: Var<'t>,
+    /// What the discount leaves of a cost here, as the head sees it.
+    pub weight: Var<'t>,
 }
 
 /// Gives the rate of change at a state.
@@ -45,6 +47,7 @@ impl<'t> State<'t> {
             costate: join(self.costate, other.costate),
             time: join(self.time, other.time),
             action: join(self.action, other.action),
+            weight: join(self.weight, other.weight),
         }
     }
 }

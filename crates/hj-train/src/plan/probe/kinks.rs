@@ -2,7 +2,7 @@
 
 use super::samples::{ROUNDING, Samples};
 use crate::Error;
-use crate::path::{Equation, KinkScales, Kinks, Stop, each_kink, on_branch};
+use crate::path::{Equation, KinkScales, Kinks, Rounding, Stop, each_kink, on_branch};
 use crate::tables::rms;
 use hj_ad::{Program, Tape, Var, concat};
 use ndarray::ArrayView1;
@@ -65,6 +65,10 @@ pub(super) fn measure(
     }
     let in_both = equation.going_on(both.cols(0..dim), both.cols(dim..2 * dim), time);
     let (initial, cornered) = sizes(equation.initial(position), position)?;
-    equation.kinks = Kinks { hamiltonian: sizes(in_both, both)?.0, switches, initial };
+    let stated = equation.stated_obstacles(position, time, Rounding::Sharp);
+    let [floor, ceiling] =
+        stated.map(|obstacle| obstacle.map(|obstacle| sizes(obstacle, position)).transpose());
+    let obstacles = [floor?, ceiling?].map(|found| found.unwrap_or_default().0);
+    equation.kinks = Kinks { hamiltonian: sizes(in_both, both)?.0, switches, initial, obstacles };
     Ok([switching, cornered])
 }

@@ -103,7 +103,9 @@ impl Probe {
         let [depends_on_x, depends_on_t] =
             ["x", "t"].map(|name| problem.hamiltonian_expression().depends_on(name));
         // Where `H` depends on time, a path may do better to wait and go on than to stop for good.
-        let may_stop = !depends_on_t && !problem.has_dirichlet();
+        let is_plain =
+            !problem.has_dirichlet() && !problem.has_obstacles() && problem.discount() == 0.0;
+        let may_stop = !depends_on_t && is_plain;
         let stop = if may_stop { kinks::stop(&equation, samples)? } else { None };
         equation.bounds = Bounds::of(problem, &equation.scaling, stop);
         let mut flow = FlowProgram::new(&equation)?;
@@ -126,7 +128,7 @@ impl Probe {
             control_speed: rms(&steered)
                 * (dim as f64 / equation.switch_count().max(1) as f64).sqrt(),
             keeps_shape: at_start.hamiltonian.std(0.0) < NEGLIGIBLE,
-            stiffness: motion::stiffness(&mut flow, samples, &dz, &dp)?,
+            stiffness: motion::stiffness(&mut flow, samples, &dz, &dp)? + equation.discount(),
             // Where `∇g` lies on a switch the velocity jumps, which is no spreading.
             spreading: if kinked_hamiltonian { 0.0 } else { spreading },
             inflow: (0..dim).map(|axis| motion::inflow(&z, &velocity, axis)).collect(),
@@ -142,7 +144,7 @@ impl Probe {
 
     /// Whether a path's velocity or cost can jump, which makes every scheme of first order.
     pub fn switches(&self) -> bool {
-        self.kinked_hamiltonian || self.equation.has_jumps || self.equation.bounds.stop.is_some()
+        self.kinked_hamiltonian || self.equation.has_jumps || self.equation.has_obstacles()
     }
 
     /// Whether a smooth control must steer so often that one hop at full strength can overshoot.
@@ -164,6 +166,6 @@ impl Probe {
 
     /// Whether characteristics are straight lines.
     pub fn is_straight(&self) -> bool {
-        !self.depends_on_x && !self.depends_on_t
+        !self.depends_on_x && !self.depends_on_t && self.equation.discount() == 0.0
     }
 }

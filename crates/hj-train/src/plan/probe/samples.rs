@@ -68,6 +68,9 @@ pub(super) fn value_scale(equation: &Equation, [z, _, s]: Samples) -> Result<(f6
         (data(equation, [z, z, s])?, FlowProgram::new(equation)?);
     let source = flow.at([z, &Array2::zeros(z.dim()), s])?.hamiltonian * s;
     let transport = flow.at([z, &slope, s])?.hamiltonian * s - &source;
+    // A discount brings `u` towards 0, and caps what a source can add.
+    let discount = equation.discount();
+    let source = (source + value.clone() * s * discount) / (1.0 + discount);
     let mean = finite_mean(value.iter().copied());
     let data = rms(&(&value - mean)).max(rms(&(&boundary - mean)));
     let spread = data.hypot(rms(&source)).hypot(rms(&transport).min(MOST_TRANSPORT * data));

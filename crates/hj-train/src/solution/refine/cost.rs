@@ -3,7 +3,7 @@
 //! Whatever the costates, the path is one that the controls allow. So for convex `H` its cost bounds
 //! the viscosity solution from above, for concave `H` from below, and the best path gives it exactly.
 
-use crate::path::{Characteristic, Rounding, State, Walk};
+use crate::path::{Characteristic, Rounding, State, Walk, Window};
 use crate::plan::{Curvature, Probe};
 use crate::tables::fields;
 use crate::{Error, Scheme};
@@ -61,17 +61,19 @@ impl PathCost {
         // Where H is smooth, a segment is a true characteristic and a few are enough. Across a kink
         // that would be badly conditioned, so each of many segments keeps its costate.
         let is_linear = probe.curvature == Curvature::Linear;
-        let turning = equation.kinks.hamiltonian.is_empty() || is_linear;
+        let is_smooth = equation.kinks.hamiltonian.is_empty() && !equation.problem.has_obstacles();
+        let turning = is_smooth || is_linear;
         let count = |[a_turn, fewest, most]: [f64; 3]| {
             (a_turn * probe.stiffness).clamp(fewest, most).ceil() as usize
         };
-        let (segments, substeps, scheme) = match (probe.is_straight(), turning) {
-            (true, _) if equation.bounds.stop.is_some() => (1, STOPPING_STEPS, Scheme::Euler),
-            (true, _) => (1, 1, Scheme::Euler),
-            _ if is_linear => (1, count(DRIFTING_STEPS), Scheme::Rk4),
-            (_, true) => (count(TURNING_SEGMENTS), 2, Scheme::Rk4),
-            (_, false) => (count(STEADY_SEGMENTS), 1, Scheme::Midpoint),
-        };
+        let (segments, substeps, scheme) =
+            match (probe.is_straight() && !equation.problem.has_obstacles(), turning) {
+                (true, _) if equation.bounds.stop.is_some() => (1, STOPPING_STEPS, Scheme::Euler),
+                (true, _) => (1, 1, Scheme::Euler),
+                _ if is_linear => (1, count(DRIFTING_STEPS), Scheme::Rk4),
+                (_, true) => (count(TURNING_SEGMENTS), 2, Scheme::Rk4),
+                (_, false) => (count(STEADY_SEGMENTS), 1, Scheme::Midpoint),
+            };
         let trials = Trials { head: dim + 1, width: 1, costates: segments * dim };
         let trials @ Trials { head, width, costates } = trials.map(|cols| tape.batch_input(cols));
         let (z, s, steps) = (head.cols(0..dim), head.col(dim), segments * substeps);
@@ -88,7 +90,11 @@ impl PathCost {
         });
         let sign = if probe.curvature == Curvature::Concave { -1.0 } else { 1.0 };
         let [sharp, rounded] = [Rounding::Sharp, Rounding::Hyperbola(width)].map(|rounding| {
-            let at_end = equation.rounded_initial(walk.end.state.position, rounding);
+            let State { position, time, .. } = walk.end.state;
+            let obstacles = equation.stated_obstacles(position, time, rounding);
+            let at_end = Window::open(&tape)
+                .passing(obstacles)
+                .hold(equation.rounded_initial(position, rounding));
             sign * walk.value(equation, at_end, rounding)
         });
         let gradient = grad(rounded, costates);

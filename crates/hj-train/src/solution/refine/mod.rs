@@ -134,7 +134,8 @@ impl Refiner<'_> {
             let (at, p) = (tape.batch_input(dim + 1), tape.batch_input(dim));
             let rate = -self.solution.problem().hamiltonian(at.cols(0..dim), p, at.col(dim));
             let program = Program::once(&[rate], &[(at, &points), (p, &found.p)])?;
-            found.u_t.assign(&program.output(rate).column(0));
+            found.u_t =
+                &program.output(rate).column(0) - &found.u * self.solution.problem().discount();
         }
         Ok(found)
     }
@@ -163,7 +164,9 @@ impl Refiner<'_> {
     ) -> Result<(Array1<f64>, Vec<Array1<f64>>), Error> {
         let (mut values, mut costates) = (Vec::new(), Vec::new());
         let kinks = &self.probe.equation.kinks;
-        let is_smooth = kinks.hamiltonian.is_empty() && kinks.initial.is_empty();
+        let is_smooth = kinks.hamiltonian.is_empty()
+            && kinks.initial.is_empty()
+            && !self.solution.problem().has_obstacles();
         let (stages, widest) =
             if is_smooth { (SMOOTH_STAGES, search.narrowest) } else { (search.stages, WIDEST) };
         let width = |stage: usize| {

@@ -74,19 +74,21 @@ impl<'a, 't> Loss<'a, 't> {
         let (z, s) = (points.cols(0..dim), points.col(dim));
         let free = formula.network.free_value(&formula.weights, z, s - formula.start);
         let slopes = grad(free, points);
-        let (p, bounds, initial) = (slopes.cols(0..dim), equation.bounds, equation.initial(z));
+        let (p, known) = (slopes.cols(0..dim), equation.known(z, s));
         let (value, mismatch) = match recipe.has_rollouts() {
             true => (points.col(dim + 1), p - points.cols(dim + 2..columns)),
             false => formula.cost_and_mismatch(z, p, s),
         };
-        let value = bounds.hold(value, initial, s);
+        let value = known.hold(value);
         let target = if recipe.differentiates() { value } else { value.stop_gradient() };
         // A bound has no slope in the weights, so its residual moves the free value beneath it.
-        let u = ((bounds.hold(free, initial, s) - free) * (1.0 - LEAK)).stop_gradient() + free;
-        let u = if settings.bounded { u } else { free };
+        let u = ((known.hold(free) - free) * (1.0 - LEAK)).stop_gradient() + free;
+        let u = if settings.bounded || equation.has_obstacles() { u } else { free };
         let weight = settings.costate_weight / probe.costate_size().powi(2);
-        let binding = if bounds.stop.is_some() { bounds } else { bounds.split()[0] };
-        let mask = binding.clear(target, initial, s, ON_A_BOUND);
+        let off_obstacles =
+            equation.has_obstacles().then(|| known.sloped.clear(target, ON_A_BOUND));
+        let mask =
+            off_obstacles.into_iter().fold(known.flat.clear(target, ON_A_BOUND), |a, b| a * b);
         let mut mismatch = (weight > 0.0).then(|| mismatch.mul_or_zero(mask * weight));
         let square = (u - target).square();
         let (mut rows, mut unit) = (square, tape.scalar(1.0));

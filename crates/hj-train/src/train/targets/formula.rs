@@ -82,8 +82,12 @@ impl<'a, 't> Formula<'a, 't> {
     pub fn start_value(&self, z: Var<'t>) -> Var<'t> {
         let [elapsed, s] =
             [self.network.slab_length(), self.start].map(|time| z.tape().scalar(time));
+        let equation = &self.recipe.equation;
         match &self.previous[..] {
-            [] => self.recipe.equation.initial(z),
+            [] if equation.problem.has_obstacles() => {
+                equation.known(z, s).sloped.hold(equation.initial(z))
+            }
+            [] => equation.initial(z),
             previous => self.network.value(previous, [z, elapsed, s]),
         }
     }

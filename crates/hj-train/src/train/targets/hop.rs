@@ -147,13 +147,12 @@ fn targets<'t>(
 ) -> Return<Var<'t>> {
     let (equation, (z, s)) = (&formula.recipe.equation, node.position_and_time());
     let walk = formula.walk(Characteristic::new(z, node.costate, s), span, node.mixing);
-    let foot = walk.end.state.position;
+    let (foot, known) = (walk.end.state.position, equation.known(z, s));
     let value_with = |later| {
         let at_end = node.left.le(1.0).select(formula.start_value(foot), later);
         let value = walk.value(equation, at_end, Rounding::Sharp);
-        let (initial, [flat, sloped]) = (equation.initial(z), equation.bounds.split());
         // A path that does worse than `g` allows keeps its gradient, which says how to do better.
-        flat.hold((sloped.hold(value, initial, s) - value).stop_gradient() + value, initial, s)
+        known.flat.hold((known.sloped.hold(value) - value).stop_gradient() + value)
     };
     // Differentiating this carries the later gradient back along the hop, into the node's own frame.
     let blended = value_with(later.value + later.slope.dot(foot - foot.stop_gradient()));

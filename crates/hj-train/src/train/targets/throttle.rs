@@ -10,6 +10,8 @@ use hj_ad::Var;
 const FEW_SWITCHES: usize = 2;
 /// A hop keeps all its bounded control if it gains this share of what the slope promises.
 const FAIR_GAIN: f64 = 1.0 / 3.0;
+/// It keeps less only if that then gains this share more.
+const CLEAR_GAIN: f64 = 0.05;
 /// Mixings so wide that the control is far from its bounds, and that it is as good as off.
 const FAINT: f64 = 10.0;
 const OFF: f64 = 1e6;
@@ -67,11 +69,13 @@ impl<'t> Trial<'_, 't> {
         };
         let promise =
             |mixing| (rate(mixing) - rate(off)) * self.span * probe.curvature.bound_sign();
-        let (promised, gained) =
-            (promise(full), self.outcome(costate, off) - self.outcome(costate, full));
+        let at_full = self.outcome(costate, full);
+        let (promised, gained) = (promise(full), self.outcome(costate, off) - at_full);
         let taken = promised * (promised / (2.0 * (promised - gained)));
         // A faint control promises in inverse proportion to the mixing.
         let wider = taken.gt(0.0).select((promise(faint) * FAINT / taken).clamp(full, OFF), OFF);
-        gained.ge(promised * FAIR_GAIN).select(full, wider)
+        // A hop that stops early gains less than was promised, however right its control is.
+        let pays = self.outcome(costate, wider).lt(at_full - promised * CLEAR_GAIN);
+        (gained.lt(promised * FAIR_GAIN) * pays).select(wider, full)
     }
 }

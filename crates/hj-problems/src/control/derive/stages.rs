@@ -1,0 +1,348 @@
+//! Reads from the formulas how each input enters, and so how it is to be chosen.
+
+use super::search::scan_size;
+use super::{Game, samples};
+use crate::Error;
+use crate::control::{Flaw, Limits, Role};
+use hj_ad::{Tape, Var, columns_deciding, columns_read, grad};
+use ndarray::Array2;
+
+/// The most values of `J` that one group may take for each value of `H`.
+const MOST_TRIALS: usize = 300;
+
+#[derive(Clone, PartialEq)]
+pub(super) enum Shape {
+    Range,
+    Ball,
+    /// The members, with the one nearest to the middle first.
+    Values(Vec<Vec<f64>>),
+    Unbounded,
+}
+
+/// Columns of the inputs that are chosen from one set: a ball, a finite set of vectors, or one number.
+#[derive(Clone)]
+pub(super) struct Part {
+    /// The index of its input.
+    pub input: usize,
+    pub role: Role,
+    pub columns: Vec<usize>,
+    pub shape: Shape,
+    /// Whether `J` is affine in it, whatever the other inputs are.
+    pub is_affine: bool,
+}
+
+#[derive(Clone, PartialEq)]
+pub(super) enum Way {
+    /// `J` is affine.
+    Extreme,
+    /// `J` is an unbounded quadratic, whose Hessian has this inverse.
+    Linear(Array2<f64>),
+    /// `J` is a quadratic whose peak need only be moved to the nearest point of the set.
+    Parabola,
+    /// `J` is a sum of convex functions of one column each.
+    Bisect,
+    /// `J` is convex.
+    Ascend,
+    Enumerate,
+    Scan,
+}
+
+/// Parts of one player that are chosen together. Only the last of a group can have a closed form.
+#[derive(Clone)]
+pub(super) struct Stage {
+    pub way: Way,
+    pub parts: Vec<Part>,
+    pub columns: Vec<usize>,
+    /// 1 if its player wants `J` large, −1 if small.
+    pub sense: f64,
+    /// Whether the running cost reads it, and has a kink in it.
+    pub is_costly: bool,
+    pub has_kink: bool,
+}
+
+pub(super) type Group = Vec<Stage>;
+
+impl Part {
+    pub fn members(&self) -> Option<&[Vec<f64>]> {
+        if let Shape::Values(members) = &self.shape { Some(members) } else { None }
+    }
+}
+
+impl Stage {
+    /// The one of two values of `J` that its player prefers.
+    pub fn better<'t>(&self, one: Var<'t>, other: Var<'t>) -> Var<'t> {
+        if self.sense > 0.0 { one.max(other) } else { one.min(other) }
+    }
+}
+
+/// How one function of the inputs reads them.
+struct Reading {
+    read: Vec<usize>,
+    /// For each column, those that the function's slope in it depends on.
+    coupled: Vec<Vec<usize>>,
+    /// The columns in which it is more than quadratic, and in which it has a kink.
+    curved: Vec<usize>,
+    kinked: Vec<usize>,
+}
+
+impl Reading {
+    fn of(function: Var, inputs: Var) -> Self {
+        let (slope, jumps) = (grad(function, inputs), columns_deciding(function, inputs));
+        let (mut coupled, kinked) = (columns_read(slope, inputs), columns_deciding(slope, inputs));
+        // A slope does not see a jump.
+        jumps.iter().for_each(|&column| coupled[column].extend(&jumps));
+        let weights = inputs.tape().batch_input(inputs.shape().cols());
+        let curved = [
+            columns_read(grad(slope.dot(weights), inputs), inputs).concat(),
+            kinked.clone(),
+            jumps,
+        ];
+        Self {
+            read: columns_read(function, inputs).concat(),
+            coupled,
+            curved: curved.concat(),
+            kinked,
+        }
+    }
+
+    fn couples(&self, one: &Part, other: &Part) -> bool {
+        let reads = |a: &Part, b: &Part| {
+            a.columns.iter().any(|&i| self.coupled[i].iter().any(|j| b.columns.contains(j)))
+        };
+        reads(one, other) || reads(other, one)
+    }
+}
+
+struct Planner<'a> {
+    game: Game<'a>,
+    rates: Reading,
+    cost: Reading,
+}
+
+pub(super) fn plan(game: Game) -> Result<Vec<Group>, Flaw> {
+    samples::expect_no_empty_set(game)?;
+    let (tape, dim) = (Tape::new(), game.draft.bounds.len());
+    let [x, inputs, t, p] =
+        [dim, game.draft.input_columns(), 1, dim].map(|cols| tape.batch_input(cols));
+    let rates = Reading::of(p.dot(game.draft.rates.record(&[x, inputs, t])), inputs);
+    let planner = Planner {
+        game,
+        rates,
+        cost: Reading::of(game.running_cost.record(&[x, inputs, t]), inputs),
+    };
+    let (mut left, mut groups) = (planner.parts(), Vec::<Group>::new());
+    while !left.is_empty() {
+        let mut members = vec![left.remove(0)];
+        while let Some(at) =
+            left.iter().position(|part| members.iter().any(|member| planner.couples(member, part)))
+        {
+            members.push(left.remove(at));
+        }
+        members.sort_by_key(|part| part.columns[0]);
+        let group = planner.group(members)?;
+        // Lone parts that are chosen alike are chosen at once, which keeps many inputs cheap.
+        let is_like = |other: &&mut Group| match (&group[..], &other[..]) {
+            ([new], [old]) if matches!(new.way, Way::Extreme | Way::Parabola | Way::Bisect) => {
+                (&new.way, new.sense, new.has_kink) == (&old.way, old.sense, old.has_kink)
+            }
+            _ => false,
+        };
+        match groups.iter_mut().find(is_like) {
+            Some(other) => {
+                other[0] = planner
+                    .stage(group[0].way.clone(), [&other[0].parts[..], &group[0].parts].concat())
+            }
+            None => groups.push(group),
+        }
+    }
+    // The first group's value is taken whole, and only an affine one's gain loses no digits.
+    groups.sort_by_key(|group| group[0].way == Way::Extreme);
+    Ok(groups)
+}
+
+impl Planner<'_> {
+    fn couples(&self, one: &Part, other: &Part) -> bool {
+        self.rates.couples(one, other) || self.cost.couples(one, other)
+    }
+
+    fn parts(&self) -> Vec<Part> {
+        let (mut parts, mut start) = (Vec::new(), 0);
+        for (index, input) in self.game.draft.inputs.iter().enumerate() {
+            let (shape, width) = match &input.limits {
+                Limits::Ball(_) if input.size > 1 => (Shape::Ball, input.size),
+                Limits::Ball(_) | Limits::Range(_) => (Shape::Range, 1),
+                Limits::Values(members) => {
+                    (Shape::Values(middle_first(members.clone())), members[0].len())
+                }
+                Limits::Unbounded => (Shape::Unbounded, 1),
+            };
+            for columns in Vec::from_iter(start..start + input.size).chunks(width) {
+                let is_affine = columns
+                    .iter()
+                    .all(|&i| self.rates.coupled[i].is_empty() && self.cost.coupled[i].is_empty());
+                let (columns, shape) = (columns.to_vec(), shape.clone());
+                parts.push(Part { input: index, role: input.role, columns, shape, is_affine });
+            }
+            start += input.size;
+        }
+        parts
+    }
+
+    fn stage(&self, way: Way, mut parts: Vec<Part>) -> Stage {
+        parts.sort_by_key(|part| part.columns[0]);
+        let columns: Vec<usize> = parts.iter().flat_map(|part| part.columns.clone()).collect();
+        let maximises = self.game.controls_maximise == (parts[0].role == Role::Control);
+        let [is_costly, has_kink] = [&self.cost.read, &self.cost.kinked]
+            .map(|listed| columns.iter().any(|column| listed.contains(column)));
+        Stage {
+            way,
+            parts,
+            columns,
+            sense: if maximises { 1.0 } else { -1.0 },
+            is_costly,
+            has_kink,
+        }
+    }
+
+    fn group(&self, mut members: Vec<Part>) -> Result<Group, Flaw> {
+        // The innermost player's parts have a closed form together if the dynamics do not couple them.
+        // Balls and unbounded parts come first, since they cannot be searched.
+        let innermost = members[members.len() - 1].role;
+        members.sort_by_key(|part| part.shape == Shape::Range);
+        let (mut closed, mut searched) = (Vec::<Part>::new(), Vec::new());
+        for part in members {
+            let is_finite = part.members().is_some_and(|all| all[0].len() > 1 || !part.is_affine);
+            let is_apart =
+                closed.iter().chain([&part]).all(|other| !self.rates.couples(&part, other));
+            if part.role == innermost && is_apart && !is_finite {
+                &mut closed
+            } else {
+                &mut searched
+            }
+            .push(part);
+        }
+        let mut last = None;
+        if !closed.is_empty() {
+            let stage = self.stage(Way::Extreme, closed);
+            match self.closed_way(&stage)? {
+                Some(way) => last = Some(Stage { way, ..stage }),
+                None => searched.extend(stage.parts),
+            }
+        }
+        let (mut group, mut trials) = (Vec::new(), 1_usize);
+        for role in [Role::Control, Role::Disturbance] {
+            let own = searched.iter().filter(|part| part.role == role).cloned();
+            let (finite, ranges): (Vec<Part>, Vec<Part>) =
+                own.partition(|part| part.members().is_some());
+            if ranges.len() > 2 || ranges.iter().any(|part| part.shape != Shape::Range) {
+                return Err(self.refusal(
+                    &ranges,
+                    "A search takes at most two numbers together, each in a range",
+                ));
+            }
+            let counts = finite.iter().filter_map(|part| Some(part.members()?.len()));
+            trials = counts
+                .chain((!ranges.is_empty()).then(|| scan_size(ranges.len())))
+                .fold(trials, usize::saturating_mul);
+            let stages = [(Way::Enumerate, finite), (Way::Scan, ranges)].into_iter();
+            group.extend(
+                stages
+                    .filter(|(_, parts)| !parts.is_empty())
+                    .map(|(way, parts)| self.stage(way, parts)),
+            );
+        }
+        if trials > MOST_TRIALS {
+            return Err(self.refusal(
+                &searched,
+                &format!(
+                    "That would take {trials} trials together, and the limit is {MOST_TRIALS}"
+                ),
+            ));
+        }
+        Ok(group.into_iter().chain(last).collect())
+    }
+
+    /// How a stage in which the dynamics are affine is chosen; `None` if its cost bends the wrong way.
+    fn closed_way(&self, stage: &Stage) -> Result<Option<Way>, Flaw> {
+        let Stage { parts, columns, sense, .. } = stage;
+        let others = |&i: &usize| {
+            self.cost.coupled[i].iter().filter(|j| columns.contains(j)).map(move |&j| (i, j))
+        };
+        let pairs: Vec<(usize, usize)> = columns.iter().flat_map(others).collect();
+        let (is_convex, is_strict) = if pairs.is_empty() {
+            (true, false)
+        } else {
+            samples::concavity(self.game, columns, *sense)?
+        };
+        let is_unbounded = |part: &&Part| part.shape == Shape::Unbounded;
+        let needs_cost = |part: &Part| {
+            let (name, bend) = (
+                &self.game.draft.inputs[part.input].name,
+                if *sense > 0.0 { "concave" } else { "convex" },
+            );
+            let error = Error::new(format!(
+                "`{name}` is unbounded, so `running_cost` must be strictly {bend} in it"
+            ));
+            let sign = if *sense > 0.0 { "subtract" } else { "add" };
+            Flaw::Input(
+                part.input,
+                error.help(format!(
+                    "{sign} a cost such as dot({name}, {name}), or give it a `range` or a `radius`"
+                )),
+            )
+        };
+        for part in parts.iter().filter(is_unbounded).filter(|_| !is_strict) {
+            if !is_convex || !samples::concavity(self.game, &part.columns, *sense)?.1 {
+                return Err(needs_cost(part));
+            }
+        }
+        if pairs.is_empty() || !is_convex {
+            return Ok(is_convex.then_some(Way::Extreme));
+        }
+        let is_quadratic = !columns.iter().any(|column| self.cost.curved.contains(column));
+        let is_separate =
+            pairs.iter().all(|(i, j)| i == j) && parts.iter().all(|part| part.shape != Shape::Ball);
+        if is_separate {
+            return Ok(Some(if is_quadratic { Way::Parabola } else { Way::Bisect }));
+        }
+        let hessian = is_quadratic
+            .then(|| samples::steady_hessian(self.game, columns, *sense))
+            .transpose()?;
+        Ok(Some(match hessian.flatten() {
+            Some(hessian) if parts.iter().all(|part| is_unbounded(&part)) => {
+                Way::Linear(samples::inverse(hessian).ok_or_else(|| needs_cost(&parts[0]))?)
+            }
+            Some(hessian) if hessian == Array2::eye(columns.len()) * hessian[[0, 0]] => {
+                Way::Parabola
+            }
+            _ => Way::Ascend,
+        }))
+    }
+
+    fn refusal(&self, parts: &[Part], limit: &str) -> Flaw {
+        let mut names: Vec<String> = parts
+            .iter()
+            .map(|part| format!("`{}`", self.game.draft.inputs[part.input].name))
+            .collect();
+        names.dedup();
+        let error = Error::new(format!(
+            "cannot derive H: the best {} has no closed form. {limit}",
+            names.join(" and ")
+        ));
+        let help = "make the dynamics affine in it, as by making it a state whose rate is a new control; or list a few `values`";
+        Flaw::Term(parts.iter().flat_map(|part| part.columns.clone()).collect(), error.help(help))
+    }
+}
+
+/// `members`, in the order of their distance from the middle of their box.
+fn middle_first(mut members: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
+    let end = |col: usize, outer: fn(f64, f64) -> f64| {
+        members.iter().map(|member| member[col]).fold(f64::NAN, outer)
+    };
+    let middle: Vec<f64> =
+        (0..members[0].len()).map(|col| 0.5 * (end(col, f64::min) + end(col, f64::max))).collect();
+    let distance =
+        |member: &[f64]| member.iter().zip(&middle).map(|(a, b)| (a - b).powi(2)).sum::<f64>();
+    members.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
+    members
+}

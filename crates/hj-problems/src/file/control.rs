@@ -1,0 +1,246 @@
+//! Problem files with `[dynamics]`.
+
+use super::Parsed;
+use super::definitions::Definitions;
+use super::entries::{File, ORDERED, in_order};
+use super::text::Content;
+use super::variables::{self, Declaration};
+use crate::control::{Draft, Flaw, Input, Objective, Role, function};
+use crate::error::{Place, shortened};
+use crate::formula::{Term, Variable};
+use crate::problem::{self, MAX_DIM, Statement};
+use crate::{Error, Overrides};
+use std::collections::BTreeMap;
+
+pub(super) const KEYS: [&str; 17] = [
+    "t_end",
+    "reach",
+    "avoid",
+    "final_cost",
+    "running_cost",
+    "discount",
+    "maximise",
+    "exact",
+    "name",
+    "description",
+    "states",
+    "controls",
+    "disturbances",
+    "dynamics",
+    "params",
+    "let",
+    "train",
+];
+/// Those that are lost if they follow a section, since in TOML they then belong to it.
+const LOOSE_KEYS: usize = 8;
+
+pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Error> {
+    if overrides.dim.is_some() {
+        let error = Error::new(format!(
+            "{} is a control problem, so its states give its dimension",
+            file.origin
+        ));
+        return Err(error.help("make a `size` a parameter, and override that"));
+    }
+    expect_nothing_stray(
+        file,
+        &["states", "controls", "disturbances", "dynamics"],
+        |name, file| {
+            ORDERED.iter().any(|section| {
+                file.section(section).is_ok_and(|all| {
+                    all.get(name).is_some_and(|(_, item)| is_declaration(&item.content))
+                })
+            })
+        },
+    )?;
+    let params = file.params(overrides)?;
+    let mut names =
+        Definitions::new(None, &params, &file.section("let")?, file.required("t_end")?)?;
+    let t_end = file.t_end(&mut names)?;
+
+    let (mut states, mut axes) = (Vec::new(), Vec::new());
+    let declared = in_order(file.section("states")?);
+    for (name, place, item) in &declared {
+        let windows = variables::state(&mut names, item)?;
+        states.push((name.clone(), windows.len()));
+        axes.extend(windows);
+        if axes.len() > MAX_DIM {
+            return Err(place.error(format!("the states have more than {MAX_DIM} components")));
+        }
+    }
+    if axes.is_empty() {
+        return Err(file.missing("[states]"));
+    }
+    let (dim, mut start) = (axes.len(), 0);
+    names.scope.dim = dim;
+    for ((name, place, _), (_, size)) in declared.iter().zip(&states) {
+        declare(&mut names, name, place, Variable::X, &mut start, *size)?;
+    }
+    let (mut inputs, mut columns) = (Vec::new(), 0);
+    for (section, role) in [("controls", Role::Control), ("disturbances", Role::Disturbance)] {
+        for (name, place, item) in in_order(file.section(section)?) {
+            let declaration = variables::input(&mut names, &item)?;
+            declare(&mut names, &name, &place, Variable::P, &mut columns, declaration.size)?;
+            inputs.push((name, role, declaration, item.place));
+        }
+    }
+    names.define_rest()?;
+
+    let mut roots = BTreeMap::from([("dynamics", rates(file, &mut names, &declared, &states)?)]);
+    for key in ["reach", "avoid", "final_cost", "running_cost", "exact"] {
+        let forbidden =
+            (key != "running_cost").then_some((Variable::P, "a control or a disturbance"));
+        if let Some(item) = file.optional(key) {
+            let root = names.function(key, item, &[])?;
+            if let Some((_, what)) = forbidden
+                .filter(|&(variable, _)| names.scope.circuit.use_of(&root, variable).is_some())
+            {
+                return Err(item.place.error(format!("`{key}` cannot depend on {what}")));
+            }
+            roots.insert(key, root);
+        }
+    }
+    let (discount, maximise) = (file.discount(&mut names)?, file.flag("maximise")?);
+    expect_nothing_stray(file, &["params", "let"], |name, _| names.is_used(name))?;
+    let unread = inputs.iter().filter(|(name, ..)| !names.is_used(name));
+    let warnings = unread
+        .map(|(name, .., place)| place.error(format!("no formula reads `{name}`")).to_string())
+        .collect();
+
+    let circuit = names.scope.circuit;
+    let record = |root: &Term| function(dim, columns, |variables| circuit.record(root, variables));
+    let optional = |key: &str| roots.get(key).map(record).transpose();
+    let input =
+        |(name, role, Declaration { size, limits }, _): &(String, Role, Declaration, Place)| {
+            Ok(Input {
+                name: name.clone(),
+                role: *role,
+                size: *size,
+                limits: limits.try_map(record)?,
+            })
+        };
+    let (bounds, periodic) = axes.into_iter().unzip();
+    let objective = Objective {
+        reach: optional("reach")?,
+        avoid: optional("avoid")?,
+        final_cost: optional("final_cost")?,
+        running_cost: optional("running_cost")?,
+        discount,
+        maximise,
+    };
+    let draft = Draft {
+        inputs: inputs.iter().map(input).collect::<Result<_, Error>>()?,
+        rates: record(&roots["dynamics"])?,
+        states,
+        bounds,
+        periodic,
+        t_end,
+        objective,
+    };
+    let lowered = draft.lower().map_err(|flaw| match flaw {
+        Flaw::Key(key, error) => error.at(file.entries.get(key).map(|(place, _)| place.clone())),
+        Flaw::Input(index, error) => error.at(Some(inputs[index].3.clone())),
+        Flaw::Term(read, error) => {
+            let mut terms =
+                ["dynamics", "running_cost"].into_iter().filter_map(|key| roots.get(key));
+            error.at(terms.find_map(|root| circuit.nonlinear_part(root, [dim, columns], &read)))
+        }
+        Flaw::Other(error) => error.within(file.origin),
+    })?;
+    let exact =
+        roots.get("exact").map(|root| problem::function(dim, |at| circuit.record(root, at)));
+    Ok(Parsed {
+        stated: Statement { exact: exact.transpose()?, ..lowered },
+        circuit,
+        roots,
+        warnings,
+    })
+}
+
+fn is_declaration(content: &Content) -> bool {
+    matches!(content, Content::List(_) | Content::Table(_))
+}
+
+/// Refuses a key of the problem that has ended up in one of `sections`, unless `is_meant` there.
+fn expect_nothing_stray(
+    file: &File,
+    sections: &[&str],
+    is_meant: impl Fn(&str, &File) -> bool,
+) -> Result<(), Error> {
+    for section in sections {
+        let entries = file.section(section)?;
+        let is_stray = |key: &&&str| {
+            entries.contains_key(**key) && file.optional(key).is_none() && !is_meant(key, file)
+        };
+        if let Some(&key) = KEYS[..LOOSE_KEYS].iter().find(is_stray) {
+            let error = entries[key].0.error(format!("`{key}` is inside [{section}]"));
+            return Err(error.help("move it above the first [section]"));
+        }
+    }
+    Ok(())
+}
+
+/// Gives `name` the next `size` columns of `variable`.
+fn declare(
+    names: &mut Definitions,
+    name: &str,
+    place: &Place,
+    variable: Variable,
+    start: &mut usize,
+    size: usize,
+) -> Result<(), Error> {
+    names.expect_free(name, place)?;
+    if *start + size > MAX_DIM {
+        return Err(place
+            .error(format!("the controls and disturbances have more than {MAX_DIM} components")));
+    }
+    let value = names.scope.circuit.columns(variable, *start..*start + size, place)?;
+    names.scope.names.insert(name.into(), value);
+    *start += size;
+    Ok(())
+}
+
+/// The rates of all the states, joined in their order.
+fn rates(
+    file: &File,
+    names: &mut Definitions,
+    declared: &[(String, Place, super::text::Item)],
+    states: &[(String, usize)],
+) -> Result<Term, Error> {
+    let dynamics = file.section("dynamics")?;
+    if let Some((name, (place, _))) =
+        dynamics.iter().find(|(name, _)| !states.iter().any(|(state, _)| state == *name))
+    {
+        let error = place
+            .error(format!("[dynamics] has a rate for `{}`, which is no state", shortened(name)));
+        let bare = name.trim_end_matches(['\'', '′']).trim_end_matches("dot").trim_end_matches('_');
+        let meant = [bare, bare.trim_start_matches('d')]
+            .into_iter()
+            .find(|meant| states.iter().any(|(state, _)| state == meant));
+        return Err(
+            error.suggest(meant.unwrap_or(name), states.iter().map(|(state, _)| state.as_str()))
+        );
+    }
+    let mut parts = Vec::new();
+    for ((name, place, _), &(_, size)) in declared.iter().zip(states) {
+        let Some((_, item)) = dynamics.get(name) else {
+            let error = place.error(format!("the state `{name}` has no rate"));
+            return Err(error.help(format!(
+                "add {name} = \"…\" to [dynamics]; a state that never changes has the rate 0"
+            )));
+        };
+        let (rate, circuit) = (names.value(item)?, &names.scope.circuit);
+        match rate.rows() {
+            [row] if [1, size].contains(&circuit.width(row)) => parts.push((row.clone(), size)),
+            _ => {
+                let wanted =
+                    if size == 1 { "a number".into() } else { format!("a vector of {size}") };
+                return Err(item.place.error(format!(
+                    "the rate of `{name}` must be {wanted}, not {}",
+                    circuit.describe(&rate)
+                )));
+            }
+        }
+    }
+    names.scope.circuit.join(parts, &file.entries["dynamics"].0)
+}

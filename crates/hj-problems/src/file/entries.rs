@@ -1,0 +1,168 @@
+//! A file's keys and sections, and what both kinds of file read from them alike.
+
+use super::Overrides;
+use super::definitions::Definitions;
+use super::text::{Content, Item, Table};
+use crate::builder::per_axis;
+use crate::error::{Place, shortened};
+use crate::{Error, sanity};
+
+/// The sections whose order says which column is which.
+pub(super) const ORDERED: [&str; 3] = ["states", "controls", "disturbances"];
+
+/// A file's entries with their places, and the same as plain data. Overrides change both.
+pub(super) struct File<'a> {
+    pub origin: &'a str,
+    pub entries: Table,
+    pub table: toml::Table,
+}
+
+impl File<'_> {
+    pub fn is_control(&self) -> bool {
+        let has = |key: &str| self.entries.contains_key(key);
+        has("dynamics") || (has("states") && !has("hamiltonian"))
+    }
+
+    pub fn optional(&self, key: &str) -> Option<&Item> {
+        self.entries.get(key).map(|(_, item)| item)
+    }
+
+    pub fn required(&self, key: &str) -> Result<&Item, Error> {
+        self.optional(key).ok_or_else(|| self.missing(key))
+    }
+
+    pub fn missing(&self, key: &str) -> Error {
+        Error::new(format!("`{key}` is missing")).within(self.origin).help(match self.is_control() {
+            true => "a control problem needs t_end, a goal, [states] and [dynamics]; the catalogue has examples",
+            false => "a problem needs dim, domain, t_end, hamiltonian and initial; the catalogue has examples",
+        })
+    }
+
+    pub fn section(&self, key: &str) -> Result<Table, Error> {
+        match self.optional(key) {
+            None => Ok(Table::new()),
+            Some(Item { content: Content::Table(entries), .. }) => Ok(entries.clone()),
+            Some(item) => Err(item.place.error(format!("`{key}` must be a section: [{key}]"))),
+        }
+    }
+
+    pub fn words(&self, key: &str) -> Result<Option<String>, Error> {
+        let text = |item: &Item| match &item.content {
+            Content::Text(text) => Ok(text.text().to_owned()),
+            _ => Err(item.place.error(format!("`{key}` must be text in quotes"))),
+        };
+        self.optional(key).map(text).transpose()
+    }
+
+    /// `[params]` with the overrides, which may also replace `t_end`.
+    pub fn params(&mut self, overrides: &Overrides) -> Result<Table, Error> {
+        let mut params = self.section("params")?;
+        let source = overrides.origin.as_deref().unwrap_or("override");
+        for (name, text) in &overrides.values {
+            let (entries, table) =
+                match self.table.get_mut("params").and_then(toml::Value::as_table_mut) {
+                    Some(table) if params.contains_key(name) => (&mut params, table),
+                    _ if name == "t_end" => (&mut self.entries, &mut self.table),
+                    _ => {
+                        let error = Error::new(format!(
+                            "{source}: {} has no parameter `{}`",
+                            self.origin,
+                            shortened(name)
+                        ));
+                        return Err(
+                            error.suggest(name, params.keys().map(String::as_str).chain(["t_end"]))
+                        );
+                    }
+                };
+            let place = Place::whole(format!("{source} {name}"), text);
+            entries.insert(
+                name.clone(),
+                (place.clone(), Item { content: Content::Text(place.clone()), place }),
+            );
+            let number = text.trim().parse().ok().filter(|number: &f64| number.is_finite());
+            table.insert(
+                name.clone(),
+                number.map_or_else(|| text.as_str().into(), toml::Value::Float),
+            );
+        }
+        Ok(params)
+    }
+
+    pub fn flag(&self, key: &str) -> Result<Option<bool>, Error> {
+        let flag = |item: &Item| match item.content {
+            Content::Flag(flag) => Ok(flag),
+            _ => Err(item.place.error(format!("`{key}` must be true or false, with no quotes"))),
+        };
+        self.optional(key).map(flag).transpose()
+    }
+
+    pub fn t_end(&self, names: &mut Definitions) -> Result<f64, Error> {
+        checked_number(names, self.required("t_end")?, sanity::duration)
+    }
+
+    pub fn discount(&self, names: &mut Definitions) -> Result<Option<f64>, Error> {
+        self.optional("discount")
+            .map(|item| checked_number(names, item, sanity::discount))
+            .transpose()
+    }
+
+    /// Takes the sections whose order matters out of the plain data, and writes them in that order.
+    pub fn take_ordered(&mut self) -> Result<String, Error> {
+        let mut text = String::new();
+        for section in ORDERED {
+            let Some(values) = self.table.remove(section) else { continue };
+            text += &format!("\n[{section}]\n");
+            for (name, ..) in in_order(self.section(section)?) {
+                let key = if name.is_ascii() { name.clone() } else { format!("\"{name}\"") };
+                text += &format!("{key} = {}\n", values[&name]);
+            }
+        }
+        Ok(text)
+    }
+}
+
+fn checked_number(
+    names: &mut Definitions,
+    item: &Item,
+    check: fn(f64) -> Result<(), String>,
+) -> Result<f64, Error> {
+    let number = names.number(item)?;
+    check(number).map(|()| number).map_err(|message| item.place.error(message))
+}
+
+/// The entries of a section as they stand in the file.
+pub(super) fn in_order(section: Table) -> Vec<(String, Place, Item)> {
+    let mut entries =
+        Vec::from_iter(section.into_iter().map(|(name, (place, item))| (name, place, item)));
+    entries.sort_by_key(|(_, place, _)| place.bytes.start);
+    entries
+}
+
+/// Refuses a key that is not `known`. `synonyms` gives what some other words mean.
+pub(super) fn unknown_key(
+    entries: &Table,
+    known: &[&str],
+    synonyms: impl Fn(&str) -> Option<&'static str>,
+) -> Result<(), Error> {
+    let Some((key, (place, _))) = entries.iter().find(|(key, _)| !known.contains(&key.as_str()))
+    else {
+        return Ok(());
+    };
+    let error = place.error(format!("unknown key `{}`", shortened(key)));
+    Err(error.suggest(synonyms(key).unwrap_or(key), known.iter().copied()))
+}
+
+/// `periodic` for each of `count` axes.
+pub(super) fn flags(periodic: Option<&Item>, count: usize) -> Result<Vec<bool>, Error> {
+    let Some(periodic) = periodic else { return Ok(vec![false; count]) };
+    let items = match &periodic.content {
+        Content::List(items) => &items[..],
+        _ => std::slice::from_ref(periodic),
+    };
+    let flag = |item: &Item| match item.content {
+        Content::Flag(flag) => Ok(flag),
+        _ => Err(item.place.error("`periodic` must be true, false, or a list of them")),
+    };
+    let flags = items.iter().map(flag).collect::<Result<_, _>>()?;
+    per_axis(flags, count, "periodic").map_err(|message| periodic.place.error(message))
+}

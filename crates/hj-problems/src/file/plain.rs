@@ -1,0 +1,124 @@
+//! Problem files with a `hamiltonian`.
+
+use super::Parsed;
+use super::definitions::Definitions;
+use super::entries::{File, flags};
+use super::text::{Content, Item};
+use crate::builder::per_axis;
+use crate::formula::Variable;
+use crate::problem::{MAX_DIM, Statement, function};
+use crate::{Error, Overrides, sanity};
+use std::collections::BTreeMap;
+
+pub(super) const KEYS: [&str; 16] = [
+    "dim",
+    "domain",
+    "periodic",
+    "t_end",
+    "hamiltonian",
+    "initial",
+    "exact",
+    "dirichlet",
+    "discount",
+    "at_least",
+    "at_most",
+    "name",
+    "description",
+    "params",
+    "let",
+    "train",
+];
+/// The keys that no parameter may be called, and those that it may, since format version 1 allowed it.
+const RESERVED: std::ops::Range<usize> = 0..8;
+const ALLOWED: std::ops::Range<usize> = 8..11;
+
+pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Error> {
+    if let Some(error) = stray(file, &KEYS[RESERVED])? {
+        return Err(error);
+    }
+    let (dim, params) = (dimension(file, overrides)?, file.params(overrides)?);
+    let mut names =
+        Definitions::new(Some(dim), &params, &file.section("let")?, file.required("t_end")?)?;
+    let t_end = file.t_end(&mut names)?;
+    names.define_rest()?;
+    let (bounds, periodic) = (bounds(file, &mut names)?, flags(file.optional("periodic"), dim)?);
+    let (mut roots, p, t) = (BTreeMap::new(), (Variable::P, "p"), (Variable::T, "t"));
+    let of_x_and_t = ["exact", "dirichlet", "at_least", "at_most"].map(|key| (key, vec![p]));
+    for (key, forbidden) in
+        [("hamiltonian", vec![]), ("initial", vec![p, t])].into_iter().chain(of_x_and_t)
+    {
+        if let Some(item) = file.optional(key) {
+            roots.insert(key, names.function(key, item, &forbidden)?);
+        }
+    }
+    let discount = file.discount(&mut names)?.unwrap_or(0.0);
+    let unused = Vec::from_iter(KEYS[ALLOWED].iter().copied().filter(|key| !names.is_used(key)));
+    let warnings = stray(file, &unused)?.iter().map(Error::to_string).collect();
+
+    let circuit = names.scope.circuit;
+    let optional = |key: &str| {
+        roots
+            .get(key)
+            .map(|root| function(dim, |variables| circuit.record(root, variables)))
+            .transpose()
+    };
+    let required = |key: &str| optional(key)?.ok_or_else(|| file.missing(key));
+    let stated = Statement {
+        exact: optional("exact")?,
+        dirichlet: optional("dirichlet")?.filter(|_| periodic.contains(&false)),
+        discount,
+        at_least: optional("at_least")?,
+        at_most: optional("at_most")?,
+        ..Statement::plain(bounds, periodic, t_end, required("hamiltonian")?, required("initial")?)
+    };
+    Ok(Parsed { stated, circuit, roots, warnings })
+}
+
+/// In TOML a key that follows a section belongs to it, which would silently lose a boundary.
+fn stray(file: &File, keys: &[&str]) -> Result<Option<Error>, Error> {
+    for section in ["params", "let"] {
+        let entries = file.section(section)?;
+        if let Some(&key) =
+            keys.iter().find(|&&key| entries.contains_key(key) && file.optional(key).is_none())
+        {
+            let error = entries[key].0.error(format!("`{key}` is inside [{section}]"));
+            return Ok(Some(error.help("move it above the first [section]")));
+        }
+    }
+    Ok(None)
+}
+
+fn dimension(file: &mut File, overrides: &Overrides) -> Result<usize, Error> {
+    let wrong = format!("the dimension must be a whole number from 1 to {MAX_DIM}");
+    let is_sound = |dim: f64| dim.fract() == 0.0 && (1.0..=MAX_DIM as f64).contains(&dim);
+    let dim = match overrides.dim {
+        Some(dim @ 1..=MAX_DIM) => dim,
+        Some(dim) => return Err(Error::new(format!("{wrong}, not {dim}"))),
+        None => match file.required("dim")? {
+            &Item { content: Content::Number(dim), .. } if is_sound(dim) => dim as usize,
+            item => return Err(item.place.error(wrong)),
+        },
+    };
+    file.table.insert("dim".into(), (dim as i64).into());
+    Ok(dim)
+}
+
+fn bounds(file: &File, names: &mut Definitions) -> Result<Vec<(f64, f64)>, Error> {
+    let (domain, is_list) =
+        (file.required("domain")?, |item: &Item| matches!(item.content, Content::List(_)));
+    let pairs = match &domain.content {
+        Content::List(items) if items.iter().any(is_list) => &items[..],
+        _ => std::slice::from_ref(domain),
+    };
+    let ends = |pair: &Item| match &pair.content {
+        Content::List(ends) if ends.len() == 2 => {
+            let ends = (names.number(&ends[0])?, names.number(&ends[1])?);
+            sanity::interval(ends).map(|()| ends).map_err(|message| pair.place.error(message))
+        }
+        _ => Err(pair
+            .place
+            .error("`domain` must be a pair [low, high], or a list of one pair for each axis")),
+    };
+    let bounds = pairs.iter().map(ends).collect::<Result<_, _>>()?;
+    per_axis(bounds, names.scope.dim, "domain").map_err(|message| domain.place.error(message))
+}
