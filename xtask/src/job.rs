@@ -15,6 +15,10 @@ pub struct Job {
     /// A catalogue name, or a file in the workspace.
     pub problem: String,
     pub dim: Option<usize>,
+    #[serde(default)]
+    pub params: Vec<(String, String)>,
+    /// A file of true values in the workspace, if it is not the one beside the problem's.
+    pub values: Option<String>,
     pub settings: BTreeMap<String, String>,
     /// Whether to hide `exact`, and see what `hj check` makes of the solution without it.
     pub blind: bool,
@@ -46,7 +50,7 @@ pub struct BlindCheck {
 impl Outcome {
     /// The MSE over the variance of `u`.
     pub fn share(&self) -> f64 {
-        self.mse / self.variance
+        if self.mse == 0.0 { 0.0 } else { self.mse / self.variance }
     }
 }
 
@@ -55,6 +59,8 @@ impl Job {
         Self {
             problem: problem.into(),
             dim,
+            params: Vec::new(),
+            values: None,
             settings: BTreeMap::new(),
             blind: false,
             device: DeviceChoice::Cpu,
@@ -75,7 +81,12 @@ impl Job {
 
     /// Differs between any two jobs that can differ in their results.
     pub fn id(&self) -> String {
-        let settings = self.settings.iter().map(|(key, value)| format!("{key}={value}"));
+        let settings = self
+            .params
+            .iter()
+            .map(|(key, value)| (key, value))
+            .chain(&self.settings)
+            .map(|(key, value)| format!("{key}={value}"));
         let device =
             (self.device != DeviceChoice::Cpu).then(|| format!("{:?}", self.device).to_lowercase());
         [self.title()].into_iter().chain(settings).chain(device).collect::<Vec<_>>().join(",")
@@ -111,6 +122,10 @@ impl Job {
 
     pub fn execute(self, out: &Path) -> Result {
         let overrides = self.dim.into_iter().fold(Overrides::new(), Overrides::dim);
+        let overrides = self
+            .params
+            .iter()
+            .fold(overrides, |overrides, (name, value)| overrides.set(name, value));
         let problem = match self.problem.ends_with(".toml") {
             true => Problem::from_file(workspace(&self.problem), &overrides)?,
             false => catalogue::load(&self.problem, &overrides)?,
@@ -151,7 +166,7 @@ impl Job {
         }
         let truth = Truth::of(
             &problem,
-            &workspace(&self.problem).with_extension("csv"),
+            &workspace(self.values.as_ref().unwrap_or(&self.problem)).with_extension("csv"),
             solution.as_ref(),
         )?;
         let mean_square = |values: ndarray::Array1<f64>| values.dot(&values) / values.len() as f64;

@@ -3,7 +3,7 @@
 use crate::Result;
 use std::path::Path;
 
-const OVER: &str = " (over)";
+const OVER: &str = " (missed)";
 
 pub struct Table {
     text: String,
@@ -53,5 +53,9 @@ pub fn write(path: &Path, text: &str) -> Result {
 
 /// A figure in scientific notation, marked if it is over its bar.
 pub fn against(figure: f64, bar: f64) -> String {
-    format!("{figure:.1e}{}", if figure <= bar { "" } else { OVER })
+    marked(format!("{figure:.1e}"), figure <= bar)
+}
+
+pub fn marked(figure: String, meets_its_bar: bool) -> String {
+    figure + if meets_its_bar { "" } else { OVER }
 }

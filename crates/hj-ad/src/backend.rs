@@ -56,6 +56,11 @@ impl Device {
         Ok(checked.insert(device).clone())
     }
 
+    /// Makes [`cuda`](Self::cuda) look for NVIDIA's wheels in this folder of Python packages too.
+    pub fn look_for_wheels_in(packages: impl Into<std::path::PathBuf>) {
+        cuda::look_in(packages.into());
+    }
+
     /// [`Device::cuda`] if that works, else [`Device::cpu`]. `Display` says which.
     pub fn auto() -> Self {
         Self::cuda().unwrap_or_else(|_| Self::cpu())

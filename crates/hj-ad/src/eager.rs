@@ -68,7 +68,7 @@ impl<T: Real> Eager<T> {
         loop {
             let node = &nodes[index];
             let within = |arg: usize| (at.0 % values[arg].nrows(), at.1 % values[arg].ncols());
-            let elementwise = matches!(node.op, Op::Map(_) | Op::Custom(_));
+            let elementwise = matches!(node.op, Op::Map(_) | Op::Custom(_) | Op::Lookup(_));
             let element = |arg: usize| values[arg][within(arg)].as_f64();
             let suspects = match node.op {
                 Op::Map(crate::op::Map::Select) if element(node.args[0]) != 0.0 => &node.args[1..2],

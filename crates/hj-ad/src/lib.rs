@@ -47,15 +47,15 @@ mod var;
 
 pub use backend::Device;
 pub use check::check_grads;
-pub use cpu::Simd;
+pub use cpu::{Simd, single_threaded};
 pub use eager::{Eager, NonFinite};
 pub use error::Error;
 pub use expression::Expression;
 pub use kinks::{Kink, smooth_kinks};
-pub use op::custom::Operation;
+pub use op::{custom::Operation, table::Table};
 pub use operators::Operand;
 pub use program::{Program, ProgramBuilder};
-pub use range::{may_jump, range};
+pub use range::{jump_arguments, may_jump, range};
 pub use reads::{columns_deciding, columns_read};
 pub use real::Real;
 pub use shape::{Batch, Shape};

@@ -1,5 +1,6 @@
 //! What can be read off a recorded function without evaluating it: its range, and where it may jump.
 
+use crate::graph::Node;
 use crate::op::{Map, Op};
 use crate::simplify::simplify;
 use crate::sweep::descendants;
@@ -46,6 +47,7 @@ pub fn range(y: Var<'_>, inputs: &[(Var<'_>, &[(f64, f64)])]) -> (f64, f64) {
                 Array2::from_shape_fn(dim, |(_, col)| given.map_or(ANYTHING, |given| given.1[col]))
             }
             Op::Custom(_) | Op::BatchLen(_) => Array2::from_elem(dim, ANYTHING),
+            Op::Lookup(ref lookup) => Array2::from_elem(dim, lookup.range()),
             _ if sums_a_batch => Array2::from_elem(dim, ANYTHING),
             Op::Map(Map::Mul | Map::MulOrZero) if node.args[0] == node.args[1] => {
                 args[0].mapv(|a| rising(|size| size * size, magnitude(a)))
@@ -86,16 +88,43 @@ pub fn range(y: Var<'_>, inputs: &[(Var<'_>, &[(f64, f64)])]) -> (f64, f64) {
 /// ```
 #[track_caller]
 pub fn may_jump(y: Var<'_>, x: Var<'_>, unless: Option<Var<'_>>) -> bool {
+    !jump_arguments(y, x, unless).is_empty()
+}
+
+/// Records the quantities that are 0 wherever [`may_jump`] finds that `y` may jump.
+///
+/// ```
+/// let tape = hj_ad::Tape::new();
+/// let x = tape.scalar(5.0);
+/// let edges = hj_ad::jump_arguments(x.lt(2.0) * x, x, None);
+/// assert_eq!(hj_ad::Eager::<f64>::new().eval(edges[0])?[[0, 0]], 3.0);
+/// # Ok::<(), hj_ad::Error>(())
+/// ```
+#[track_caller]
+pub fn jump_arguments<'t>(y: Var<'t>, x: Var<'t>, unless: Option<Var<'t>>) -> Vec<Var<'t>> {
     for var in [x].into_iter().chain(unless) {
         y.tape.expect_own(var, &"may_jump");
     }
     let (moved, excused) = (descendants(&[x], 0, y), descendants(unless.as_slice(), 0, y));
-    let nodes = &y.tape.nodes()[..=y.index];
-    let live = graph::ancestors(nodes, [y.index]);
-    nodes.iter().zip(live).any(|(node, is_live)| {
-        let reads = |marked: &[bool]| node.deciding().iter().any(|&arg| marked[arg]);
-        is_live && reads(&moved) && !reads(&excused)
-    })
+    let deciding: Vec<Node> = {
+        let nodes = &y.tape.nodes()[..=y.index];
+        let decides = |(node, is_live): &(&Node, bool)| {
+            let reads = |marked: &[bool]| node.deciding().iter().any(|&arg| marked[arg]);
+            *is_live && reads(&moved) && !reads(&excused)
+        };
+        nodes
+            .iter()
+            .zip(graph::ancestors(nodes, [y.index]))
+            .filter(decides)
+            .map(|(node, _)| node.clone())
+            .collect()
+    };
+    let argument = |node: &Node| match (y.tape.var(node.deciding()[0]), node.deciding()) {
+        (a, _) if node.op == Op::Map(Map::Floor) => a - (a + 0.5).floor(),
+        (a, &[_, b]) => a - y.tape.var(b),
+        (a, _) => a,
+    };
+    deciding.iter().map(argument).collect()
 }
 
 fn elementwise(map: Map, a: Interval, b: Interval, c: Interval) -> Interval {

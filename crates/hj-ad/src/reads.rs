@@ -68,7 +68,9 @@ fn trace(y: Var<'_>, x: Var<'_>) -> (Graph, Vec<Array2<Reads>>) {
                 Zip::from(spread(0)).and(spread(1)).map_collect(|a, b| product(None, a, b))
             }
             Op::Map(Map::Add | Map::Sub | Map::Neg) => elementwise(None, args.len(), spread),
-            Op::Map(_) | Op::Custom(_) => elementwise(constant(1.0), args.len(), spread),
+            Op::Map(_) | Op::Custom(_) | Op::Lookup(_) => {
+                elementwise(constant(1.0), args.len(), spread)
+            }
             Op::Alias | Op::StopGradient | Op::Rule(_) | Op::Broadcast(_) => spread(0).to_owned(),
             Op::Sum(axis) => {
                 let sums = args[0].map_axis(along(axis), |lane| lane.fold(None, union));

@@ -75,7 +75,7 @@ impl Builder {
         let narrow = match op {
             Op::Alias | Op::StopGradient | Op::Rule(_) | Op::Broadcast(_) => args[0],
             Op::Constant(values) => self.constant(values),
-            Op::Map(_) | Op::Custom(_) => {
+            Op::Map(_) | Op::Custom(_) | Op::Lookup(_) => {
                 let args = args.iter().map(|&arg| self.unspread(arg)).collect();
                 self.elementwise(op, args)
             }

@@ -19,6 +19,11 @@ pub fn note(message: &str) {
     }
 }
 
+/// A result that goes beside a table on standard output.
+pub fn result(message: &str) {
+    say("", Style::new(), message);
+}
+
 pub fn warn(message: &str) {
     say("warning: ", AnsiColor::Yellow.on_default().bold(), message);
 }
@@ -101,35 +106,46 @@ impl Meter {
     }
 
     pub fn show(&mut self, progress: &Progress) {
-        let (now, Progress { slab, slabs, step, total_steps, loss, .. }) =
-            (Instant::now(), progress);
-        let (start, first_step) = *self.first.get_or_insert((now, *step));
+        let &Progress { slab, slabs, step, total_steps, loss, .. } = progress;
         match (&progress.setback, &self.bar) {
             (Some(setback), Some(bar)) => bar.suspend(|| warn(setback)),
             (Some(setback), None) => warn(setback),
             (None, _) => {}
         }
-        if now < self.next_report && step < total_steps {
+        self.report([step, total_steps], || {
+            let slab =
+                if slabs > 1 { format!("  slab {}/{slabs}", slab + 1) } else { String::new() };
+            format!("step {step}/{total_steps}{slab}  loss {loss:.2e}")
+        });
+    }
+
+    /// For a job that knows only the share of it that is done.
+    pub fn show_share(&mut self, done: f64) {
+        const PARTS: usize = 1 << 30;
+        self.report([(done * PARTS as f64) as usize, PARTS], || {
+            format!("{:.0}% of the time span", 100.0 * done)
+        });
+    }
+
+    fn report(&mut self, [done, total]: [usize; 2], text: impl FnOnce() -> String) {
+        let now = Instant::now();
+        let (start, done_before) = *self.first.get_or_insert((now, done));
+        if now < self.next_report && done < total {
             return;
         }
-        let (elapsed, mut text) =
-            ((now - start).as_secs_f64(), format!("step {step}/{total_steps}"));
-        if *slabs > 1 {
-            text += &format!("  slab {}/{slabs}", slab + 1);
-        }
-        text += &format!("  loss {loss:.2e}");
-        if *step > first_step && step < total_steps {
+        let (elapsed, mut text) = ((now - start).as_secs_f64(), text());
+        if done > done_before && done < total {
             text += &format!(
                 "  {} left",
-                duration(elapsed * (total_steps - step) as f64 / (step - first_step) as f64)
+                duration(elapsed * (total - done) as f64 / (done - done_before) as f64)
             );
         }
         // Lines grow rarer as the run goes on, so that a log stays short.
         let pause = if self.bar.is_some() { 0.1 } else { (elapsed / 4.0).clamp(2.0, 60.0) };
         self.next_report = now + Duration::from_secs_f64(pause);
         let Some(bar) = &self.bar else { return note(&text) };
-        bar.set_length(*total_steps as u64);
-        bar.set_position(*step as u64);
+        bar.set_length(total as u64);
+        bar.set_position(done as u64);
         bar.set_message(text);
     }
 }

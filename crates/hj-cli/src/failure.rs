@@ -24,6 +24,14 @@ macro_rules! refuse {
 pub(crate) use refuse;
 
 impl Failure {
+    pub fn with_advice(self, advice: &str) -> Self {
+        match self {
+            Self::Input(message) => Self::Input(format!("{message}\n{advice}")),
+            Self::Other(message) => Self::Other(format!("{message}\n{advice}")),
+            Self::ClosedPipe => self,
+        }
+    }
+
     pub fn reading(source: impl Display, error: io::Error) -> Self {
         Self::Input(format!("cannot read {source}: {error}"))
     }

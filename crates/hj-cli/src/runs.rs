@@ -2,8 +2,9 @@
 
 use crate::console;
 use crate::failure::{Failure, Result, refuse};
+use crate::points::{Columns, PointReader};
 use hj_train::{RunFolder, Solution};
-use ndarray::ArrayView2;
+use ndarray::{Array2, ArrayView2, Axis, concatenate};
 use std::path::Path;
 
 /// Loads a run, with a warning if its training did not reach its end.
@@ -17,6 +18,33 @@ pub fn open(run: &Path) -> Result<Solution> {
         console::warn(&format!("the training of {name} diverged, and this is its best state"));
     }
     Ok(solution)
+}
+
+/// Opens a file of points, and says what had to be assumed about it.
+pub fn points(path: &Path, columns: Columns) -> Result<PointReader> {
+    let reader = PointReader::open(path, columns)?;
+    reader.warnings().iter().for_each(|warning| console::warn(warning));
+    Ok(reader)
+}
+
+/// `points` as rows `x1, …, xd, t`, at `time` if they have none.
+pub fn timed(points: &Array2<f64>, dim: usize, time: f64) -> Array2<f64> {
+    concatenate![
+        Axis(1),
+        *points,
+        Array2::from_elem((points.nrows(), dim + 1 - points.ncols()), time)
+    ]
+}
+
+/// The names of the controls and disturbances as columns, with a suffix on any that is `taken`.
+pub fn input_columns(solution: &Solution, taken: &[String]) -> Vec<String> {
+    let Some(system) = solution.problem().system() else { return Vec::new() };
+    let column = |(index, name): (usize, &String)| match taken.contains(name) {
+        true if index < system.controls() => format!("{name}_control"),
+        true => format!("{name}_disturbance"),
+        false => name.clone(),
+    };
+    system.input_names().iter().enumerate().map(column).collect()
 }
 
 /// The times that a run was trained on, for a message.

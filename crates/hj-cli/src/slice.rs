@@ -1,8 +1,9 @@
 //! A regular grid over some axes of the domain, at some times.
 
 use crate::args;
-use crate::failure::{Result, refuse};
+use crate::failure::{Failure, Result, refuse};
 use crate::runs::time_span;
+use hj_problems::Problem;
 use hj_train::Solution;
 use ndarray::{Array2, ArrayD, ArrayView2};
 
@@ -12,12 +13,12 @@ const BLOCK_ROWS: usize = 8192;
 
 #[derive(clap::Args)]
 pub struct SliceArgs {
-    /// The axes that vary, such as x1,x3 [default: the first that --at leaves free]
-    #[arg(long, value_name = "AXES", value_delimiter = ',', value_parser = args::axis)]
-    axes: Vec<usize>,
+    /// The axes that vary, such as x1,x3 or the names of states [default: the first that --at leaves free]
+    #[arg(long, value_name = "AXES", value_delimiter = ',')]
+    axes: Vec<String>,
     /// Where the other axes are held, such as x3=0.5,x4=-1 [default: the middle of the domain]
     #[arg(long, alias = "slice", value_name = "AXIS=VALUE", value_delimiter = ',', value_parser = held_axis)]
-    at: Vec<(usize, f64)>,
+    at: Vec<(String, f64)>,
     /// The times, such as 0,0.5,1
     #[arg(long, visible_alias = "time", value_name = "TIMES", value_delimiter = ',')]
     #[arg(allow_hyphen_values = true, value_parser = args::number)]
@@ -38,6 +39,7 @@ pub struct Bounds {
     pub most_numbers: u128,
 }
 
+#[derive(Clone)]
 pub struct Slice {
     /// The axes that vary, from 0, and their coordinates.
     pub axes: Vec<usize>,
@@ -45,12 +47,14 @@ pub struct Slice {
     pub times: Vec<f64>,
     /// A whole position, of which the axes that do not vary keep their value.
     pub anchor: Vec<f64>,
+    /// The name of every axis.
+    pub names: Vec<String>,
 }
 
-fn held_axis(text: &str) -> Result<(usize, f64), String> {
+fn held_axis(text: &str) -> Result<(String, f64), String> {
     let (axis, value) =
         text.split_once('=').ok_or("expected an axis and its value, such as x3=0.5")?;
-    Ok((args::axis(axis)?, args::number(value)?))
+    Ok((axis.to_owned(), args::number(value)?))
 }
 
 fn evenly_spaced((low, high): (f64, f64), count: usize) -> Vec<f64> {
@@ -61,18 +65,27 @@ fn evenly_spaced((low, high): (f64, f64), count: usize) -> Vec<f64> {
 impl SliceArgs {
     pub fn resolve(&self, solution: &Solution, bounds: &Bounds) -> Result<Slice> {
         let problem = solution.problem();
-        let axes = self.free_axes(problem.dim(), bounds.most_axes)?;
+        let mut held = Vec::new();
+        for (name, value) in &self.at {
+            held.extend(
+                args::axes(name, problem)
+                    .map_err(Failure::Input)?
+                    .into_iter()
+                    .map(|axis| (axis, *value)),
+            );
+        }
+        let axes = self.free_axes(problem, &held, bounds.most_axes)?;
         let mut anchor: Vec<f64> =
             problem.bounds().iter().map(|(low, high)| low + (high - low) / 2.0).collect();
         let covers = |position: &[f64], time| {
             solution.covers(ndarray::aview1(&[position, &[time]].concat()))
         };
-        for &(axis, value) in &self.at {
+        for &(axis, value) in &held {
             anchor[axis] = value;
             if !covers(&anchor, problem.t_end()) {
-                let (name, (low, high)) = (axis + 1, problem.bounds()[axis]);
+                let (name, (low, high)) = (problem.axis_name(axis), problem.bounds()[axis]);
                 refuse!(
-                    "--at x{name}={value} is outside the domain, where x{name} runs from {low} to {high}"
+                    "--at {name}={value} is outside the domain, where {name} runs from {low} to {high}"
                 );
             }
         }
@@ -117,32 +130,39 @@ impl SliceArgs {
             .iter()
             .zip(counts)
             .map(|(&axis, count)| evenly_spaced(problem.bounds()[axis], count as usize));
-        Ok(Slice { nodes: nodes.collect(), axes, times, anchor })
+        let names = (0..problem.dim()).map(|axis| problem.axis_name(axis)).collect();
+        Ok(Slice { nodes: nodes.collect(), axes, times, anchor, names })
     }
 
-    fn free_axes(&self, dim: usize, most: usize) -> Result<Vec<usize>> {
-        let named: Vec<usize> =
-            self.axes.iter().copied().chain(self.at.iter().map(|held| held.0)).collect();
-        for (index, axis) in named.iter().enumerate() {
-            if *axis >= dim {
-                refuse!("there is no axis x{}: the problem has dimension {dim}", axis + 1);
-            }
-            if named[..index].contains(axis) {
-                refuse!("x{} is named twice in --axes and --at", axis + 1);
-            }
+    fn free_axes(
+        &self,
+        problem: &Problem,
+        held: &[(usize, f64)],
+        most: usize,
+    ) -> Result<Vec<usize>> {
+        let given = self.axes.iter().map(|name| args::axes(name, problem));
+        let given = given.collect::<Result<Vec<_>, _>>().map_err(Failure::Input)?.concat();
+        let named = Vec::from_iter(given.iter().copied().chain(held.iter().map(|held| held.0)));
+        if let Some(at) = (0..named.len()).find(|&at| named[..at].contains(&named[at])) {
+            refuse!("{} is named twice in --axes and --at", problem.axis_name(named[at]));
         }
-        let free: Vec<usize> = (0..dim).filter(|axis| !named.contains(axis)).collect();
-        match self.axes.len() {
+        let free: Vec<usize> = (0..problem.dim()).filter(|axis| !named.contains(axis)).collect();
+        match given.len() {
             0 if free.is_empty() => refuse!("--at holds every axis; leave at least one free"),
             0 if free.len() <= most => Ok(free),
             0 => Ok(free[..2].to_vec()),
             count if count > most => refuse!("--axes: at most {most} axes can vary, not {count}"),
-            _ => Ok(self.axes.clone()),
+            _ => Ok(given),
         }
     }
 }
 
 impl Slice {
+    /// The name of the `k`th axis that varies.
+    pub fn name(&self, k: usize) -> &str {
+        &self.names[self.axes[k]]
+    }
+
     /// The ends of the `k`th axis that varies.
     pub fn range(&self, k: usize) -> (f64, f64) {
         (self.nodes[k][0], self.nodes[k][self.nodes[k].len() - 1])

@@ -1,4 +1,4 @@
-//! The built-in problems: the paper's examples and a few more, each an ordinary problem file.
+//! The built-in problems: the paper's examples and the control benchmarks, each an ordinary problem file.
 
 use crate::error::shortened;
 use crate::{Error, Overrides, Problem};
@@ -35,10 +35,21 @@ const ENTRIES: &[(&str, &str)] = entries![
     "potential-quadratic",
     "potential-nonconvex",
     "quartic-riemann",
-    "air3d"
+    "air3d",
+    "crossing",
+    "windy-car",
+    "detour",
+    "pursuit",
+    "savings",
+    "regulator",
+    "publisher",
+    "three-cars",
+    "quadrotor",
+    "rocket",
+    "passage",
 ];
 
-/// The names, in the order of the paper.
+/// The names: the paper's in its order, and then the control benchmarks.
 pub fn names() -> impl Iterator<Item = &'static str> {
     ENTRIES.iter().map(|&(name, _)| name)
 }

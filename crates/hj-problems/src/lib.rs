@@ -26,6 +26,7 @@
 mod builder;
 pub mod catalogue;
 pub mod control;
+mod data;
 mod error;
 mod file;
 mod formula;

@@ -1,6 +1,6 @@
 //! A problem, however it was written.
 
-use crate::control::{ControlBuilder, System};
+use crate::control::{ControlBuilder, Goal, System};
 use crate::error::Place;
 use crate::{Error, ProblemBuilder};
 use hj_ad::{Expression, Program, Tape, Var};
@@ -20,6 +20,9 @@ pub(crate) fn function(
 ) -> Result<Expression, Error> {
     Ok(Expression::new(&[("x", dim), ("p", dim), ("t", 1)], |v| record([v[0], v[1], v[2]]))?)
 }
+
+/// Records a function of `x` and `t` that a problem may lack.
+pub(crate) type Optional = for<'t> fn(&Problem, Var<'t>, Var<'t>) -> Option<Var<'t>>;
 
 /// What a problem states, whether in a file or in code. Saved runs hold these names.
 #[derive(Clone, Serialize, Deserialize)]
@@ -89,6 +92,7 @@ pub(crate) struct FileParts {
     pub table: toml::Table,
     /// The sections whose order matters, which a table forgets, as text.
     pub ordered: String,
+    pub data: BTreeMap<String, crate::data::Data>,
     pub train_places: BTreeMap<String, Place>,
 }
 
@@ -216,11 +220,44 @@ impl Problem {
     /// # Errors
     /// If it is not known, or `points` has not `d + 1` columns.
     pub fn exact_values(&self, points: ArrayView2<f64>) -> Result<Array1<f64>, Error> {
+        self.values(points, Self::exact, "`exact` solution")
+    }
+
+    /// A control problem's `reach` at rows `x1, …, xd, t`.
+    ///
+    /// # Errors
+    /// If it has none, or `points` has not `d + 1` columns.
+    pub fn reach_values(&self, points: ArrayView2<f64>) -> Result<Array1<f64>, Error> {
+        let reach: Optional = |problem, x, t| match problem.system()?.goal() {
+            Goal::Reach | Goal::ReachAvoid => problem.at_most(x, t),
+            _ => None,
+        };
+        self.values(points, reach, "`reach`")
+    }
+
+    /// A control problem's `avoid` at rows `x1, …, xd, t`.
+    ///
+    /// # Errors
+    /// If it has none, or `points` has not `d + 1` columns.
+    pub fn avoid_values(&self, points: ArrayView2<f64>) -> Result<Array1<f64>, Error> {
+        let avoid: Optional = |problem, x, t| match problem.system()?.goal() {
+            Goal::Avoid => problem.at_most(x, t),
+            _ => problem.at_least(x, t).map(|floor| -floor),
+        };
+        self.values(points, avoid, "`avoid`")
+    }
+
+    fn values(
+        &self,
+        points: ArrayView2<f64>,
+        function: Optional,
+        name: &str,
+    ) -> Result<Array1<f64>, Error> {
         let (tape, dim) = (Tape::new(), self.dim());
         let input = tape.batch_input(dim + 1);
-        let exact = self.exact(input.cols(0..dim), input.col(dim));
-        let exact = exact.ok_or_else(|| Error::new("the problem has no `exact` solution"))?;
-        Ok(Program::once(&[exact], &[(input, &points)])?.output(exact).column(0).to_owned())
+        let value = function(self, input.cols(0..dim), input.col(dim));
+        let value = value.ok_or_else(|| Error::new(format!("the problem has no {name}")))?;
+        Ok(Program::once(&[value], &[(input, &points)])?.output(value).column(0).to_owned())
     }
 
     /// What looked wrong in it, but does not stop it from being solved.

@@ -29,17 +29,20 @@ mod network;
 
 mod solution;
 
+mod check;
+mod grid;
+
 mod train;
 
-mod check;
 mod run;
 
-pub use check::{Check, Checker, Method, Residuals, Verdict};
+pub use check::{Bracket, Certifier, Check, Checker, Method, Residuals, Verdict};
 pub use error::Error;
+pub use grid::{GridSolver, GridSolverBuilder};
 pub use path::Scheme;
 pub use plan::{OptimizerKind, Options, Preset, Settings};
-pub use run::RunFolder;
+pub use run::{RunFolder, is_unsupported};
+pub use solution::{Certificate, Simulation, Simulator, Solution, Trace};
 pub use solution::{Controller, Evaluator, Gradients, LossRecord, Outcome, Refiner};
-pub use solution::{Simulation, Simulator, Solution, Trace};
 pub use train::{FORMAT_VERSION, Progress, Terms, Trainer, TrainerBuilder, solve};
 pub use watcher::Watcher;

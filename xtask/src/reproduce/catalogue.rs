@@ -1,4 +1,4 @@
-//! Every catalogue problem with default settings.
+//! Every catalogue problem but the control benchmarks, with default settings.
 
 use super::{Report, table1};
 use crate::Result;
@@ -73,6 +73,7 @@ fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
 #[test]
 fn every_catalogue_problem_has_a_bar() {
     for name in hj_problems::catalogue::names() {
-        assert!(rows().any(|(job, _)| job.problem == name), "{name}");
+        let mut jobs = report().jobs.into_iter().chain(super::control::report().jobs);
+        assert!(jobs.any(|job| job.problem == name), "{name}");
     }
 }

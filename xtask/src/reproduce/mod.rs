@@ -4,6 +4,7 @@
 mod aids;
 mod cases;
 mod catalogue;
+mod control;
 mod figures;
 mod table1;
 mod table2;
@@ -32,6 +33,8 @@ enum What {
     Figures,
     /// The error and time of every catalogue problem
     Catalogue,
+    /// The control benchmarks, with their controllers and certificates
+    Control,
     /// All of the above
     All,
     /// What each aid is worth when it is switched off
@@ -61,8 +64,15 @@ pub fn run(args: &Args) -> Result {
         What::Figures => vec![figures::report()],
         What::Catalogue => vec![catalogue::report()],
         What::All => {
-            vec![table1::report(), table2::report(), catalogue::report(), figures::report()]
+            vec![
+                table1::report(),
+                table2::report(),
+                catalogue::report(),
+                control::report(),
+                figures::report(),
+            ]
         }
+        What::Control => vec![control::report()],
         What::Aids => vec![aids::report()],
         What::Cases => vec![cases::report()],
         What::Unseen => vec![unseen::report()?],

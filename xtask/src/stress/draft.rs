@@ -29,6 +29,8 @@ pub struct Draft {
     pub answer: Answer,
     pub definitions: Vec<(&'static str, String)>,
     pub units: Units,
+    /// For a control problem, its keys and sections, which stand in for `hamiltonian` and `initial`. Its state is `y`.
+    pub system: Option<String>,
 }
 
 /// `x = origin + length · y`, `t = time · s`, and `u = base + value · (the draft's solution)`.
@@ -60,7 +62,13 @@ impl Draft {
             answer,
             definitions: Vec::new(),
             units: Units { origin, length, time: 1.0, base: 0.0, value: 1.0 },
+            system: None,
         }
+    }
+
+    /// A control problem on the window `[−1, 1]^dim`.
+    pub fn control(dim: usize, t_end: f64, system: String, answer: Answer) -> Self {
+        Self { system: Some(system), ..Self::new(dim, 1.0, t_end, Default::default(), answer) }
     }
 
     pub fn with(mut self, name: &'static str, formula: impl ToString) -> Self {
@@ -69,6 +77,30 @@ impl Draft {
     }
 
     pub fn to_toml(&self) -> String {
+        let mut text = self
+            .system
+            .as_ref()
+            .map_or_else(|| self.equation(), |system| self.with_dynamics(system));
+        text.extend(
+            self.definitions.iter().map(|(name, formula)| format!("{name} = \"{formula}\"\n")),
+        );
+        text
+    }
+
+    fn with_dynamics(&self, system: &str) -> String {
+        let exact = if let Answer::Formula(exact) = &self.answer {
+            format!("exact = \"{exact}\"\n")
+        } else {
+            String::new()
+        };
+        let state = format!("y = {{ range = [-1, 1], size = {} }}", self.bounds.len());
+        format!(
+            "t_end = {:?}\n{exact}{system}\n\n[states]\n{state}\n\n[let]\ns = \"t\"\n",
+            self.t_end
+        )
+    }
+
+    fn equation(&self) -> String {
         let Units { origin, length, time, base, value } = &self.units;
         let ends = |(axis, &(low, high)): (usize, &(f64, f64))| {
             [low, high].map(|end| origin[axis] + length[axis] * end)
@@ -90,9 +122,6 @@ impl Draft {
         }
         text += &format!("\n[let]\ny = \"(x - {origin:?}) / {length:?}\"\n");
         text += &format!("q = \"p * {length:?} / {value:?}\"\ns = \"t / {time:?}\"\n");
-        for (name, formula) in &self.definitions {
-            text += &format!("{name} = \"{formula}\"\n");
-        }
         text
     }
 }

@@ -7,8 +7,9 @@ use std::f64::consts::{PI, TAU};
 
 type Family = (&'static str, fn(&mut Dice) -> Draft);
 
-/// `units` comes last, since it draws from the others.
-pub const FAMILIES: [Family; 15] = [
+/// `units` draws from the families before it.
+const PLAIN: usize = 14;
+pub const FAMILIES: [Family; 17] = [
     ("turning", turning),
     ("shearing", shearing),
     ("regulator", regulator),
@@ -24,6 +25,8 @@ pub const FAMILIES: [Family; 15] = [
     ("economy", economy),
     ("walls", walls),
     ("units", units),
+    ("reach-avoid", super::systems::reach_avoid),
+    ("costs", super::systems::costs),
 ];
 
 /// One to four turns in each of up to three planes, carrying a front that may grow.
@@ -300,7 +303,7 @@ fn walls(dice: &mut Dice) -> Draft {
 
 /// Another family's problem, far from the origin and in units from thousandths to thousands.
 fn units(dice: &mut Dice) -> Draft {
-    let draft = dice.pick(&FAMILIES[..FAMILIES.len() - 1]).1(dice);
+    let draft = dice.pick(&FAMILIES[..PLAIN]).1(dice);
     let mut size = || 10_f64.powi(dice.pick(&[-3, -2, -1, 1, 2, 3])) * dice.between(1.0, 3.0);
     let (time, value) = (size(), size());
     let length: Vec<f64> = draft.bounds.iter().map(|_| size()).collect();

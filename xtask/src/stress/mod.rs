@@ -3,6 +3,7 @@
 mod draft;
 mod families;
 mod oracles;
+mod systems;
 
 use crate::job::{Job, Outcome};
 use crate::runs::{Runs, expect_no_miss};
@@ -168,7 +169,16 @@ fn every_family_draws_problems_whose_truths_agree_with_a_grid() {
         }
     }
     // In the others a coarse grid is itself too far off, or is the truth.
-    for name in ["regulator", "bang-bang", "tube", "periodic", "shearing", "jump-in-speed"] {
+    for name in [
+        "regulator",
+        "bang-bang",
+        "tube",
+        "periodic",
+        "shearing",
+        "jump-in-speed",
+        "reach-avoid",
+        "costs",
+    ] {
         let draw = FAMILIES.iter().find(|family| family.0 == name).unwrap().1;
         let mut drafts = (0..).map(|seed| draw(&mut Dice(StdRng::seed_from_u64(seed))));
         let draft = drafts.find(|draft| draft.bounds.len() == 2).unwrap();

@@ -3,15 +3,34 @@
 //! The phases of a small training step last some tens of microseconds, about as long as a sleeping
 //! thread takes to wake, so between them the workers wait awake. A worker only ever waits for jobs
 //! that are running: one that starts late, or never, holds nobody up.
+//!
+//! No wait is without end. A custom operation that waits on rayon can be handed a worker's closure,
+//! which would then wait for the very job that it has interrupted. So after a long wait all the
+//! workers return, and they start again once their jobs have ended.
 
 use rayon::prelude::*;
 use std::cell::Cell;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::time::Duration;
+
+/// The tries of a wait that spin, and those in all. The rest yield, for about a millisecond.
+const TRIES: [usize; 2] = [100, 2000];
 
 thread_local! {
-    static IN_JOB: Cell<bool> = const { Cell::new(false) };
+    static IS_ALONE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Calls `work`, within which programs run on the calling thread alone. Their results are the same.
+/// That is faster while other processes hold the other cores.
+pub fn single_threaded<R>(work: impl FnOnce() -> R) -> R {
+    struct Restore(bool);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            IS_ALONE.set(self.0);
+        }
+    }
+    let _restore = Restore(IS_ALONE.replace(true));
+    work()
 }
 
 /// A list of phases. Every job of one ends before any job of the next begins.
@@ -44,32 +63,32 @@ impl<P: Copy + Sync> Crew<P> {
     pub fn workers(&self) -> usize {
         match self.phases.iter().map(|(_, jobs)| jobs.len()).max() {
             None | Some(0 | 1) => 1,
+            _ if IS_ALONE.get() => 1,
             Some(jobs) => jobs.min(rayon::current_num_threads()),
         }
     }
 
     /// Calls `job` once for each job of each phase, with its worker's entry of `workers`.
     pub fn run<W: Send>(&self, workers: &mut [W], job: impl Fn(&mut W, P, usize) + Sync) {
-        let count = workers.len();
+        let (count, has_given_up) = (workers.len(), AtomicBool::new(false));
         let work = |(index, worker): (usize, &mut W)| {
-            // A custom operation that waits on rayon can be handed this closure, which would then wait
-            // for the very job that it interrupts. The first worker alone sees that all is done.
-            if index > 0 && IN_JOB.get() {
-                return;
-            }
-            for (phase, jobs) in &self.phases {
-                self.wait_for(jobs.start);
+            for (phase, jobs) in
+                self.phases.iter().take_while(|(_, jobs)| self.wait_for(jobs.start, &has_given_up))
+            {
                 // Its own share comes first, as that data is still in its cache from the last run.
                 let own = jobs.clone().skip(index).step_by(count);
                 for number in own.chain(jobs.clone().rev()).filter(|&number| self.claim(number)) {
-                    let _running = Running { done: &self.done, was_in_job: IN_JOB.replace(true) };
+                    let _running = Running(&self.done);
                     job(worker, *phase, number - jobs.start);
                 }
             }
         };
-        match workers {
-            [only] => work((0, only)),
-            _ => workers.par_iter_mut().enumerate().with_max_len(1).for_each(work),
+        while self.done.load(Ordering::Acquire) < self.claimed.len() {
+            has_given_up.store(false, Ordering::Relaxed);
+            match workers {
+                [only] => work((0, only)),
+                _ => workers.par_iter_mut().enumerate().with_max_len(1).for_each(work),
+            }
         }
     }
 
@@ -78,36 +97,32 @@ impl<P: Copy + Sync> Crew<P> {
         !claimed.load(Ordering::Relaxed) && !claimed.swap(true, Ordering::Relaxed)
     }
 
-    fn wait_for(&self, jobs: usize) {
-        let mut tries = 0_usize;
-        while self.done.load(Ordering::Acquire) < jobs {
-            match tries {
-                ..100 => std::hint::spin_loop(),
-                100..2000 => std::thread::yield_now(),
-                _ => std::thread::sleep(Duration::from_micros(50)),
+    /// Whether that many jobs ended before any worker gave up.
+    fn wait_for(&self, jobs: usize, has_given_up: &AtomicBool) -> bool {
+        for tries in (0..TRIES[1]).take_while(|_| !has_given_up.load(Ordering::Relaxed)) {
+            if self.done.load(Ordering::Acquire) >= jobs {
+                return true;
             }
-            tries += 1;
+            if tries < TRIES[0] { std::hint::spin_loop() } else { std::thread::yield_now() }
         }
+        has_given_up.store(true, Ordering::Relaxed);
+        false
     }
 }
 
 /// Counts a job as done even if it panics, so that the others end and the panic reaches the caller.
-struct Running<'a> {
-    done: &'a AtomicUsize,
-    was_in_job: bool,
-}
+struct Running<'a>(&'a AtomicUsize);
 
 impl Drop for Running<'_> {
     fn drop(&mut self) {
-        IN_JOB.set(self.was_in_job);
-        self.done.fetch_add(1, Ordering::Release);
+        self.0.fetch_add(1, Ordering::Release);
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use std::sync::Mutex;
+    use std::{sync::Mutex, time::Duration};
 
     const SIZES: [usize; 6] = [1, 9, 0, 3, 1, 20];
 
@@ -134,6 +149,20 @@ mod tests {
             let all = (0..SIZES.len()).flat_map(|phase| (0..SIZES[phase]).map(move |i| (phase, i)));
             assert_eq!(ended, Vec::from_iter(all));
         }
+    }
+
+    /// On one thread, a job that yields to rayon is handed every other worker's closure.
+    #[test]
+    fn a_worker_that_interrupts_a_job_does_not_wait_for_it_for_ever() {
+        let (mut crew, ended) = (Crew::new(), Mutex::new(Vec::new()));
+        [0, 1].into_iter().for_each(|phase| crew.push(phase, 1));
+        rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(|| {
+            crew.run(&mut [(); 4], |(), phase, _| {
+                while rayon::yield_now() == Some(rayon::Yield::Executed) {}
+                ended.lock().unwrap().push(phase);
+            })
+        });
+        assert_eq!(ended.into_inner().unwrap(), [0, 1]);
     }
 
     #[test]

@@ -201,8 +201,12 @@ impl<'g> Fuser<'g> {
             Op::Map(map) => {
                 return self.elementwise(Kind::Elementwise(Formula::Map(map)), &args, shape);
             }
-            Op::Custom(ref operation) => {
-                return self.elementwise(Kind::Custom(operation.0.clone()), &args, shape);
+            ref op @ (Op::Custom(_) | Op::Lookup(_)) => {
+                return self.elementwise(
+                    Kind::Custom(op.operation().expect("it has code")),
+                    &args,
+                    shape,
+                );
             }
             Op::Broadcast(_) | Op::Alias | Op::StopGradient | Op::Rule(_) => {
                 return self.elementwise(Kind::Elementwise(Formula::Copy), &args[..1], shape);

@@ -14,6 +14,7 @@ mod kernels;
 mod plan;
 mod schedule;
 
+pub use crew::single_threaded;
 pub use kernels::Simd;
 pub(crate) use kernels::{Cpu, Element};
 

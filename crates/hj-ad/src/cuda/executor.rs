@@ -2,7 +2,7 @@
 
 #![allow(unsafe_code)]
 
-use super::binding::{Buffer, Gpu, Matrix, Module};
+use super::binding::{Buffer, Gpu, Matrix, Module, Queue, Replay, entries};
 use super::plan::{Plan, Step};
 use super::source;
 use crate::backend::Executor;
@@ -12,7 +12,14 @@ use crate::{Error, Real};
 use std::fmt;
 use std::sync::Arc;
 
+/// The runs in a row with the same batch sizes after which a run is worth capturing.
+const STEADY_RUNS: usize = 8;
+
 pub(crate) struct Cuda<T> {
+    /// A run as one CUDA graph, for each of `tables`. They come first, to be dropped before what they use.
+    replays: [Option<Replay>; 2],
+    /// The batch sizes of the last run, and how many runs in a row have had them.
+    steady: (Vec<usize>, usize),
     gpu: Arc<Gpu>,
     plan: Plan,
     module: Module,
@@ -34,9 +41,11 @@ impl<T: Real> Cuda<T> {
         let names = (0..plan.kernels.len()).map(source::kernel_name);
         let module = Module::compile(gpu, &source::module(real, &plan.kernels), names)?;
         let fixed = plan.buffers.iter().map(|shape| {
-            shape.rows().map(|rows| Buffer::zeros(gpu, rows.saturating_mul(shape.cols))).transpose()
+            shape.rows().map(|rows| Buffer::zeros(gpu, entries(rows, shape.cols)?)).transpose()
         });
         let cuda = Self {
+            replays: [None, None],
+            steady: (Vec::new(), 0),
             gpu: Arc::clone(gpu),
             module,
             buffers: fixed.collect::<Result<_, _>>()?,
@@ -63,12 +72,17 @@ impl<T: Real> Cuda<T> {
     fn swap_updates(&mut self) {
         self.plan.updates.iter().for_each(|&(input, next)| self.buffers.swap(input, next));
         self.tables.swap(0, 1);
+        self.replays.swap(0, 1);
     }
 
     /// Makes the device ready for batches of these sizes. It does nothing if they are the last run's.
     fn fit(&mut self, rows: &[usize]) -> Result<(), Error> {
+        if self.steady.0 != rows {
+            (self.replays, self.steady.1) = ([None, None], 0);
+            rows.clone_into(&mut self.steady.0);
+        }
         for (buffer, shape) in self.buffers.iter_mut().zip(&self.plan.buffers) {
-            let len = shape.resolve(rows).0.saturating_mul(shape.cols);
+            let len = entries(shape.resolve(rows).0, shape.cols)?;
             if buffer.as_ref().is_none_or(|buffer| buffer.len() < len) {
                 self.tables_are_stale = true;
                 // Free first: both may not fit.
@@ -95,7 +109,23 @@ impl<T: Real> Cuda<T> {
         Ok(())
     }
 
-    fn enqueue(&self, step: &Step, batch_rows: &[usize]) -> Result<(), Error> {
+    /// Launches every step, as one graph once the batch sizes are steady.
+    fn launch(&mut self, rows: &[usize]) -> Result<(), Error> {
+        let enqueue_all = |queue: &Queue| {
+            self.plan.steps.iter().try_for_each(|step| self.enqueue(queue, step, rows))
+        };
+        if self.steady.1 < STEADY_RUNS {
+            enqueue_all(&self.gpu.queue()?)?;
+            self.steady.1 += 1;
+            return Ok(());
+        } else if self.replays[0].is_none() {
+            self.replays[0] = Some(Replay::capture(&self.gpu, enqueue_all)?);
+        }
+        // SAFETY: the graphs are dropped whenever a buffer is.
+        self.replays[0].iter().try_for_each(|replay| unsafe { replay.launch() })
+    }
+
+    fn enqueue(&self, queue: &Queue, step: &Step, batch_rows: &[usize]) -> Result<(), Error> {
         let count = |rows| match rows {
             Rows::Fixed(rows) => rows,
             Rows::Batch(batch) => batch_rows[batch.0],
@@ -103,11 +133,12 @@ impl<T: Real> Cuda<T> {
         match *step {
             Step::Kernel { kernel, grid, ref table, .. } => {
                 let sizes = [count(grid.rows), grid.summed.map_or(0, count)];
-                let threads = sizes[0] * grid.cols.unwrap_or(1);
-                let table = self.tables[0].address() + (table.start * size_of::<u64>()) as u64;
+                let threads = entries(sizes[0], grid.cols.unwrap_or(1))?;
+                let table =
+                    self.tables[0].address() + entries(table.start, size_of::<u64>())? as u64;
                 // SAFETY: the kernel was generated for this part of the table, and stays within the
                 // shapes of its buffers. `fit` has made them large enough and the table current.
-                unsafe { self.module.launch(kernel, threads, table, sizes) }
+                unsafe { self.module.launch(queue, kernel, threads, table, sizes) }
             }
             Step::Product { out, args, transposed } => {
                 let [left, right] = [0, 1].map(|side| {
@@ -115,7 +146,7 @@ impl<T: Real> Cuda<T> {
                     let (buffer, transposed) = (self.buffer(args[side]), transposed[side]);
                     Matrix { buffer, rows, cols, transposed }
                 });
-                self.gpu.multiply(&left, &right, self.buffer(out))
+                queue.multiply(&left, &right, self.buffer(out))
             }
         }
     }
@@ -140,6 +171,7 @@ impl<T: Real> Executor<T> for Cuda<T> {
     ) -> Result<(), Error> {
         self.gpu.enter()?;
         if let Err(error) = self.fit(rows) {
+            self.replays = [None, None];
             // Hand back the batches' memory, or a smaller batch might not fit either.
             for (buffer, shape) in self.buffers.iter_mut().zip(&self.plan.buffers) {
                 buffer.take_if(|_| shape.batch().is_some());
@@ -149,7 +181,7 @@ impl<T: Real> Executor<T> for Cuda<T> {
         for (buffer, values) in self.plan.inputs.iter().zip(inputs) {
             buffer.map_or(Ok(()), |buffer| self.buffer(buffer).upload(values))?;
         }
-        self.plan.steps.iter().try_for_each(|step| self.enqueue(step, rows))?;
+        self.launch(rows)?;
         self.gpu.wait()?;
         for (&buffer, values) in self.plan.outputs.iter().zip(outputs) {
             self.buffer(buffer).download(values)?;

@@ -11,6 +11,6 @@ mod fuse;
 mod plan;
 mod source;
 
-pub(crate) use binding::Gpu;
+pub(crate) use binding::{Gpu, look_in};
 pub(crate) use compare::compare_with_cpu;
 pub(crate) use executor::Cuda;

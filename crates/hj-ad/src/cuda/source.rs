@@ -98,6 +98,11 @@ impl Writer<'_> {
                     named.map(|(i, a)| format!("const real a{i} = {a}; ")).collect();
                 format!("{named}{target} = ({expression});")
             }
+            Kind::Op(Op::Lookup(_)) => {
+                return Err(Error::Device(
+                    "tables of data do not run on the CUDA back end; use the CPU".into(),
+                ));
+            }
             Kind::Op(Op::Concat(axis)) => {
                 format!("{target} = {};", self.choose(&value.args, *axis, 0, col))
             }

@@ -1,10 +1,10 @@
 //! An expression as it is serialised. Saved runs hold these names, so none of them may change.
 
 use super::{Expression, Steps, expect_pointwise};
-use crate::Error;
 use crate::graph::Node;
-use crate::op::{Map, Number, Op};
+use crate::op::{Lookup, Map, Number, Op};
 use crate::shape::{Axis, Batch, Rows, Shape};
+use crate::{Error, Table};
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 use std::panic::Location;
@@ -19,6 +19,8 @@ pub(super) struct Saved {
     /// Each with the positions of its operands, among the arguments and then the steps.
     steps: Vec<(Step, Vec<usize>)>,
     result: usize,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    tables: Vec<Table>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -46,13 +48,23 @@ enum Step {
     Transpose,
     Product([bool; 2]),
     Map(Map),
+    Lookup {
+        table: usize,
+        slopes: u8,
+    },
     /// Rust code, of which only the name can be kept.
     Custom(String),
 }
 
-impl From<&Op> for Step {
-    fn from(op: &Op) -> Self {
+impl Step {
+    /// Adds its table, if it has one, to `tables`.
+    fn new(op: &Op, tables: &mut Vec<Table>) -> Self {
         match *op {
+            Op::Lookup(Lookup { ref table, slopes }) => {
+                let at = tables.iter().position(|other| other == table).unwrap_or(tables.len());
+                tables.extend((at == tables.len()).then(|| table.clone()));
+                Self::Lookup { table: at, slopes }
+            }
             Op::Scalar(value) => Self::Scalar(value),
             Op::Constant(ref values) => {
                 Self::Constant { cols: values.ncols(), values: values.iter().copied().collect() }
@@ -71,11 +83,9 @@ impl From<&Op> for Step {
             }
         }
     }
-}
 
-impl Step {
     /// The operation, if it takes that many `operands`.
-    fn into_op(self, operands: usize) -> Option<Op> {
+    fn into_op(self, operands: usize, tables: &[Table]) -> Option<Op> {
         let (op, takes) = match self {
             Self::Scalar(value) => (Op::Scalar(value), 0),
             Self::Constant { cols, values } => {
@@ -93,6 +103,10 @@ impl Step {
             Self::Transpose => (Op::Transpose, 1),
             Self::Product(transposed) => (Op::MatMul(transposed), 2),
             Self::Map(map) => (Op::Map(map), map.operands()),
+            Self::Lookup { table, slopes } => {
+                let table = tables.get(table)?;
+                (Op::Lookup(Lookup { table: table.clone(), slopes }), table.domain().len())
+            }
             Self::Custom(_) => return None,
         };
         (takes == operands).then_some(op)
@@ -106,11 +120,15 @@ fn shape(rows: Option<usize>, cols: usize) -> Shape {
 impl From<Expression> for Saved {
     fn from(expression: Expression) -> Self {
         let Steps { names, nodes, result, .. } = &*expression.0;
-        let steps = nodes[names.len()..].iter().map(|node| ((&node.op).into(), node.args.clone()));
+        let mut tables = Vec::new();
+        let steps = nodes[names.len()..]
+            .iter()
+            .map(|node| (Step::new(&node.op, &mut tables), node.args.clone()));
         Self {
             arguments: expression.arguments().map(|(name, cols)| (name.into(), cols)).collect(),
             steps: steps.collect(),
             result: *result,
+            tables,
         }
     }
 }
@@ -118,7 +136,7 @@ impl From<Expression> for Saved {
 impl TryFrom<Saved> for Expression {
     type Error = Error;
 
-    fn try_from(Saved { arguments, steps, result }: Saved) -> Result<Self, Error> {
+    fn try_from(Saved { arguments, steps, result, tables }: Saved) -> Result<Self, Error> {
         let unsound = |at: usize| Error::Input(format!("step {at} of the expression is unsound"));
         let (mut nodes, mut values) = (Vec::<Node>::new(), 0_usize);
         let mut push = |nodes: &mut Vec<Node>, op: Op, args: Vec<usize>| {
@@ -136,7 +154,8 @@ impl TryFrom<Saved> for Expression {
                 return Err(Error::Input(format!("it needs `{name}`, which is Rust code")));
             }
             let at = nodes.len();
-            let pushed = step.into_op(args.len()).and_then(|op| push(&mut nodes, op, args));
+            let pushed =
+                step.into_op(args.len(), &tables).and_then(|op| push(&mut nodes, op, args));
             pushed.ok_or_else(|| unsound(at))?;
             expect_pointwise(&nodes[at], &nodes)?;
         }

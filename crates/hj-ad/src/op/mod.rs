@@ -2,8 +2,9 @@
 
 pub(crate) mod custom;
 mod map;
+pub(crate) mod table;
 
-pub(crate) use map::Map;
+pub(crate) use {map::Map, table::Lookup};
 
 use crate::shape::{Axis, Batch, Rows, Shape};
 use crate::{Real, Var};
@@ -23,6 +24,7 @@ pub(crate) enum Op {
     BatchLen(Batch),
     Map(Map),
     Custom(Shared<dyn Operation>),
+    Lookup(Lookup),
     /// A copy that is a variable of its own.
     Alias,
     StopGradient,
@@ -43,13 +45,22 @@ pub(crate) enum Op {
 }
 
 impl Op {
+    /// The code of an elementwise operation that no kernel has.
+    pub fn operation(&self) -> Option<Arc<dyn Operation>> {
+        match self {
+            Self::Custom(operation) => Some(operation.0.clone()),
+            Self::Lookup(lookup) => Some(Arc::new(lookup.clone())),
+            _ => None,
+        }
+    }
+
     /// The shape of the result, or `None` if the arguments do not fit.
     pub fn shape(&self, args: &[Shape]) -> Option<Shape> {
         match *self {
             Self::Input(_, shape) => Some(shape),
             Self::Scalar(_) | Self::BatchLen(_) => Some(Shape::SCALAR),
             Self::Constant(ref values) => Some(Shape::fixed(values.nrows(), values.ncols())),
-            Self::Map(_) | Self::Custom(_) => {
+            Self::Map(_) | Self::Custom(_) | Self::Lookup(_) => {
                 args.iter().try_fold(Shape::SCALAR, |all, &arg| all.broadcast(arg))
             }
             Self::Alias | Self::StopGradient | Self::Rule(_) => Some(args[0]),
@@ -90,10 +101,14 @@ impl Op {
                 .and(spread(1))
                 .and(spread(2))
                 .map_collect(|a, b, c| T::from_f64(map.value(a.as_f64(), b.as_f64(), c.as_f64()))),
-            Self::Custom(ref operation) => Array2::from_shape_fn(dim, |at| {
-                let values: Vec<f64> = (0..args.len()).map(|i| spread(i)[at].as_f64()).collect();
-                T::from_f64(operation.0.value(&values))
-            }),
+            Self::Custom(_) | Self::Lookup(_) => {
+                let operation = self.operation().expect("it has code");
+                Array2::from_shape_fn(dim, |at| {
+                    let values: Vec<f64> =
+                        (0..args.len()).map(|i| spread(i)[at].as_f64()).collect();
+                    T::from_f64(operation.value(&values))
+                })
+            }
             Self::Alias | Self::StopGradient | Self::Rule(_) | Self::Broadcast(_) => {
                 spread(0).to_owned()
             }
@@ -136,8 +151,9 @@ impl Op {
             | Self::BatchLen(_)
             | Self::StopGradient => each(&mut |_| None),
             Self::Map(map) => each(&mut |i| map.pull_back(args, result, cotangent, i)),
-            Self::Custom(ref operation) => {
-                let partials = counted(operation.0.partials(args, result), args.len());
+            Self::Custom(_) | Self::Lookup(_) => {
+                let operation = self.operation().expect("it has code");
+                let partials = counted(operation.partials(args, result), args.len());
                 each(&mut |i| Some(cotangent.mul_or_zero(partials[i])))
             }
             Self::Rule(ref rule) => {
@@ -176,6 +192,9 @@ impl fmt::Display for Op {
             Self::BatchLen(_) => write!(f, "batch_len"),
             Self::Map(map) => write!(f, "{}", lower(map)),
             Self::Custom(operation) => write!(f, "{}", operation.0.name()),
+            Self::Lookup(Lookup { table, slopes }) => {
+                write!(f, "{table:?}{}", "′".repeat(slopes.count_ones() as usize))
+            }
             Self::Alias => write!(f, "alias"),
             Self::StopGradient => write!(f, "stop_gradient"),
             Self::Rule(_) => write!(f, "with_derivative"),

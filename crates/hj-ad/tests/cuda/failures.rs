@@ -10,9 +10,57 @@ fn assert_refused(phrases: &[&str]) {
     assert!(fallback.simd().is_some() && fallback.to_string().starts_with("cpu"));
 }
 
+/// Leaves the child one folder on the loader's path, and nowhere else to look.
+fn only_in(directory: &str) -> impl FnOnce(&mut std::process::Command) {
+    move |child| {
+        child
+            .env("LD_LIBRARY_PATH", setting("HJ_STAND_IN").join(directory))
+            .env("PATH", "/usr/bin:/bin");
+        for name in ["HOME", "VIRTUAL_ENV", "CONDA_PREFIX", "CUDA_HOME", "CUDA_PATH"] {
+            child.env_remove(name);
+        }
+    }
+}
+
 fn assert_missing(library: &str, phrases: &[&str]) {
-    let directory = setting("HJ_STAND_IN").join(format!("without-{library}"));
-    isolated_with(|child| _ = child.env("LD_LIBRARY_PATH", directory), || assert_refused(phrases));
+    isolated_with(only_in(&format!("without-{library}")), || assert_refused(phrases));
+}
+
+#[test]
+#[ignore = "needs scripts/cuda-stand-in.sh"]
+fn a_missing_library_is_taken_from_a_wheel_that_the_driver_can_run() {
+    isolated_with(only_in("without-cublas"), || {
+        let packages = tempfile::tempdir().unwrap();
+        let folder = packages.path().join("nvidia/cu13/lib");
+        std::fs::create_dir_all(&folder).unwrap();
+        std::os::unix::fs::symlink(
+            setting("HJ_STAND_IN").join("stand-in.so"),
+            folder.join("libcublas.so.13"),
+        )
+        .unwrap();
+        Device::look_for_wheels_in(packages.path());
+        assert_refused(&["cuBLAS", "not found"]);
+        inject("cuda_13");
+        Device::cuda().unwrap();
+    });
+}
+
+#[test]
+#[ignore = "needs scripts/cuda-stand-in.sh"]
+fn a_driver_that_refuses_ptx_gets_a_cubin() {
+    isolated_with(with_real_nvrtc, || {
+        inject("old_driver");
+        Descent::new(&Device::cuda().unwrap()).unwrap().step(10).unwrap();
+    });
+}
+
+#[test]
+#[ignore = "needs scripts/cuda-stand-in.sh"]
+fn a_device_that_nvrtc_does_not_know_gets_ptx() {
+    isolated_with(with_real_nvrtc, || {
+        inject("new_device");
+        Descent::new(&Device::cuda().unwrap()).unwrap().step(10).unwrap();
+    });
 }
 
 #[test]
@@ -40,7 +88,9 @@ fn a_faulty_device_is_refused_and_auto_takes_the_cpu_until_it_works() {
         for (fault, phrases) in [
             ("no_device", ["no CUDA device", "nvidia-smi"]),
             ("old_device", ["compute capability 3.6", "older NVRTC"]),
-            ("old_driver", ["NVRTC is newer than the driver", "update"]),
+            ("new_status", ["could not start", "CUDA_ERROR_OF_A_NEWER_DRIVER"]),
+            ("nameless_status", ["could not start", "status 8765"]),
+            ("new_device_old_driver", ["NVRTC is newer than the driver", "update"]),
             ("out_of_memory", ["out of memory", "fewer points"]),
             ("compile", ["NVRTC could not compile", "injected"]),
             ("launch", ["launch a kernel", "LAUNCH_OUT_OF_RESOURCES"]),

@@ -54,3 +54,20 @@ fn a_narrow_chain_is_one_launch_and_a_deep_network_reuses_its_buffers() {
         assert_eq!((deep.count("product"), deep.count("allocate")), (30, 4));
     });
 }
+
+#[test]
+#[ignore = "needs scripts/cuda-stand-in.sh"]
+fn steady_steps_are_replayed_as_graphs_and_match_the_cpu() {
+    isolated(|| {
+        let [mut on_gpu, mut on_cpu] =
+            [Device::cuda().unwrap(), Device::cpu()].map(|device| Descent::new(&device).unwrap());
+        let events = Events::during(|| {
+            for rows in [[30; 20], [300; 20]].concat() {
+                on_gpu.step(rows).and(on_cpu.step(rows)).unwrap();
+            }
+        });
+        // Each size has a graph for the even steps and one for the odd.
+        assert_eq!(["graph", "graph_freed", "replay"].map(|kind| events.count(kind)), [4, 2, 24]);
+        assert!((on_gpu.weights() - on_cpu.weights()).iter().all(|gap| gap.abs() < 1e-5));
+    });
+}

@@ -1,8 +1,8 @@
 //! `hj list` and `hj show`, and what `PROBLEM` means.
 
-use crate::console;
 use crate::failure::Result;
 use crate::output::{print, print_json};
+use crate::{console, runs};
 use hj_problems::{Overrides, Problem, catalogue};
 use serde::Serialize;
 use std::path::Path;
@@ -33,14 +33,30 @@ pub fn list(json: bool) -> Result {
     print(&table)
 }
 
-pub fn show(name: &str) -> Result {
-    print(catalogue::source(name)?)
+pub fn show(name: &Path) -> Result {
+    let entry = catalogue::source(&name.to_string_lossy());
+    let problem = match entry {
+        Ok(_) => catalogue::load(&name.to_string_lossy(), &Overrides::new())?,
+        Err(_) => find(name, &Overrides::new())?,
+    };
+    let mut text = entry.map_or_else(|_| problem.to_text(), str::to_owned);
+    if let Some(system) = problem.system() {
+        text += "\n# Derived from the above:\n";
+        text.extend(system.derivation().iter().map(|line| format!("#   {line}\n")));
+    }
+    print(&text)
 }
 
-/// A file if there is one of that name or it looks like a path, and otherwise a catalogue entry.
+/// A catalogue entry, or a run's problem, or a file if there is one of that name or it looks like a path.
 pub fn find(problem: &Path, overrides: &Overrides) -> Result<Problem> {
     let name = problem.to_string_lossy();
-    if !problem.is_file() && !name.contains(['.', '/', '\\']) {
+    if problem.is_dir() && catalogue::source(&name).is_err() {
+        let saved = runs::open(problem)?.problem().clone();
+        let overrides = saved
+            .packed_data()
+            .map_or(Ok(overrides.clone()), |data| overrides.clone().packed_data(&data))?;
+        return Ok(Problem::parse(&saved.to_text(), &name, &overrides)?);
+    } else if !problem.is_file() && !name.contains(['.', '/', '\\']) {
         return Ok(catalogue::load(&name, overrides)?);
     }
     if catalogue::source(&name).is_ok() {

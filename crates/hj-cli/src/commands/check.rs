@@ -1,15 +1,15 @@
 //! `hj check`, and the check that ends `hj solve`.
 
+use super::NOT_TRUSTED;
 use crate::console::ShareMeter;
 use crate::failure::{Failure, Result, refuse};
 use crate::output::{print, print_json};
-use crate::points::{PointReader, column_names};
+use crate::points::Columns;
 use crate::runs::{self, Coverage};
 use crate::{args, console};
 use hj_train::{Check, Checker, Options, Solution, Verdict};
 use ndarray::{Array2, Axis, s};
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
 
 /// The most numbers in an `--against` file, which is held in memory.
 const MAX_KNOWN_NUMBERS: usize = 50_000_000;
@@ -49,13 +49,18 @@ fn positive(text: &str) -> Result<f64, &'static str> {
 }
 
 impl Tolerance {
-    fn check(&self, checker: Checker) -> Result<Check, hj_train::Error> {
+    /// `problem` is what `hj solve` would be given to solve it again.
+    fn check(&self, checker: Checker, problem: &Path) -> Result<Check, hj_train::Error> {
         let (checker, meter) = (
             self.tolerance.into_iter().fold(checker, Checker::tolerance),
             ShareMeter::new("checking"),
         );
         let mut check = checker.watcher(meter.watcher()).run()?;
-        check.advice.iter_mut().for_each(|advice| *advice = with_flags(advice));
+        let on_a_grid = format!("`hj solve {} --method grid --out grid-run`", problem.display());
+        check
+            .advice
+            .iter_mut()
+            .for_each(|advice| *advice = with_flags(advice).replace("--method grid", &on_a_grid));
         Ok(check)
     }
 }
@@ -64,7 +69,7 @@ impl Tolerance {
 fn with_flags(advice: &str) -> String {
     let spelled = |(index, part): (usize, &str)| match part.split_once('=').unwrap_or((part, "")) {
         _ if index % 2 == 0 => part.replace("known values", "known values (--against)"),
-        (key @ ("preset" | "seed" | "steps"), value) => {
+        (key @ ("preset" | "seed" | "steps" | "method" | "cells"), value) => {
             format!("--{key} {value}").trim_end().into()
         }
         (key, value) if Options::KEYS.contains(&key) && !value.is_empty() => {
@@ -75,29 +80,34 @@ fn with_flags(advice: &str) -> String {
     advice.split('`').enumerate().map(spelled).collect()
 }
 
-pub fn run(args: &CheckArgs) -> Result<ExitCode> {
+pub fn run(args: &CheckArgs) -> Result<u8> {
     let solution = runs::open(&args.run)?;
     let known = args.against.as_deref().map(|path| read_known(path, &solution)).transpose()?;
-    let check = args.tolerance.check(match &known {
-        Some(rows) => solution.checker().against(rows.slice(s![.., ..-1]), rows.slice(s![.., -1])),
-        None => solution.checker(),
-    })?;
+    let check = args.tolerance.check(
+        match &known {
+            Some(rows) => {
+                solution.checker().against(rows.slice(s![.., ..-1]), rows.slice(s![.., -1]))
+            }
+            None => solution.checker(),
+        },
+        &args.run,
+    )?;
     let printed = if args.json { print_json(&check) } else { print(&format!("{check}\n")) };
     match printed {
         // The verdict stands whether or not anyone reads it.
         Ok(()) | Err(Failure::ClosedPipe) if check.verdict == Verdict::Inaccurate => {
-            Ok(ExitCode::from(3))
+            Ok(NOT_TRUSTED)
         }
-        printed => printed.map(|()| ExitCode::SUCCESS),
+        printed => printed.map(|()| 0),
     }
 }
 
 /// Checks a run that is already saved, so that nothing here can fail the solve.
-pub fn after_solve(solution: &Solution, tolerance: &Tolerance) -> Option<Check> {
+pub fn after_solve(solution: &Solution, run: &Path, tolerance: &Tolerance) -> Option<Check> {
     let failed = |error: &hj_train::Error| {
         console::warn(&format!("the run is saved, but its error is unknown: {error}"))
     };
-    let check = tolerance.check(solution.checker()).inspect_err(failed).ok()?;
+    let check = tolerance.check(solution.checker(), run).inspect_err(failed).ok()?;
     match check.verdict {
         Verdict::Ok => console::note(&check.to_string()),
         Verdict::Inaccurate => console::warn(&format!(
@@ -110,10 +120,8 @@ pub fn after_solve(solution: &Solution, tolerance: &Tolerance) -> Option<Check> 
 
 /// The rows `x1, …, xd, t, u` of a file.
 fn read_known(path: &Path, solution: &Solution) -> Result<Array2<f64>> {
-    let names = [column_names(solution.problem().dim()), vec!["u".into()]].concat();
-    let (mut rows, mut coverage) = (Array2::zeros((0, names.len())), Coverage::default());
-    let mut reader = PointReader::open(path, names)?;
-    reader.warnings().iter().for_each(|warning| console::warn(warning));
+    let mut reader = runs::points(path, Columns::of(solution.problem()).with_value())?;
+    let (mut rows, mut coverage) = (Array2::zeros((0, reader.names().len())), Coverage::default());
     while let Some(block) = reader.next_block()? {
         if rows.len() + block.len() > MAX_KNOWN_NUMBERS {
             refuse!(

@@ -1,18 +1,20 @@
 //! `hj eval`
 
 use crate::console::{self, ShareMeter};
-use crate::failure::Result;
+use crate::failure::{Result, refuse};
 use crate::output::RowWriter;
-use crate::points::{PointReader, column_names};
+use crate::points::Columns;
 use crate::runs::{self, Coverage};
 use hj_train::Gradients;
-use ndarray::{Array2, Axis, concatenate};
+use ndarray::{Array2, Axis, concatenate, s};
 use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
 Examples:
   hj eval run --points points.csv > values.csv
   hj eval run --points points.npy --grad --out values.npy
+  hj eval run --points states.csv --control
+  hj eval run --points places.csv --arrival
   echo 0.1,0.2,0.5 | hj eval run --points - --refine";
 
 /// Evaluate a solution at your points
@@ -21,12 +23,18 @@ Examples:
 pub struct EvalArgs {
     /// The folder that `solve` wrote
     run: PathBuf,
-    /// A table or .npy array with the columns x1, …, xd, t; `-` is standard input
+    /// A table or .npy array with the columns x1, …, xd (or the states' names) and t; `-` is standard input
     #[arg(long, value_name = "FILE")]
     points: PathBuf,
     /// Add the derivatives p1, …, pd and ut
     #[arg(long)]
     grad: bool,
+    /// Add the optimal controls and then the worst disturbances
+    #[arg(long)]
+    control: bool,
+    /// Add the first time at which u is at or under 0. The points then need no t
+    #[arg(long)]
+    arrival: bool,
     /// Refine each value by optimising its path (convex or concave H only)
     #[arg(long)]
     refine: bool,
@@ -37,32 +45,50 @@ pub struct EvalArgs {
 
 pub fn run(args: &EvalArgs) -> Result {
     let solution = runs::open(&args.run)?;
-    let dim = solution.problem().dim();
+    let (problem, dim) = (solution.problem(), solution.problem().dim());
     let mut evaluator = solution.evaluator()?;
+    let mut controller = args.control.then(|| solution.controller()).transpose()?;
     let (meter, refiner) = (ShareMeter::new("refining"), args.refine.then(|| solution.refiner()));
     let mut refiner = refiner.transpose()?.map(|refiner| refiner.watcher(meter.watcher()));
-    let mut reader = PointReader::open(&args.points, column_names(dim))?;
-    reader.warnings().iter().for_each(|warning| console::warn(warning));
-    let mut names = column_names(dim);
-    names.push("u".into());
+    refiner.iter().filter_map(|refiner| refiner.caveat()).for_each(console::warn);
+    let columns = Columns::of(problem);
+    let mut reader =
+        runs::points(&args.points, if args.arrival { columns.time_optional() } else { columns })?;
+    let (mut names, has_time) = (reader.names().to_vec(), reader.names().len() > dim);
+    if !has_time && (args.grad || args.control || args.refine) {
+        refuse!("--grad, --control and --refine need points with a column t");
+    }
+    names.extend(has_time.then(|| "u".into()));
     if args.grad {
         names.extend((1..=dim).map(|axis| format!("p{axis}")).chain(["ut".into()]));
+    }
+    names.extend(args.arrival.then(|| "arrival".into()));
+    if args.control {
+        names.extend(runs::input_columns(&solution, &names));
     }
     let (mut writer, mut coverage) =
         (RowWriter::create(args.out.as_deref(), &names)?, Coverage::default());
     while let Some(points) = reader.next_block()? {
-        let results = match &mut refiner {
-            Some(refiner) => refiner.gradients(points.view()).map(|refined| match args.grad {
-                true => as_columns(&refined),
-                false => refined.u.insert_axis(Axis(1)),
-            }),
-            None if args.grad => evaluator.gradients(points.view()).map(|found| as_columns(&found)),
-            None => evaluator.values(points.view()).map(|u| u.insert_axis(Axis(1))),
+        let (mut parts, at) = (Vec::new(), points.view());
+        let mut evaluate = || {
+            match &mut refiner {
+                Some(refiner) if args.grad => parts.push(as_columns(&refiner.gradients(at)?)),
+                Some(refiner) => parts.push(refiner.gradients(at)?.u.insert_axis(Axis(1))),
+                None if args.grad => parts.push(as_columns(&evaluator.gradients(at)?)),
+                None if has_time => parts.push(evaluator.values(at)?.insert_axis(Axis(1))),
+                None => {}
+            }
+            if args.arrival {
+                parts.push(evaluator.arrivals(at.slice(s![.., ..dim]))?.insert_axis(Axis(1)));
+            }
+            parts.extend(controller.as_mut().map(|controller| controller.inputs(at)).transpose()?);
+            Ok(())
         };
-        let results = results.map_err(|error| coverage.locate(error))?;
+        evaluate().map_err(|error| coverage.locate(error))?;
         meter.clear();
-        coverage.count(&solution, points.view());
-        writer.write(concatenate![Axis(1), points, results].view())?;
+        coverage.count(&solution, runs::timed(&points, dim, problem.t_end()).view());
+        let parts = Vec::from_iter([&points].into_iter().chain(&parts).map(|part| part.view()));
+        writer.write(concatenate(Axis(1), &parts).expect("a row for each point").view())?;
     }
     coverage.warn(&solution);
     writer.finish()

@@ -6,7 +6,7 @@ use crate::failure::Result;
 use crate::output::{OutputFile, extension, npy, vti::Image};
 use crate::runs;
 use crate::slice::{Bounds, MAX_GRID_NUMBERS, Slice, SliceArgs};
-use ndarray::{ArrayViewD, Axis, aview0, aview1};
+use ndarray::{ArrayViewD, Axis, aview0, aview1, s};
 use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
@@ -24,6 +24,9 @@ pub struct ExportArgs {
     /// A .npz or .vti file
     #[arg(short, long, value_name = "FILE")]
     out: PathBuf,
+    /// Add the first time at which u is at or under 0
+    #[arg(long)]
+    arrival: bool,
     #[command(flatten)]
     slice: SliceArgs,
 }
@@ -44,16 +47,34 @@ pub fn run(args: &ExportArgs) -> Result {
     let table = slice.tabulate(bounds.numbers_per_node, |points| {
         Ok(as_columns(&evaluator.gradients(points)?))
     })?;
-    file.write(|out| match is_npz {
-        true => npy::write_archive(out, &arrays(&slice, table.view())),
-        false => image(&slice, table.view()).write(out),
+    let once = Slice { times: vec![0.0], ..slice.clone() };
+    let arrivals = args.arrival.then(|| {
+        once.tabulate(1, |points| {
+            Ok(evaluator.arrivals(points.slice(s![.., ..-1]))?.insert_axis(Axis(1)))
+        })
+    });
+    let arrivals = arrivals.transpose()?;
+    let arrivals =
+        arrivals.iter().map(|times| ("arrival".to_owned(), times.index_axis(Axis(0), 0)));
+    file.write(|out| {
+        if is_npz {
+            let scalars =
+                arrivals.map(|(name, times)| (name, times.remove_axis(Axis(slice.axes.len()))));
+            return npy::write_archive(
+                out,
+                &[arrays(&slice, table.view()), scalars.collect()].concat(),
+            );
+        }
+        let mut image = image(&slice, table.view());
+        image.fields.extend(arrivals);
+        image.write(out)
     })?;
     file.finish()?;
     let along = slice
         .axes
         .iter()
         .zip(&slice.nodes)
-        .map(|(axis, nodes)| format!("{} along x{}", nodes.len(), axis + 1));
+        .map(|(axis, nodes)| format!("{} along {}", nodes.len(), slice.names[*axis]));
     let along = along.collect::<Vec<_>>().join(", ");
     console::note(&format!("wrote {}: {along}, at t = {:?}", args.out.display(), slice.times));
     Ok(())

@@ -1,26 +1,32 @@
 //! The command line, with one module for each command.
 
 mod catalogue;
+mod certify;
 mod check;
 mod eval;
 mod export;
 mod plot;
+mod simulate;
 mod solve;
 mod trace;
 
 use crate::failure::Result;
 use crate::output::print;
 use clap::{CommandFactory, Parser, Subcommand, value_parser};
-use std::process::ExitCode;
+
+/// The exit status of a run that is inaccurate, or of which nothing can be certified.
+const NOT_TRUSTED: u8 = 3;
 
 const EXAMPLES: &str = "\
 Examples:
   hj solve burgers --dim 10 --out run      solve a problem of the catalogue
   hj eval run --points points.csv --grad   u and its derivatives at your points
   hj plot run --out u.png                  draw it
+  hj simulate run --from -1,0.2,0          drive a control problem
   hj show collision > mine.toml            start a problem of your own
 
-Exit status: 0 done, 2 bad input or usage, 3 `check` found the run inaccurate, 1 any other failure.";
+Exit status: 0 done, 2 bad input or usage, 3 `check` found the run inaccurate or `certify` could certify
+nothing, 1 any other failure.";
 
 /// Solves Hamilton-Jacobi equations u_t + H(x, ∇u, t) = 0 in 1 to 100 dimensions
 #[derive(Parser)]
@@ -46,15 +52,17 @@ pub enum Command {
         #[arg(long)]
         json: bool,
     },
-    /// Print a problem of the catalogue as a file to copy and edit
-    #[command(after_help = "Example:\n  hj show collision > mine.toml")]
+    /// Print a problem as a file to copy and edit, with the equation that is derived from any dynamics
+    #[command(after_help = "Examples:\n  hj show collision > mine.toml\n  hj show car.toml")]
     Show {
-        /// A name from `hj list`
-        name: String,
+        /// A name from `hj list`, a problem file, or a run
+        name: std::path::PathBuf,
     },
     Solve(solve::SolveArgs),
     Eval(eval::EvalArgs),
     Check(check::CheckArgs),
+    Simulate(simulate::SimulateArgs),
+    Certify(certify::CertifyArgs),
     Trace(trace::TraceArgs),
     Plot(plot::PlotArgs),
     Export(export::ExportArgs),
@@ -70,13 +78,15 @@ pub enum Command {
     Licenses,
 }
 
-pub fn run(command: Command) -> Result<ExitCode> {
+pub fn run(command: Command) -> Result<u8> {
     match command {
         Command::Check(args) => return check::run(&args),
         Command::List { json } => catalogue::list(json)?,
         Command::Show { name } => catalogue::show(&name)?,
         Command::Solve(args) => solve::run(&args)?,
         Command::Eval(args) => eval::run(&args)?,
+        Command::Simulate(args) => simulate::run(&args)?,
+        Command::Certify(args) => return certify::run(&args),
         Command::Trace(args) => trace::run(&args)?,
         Command::Plot(args) => plot::run(&args)?,
         Command::Export(args) => export::run(&args)?,
@@ -92,5 +102,5 @@ pub fn run(command: Command) -> Result<ExitCode> {
             include_str!("../../FONT-LICENSE")
         ))?,
     }
-    Ok(ExitCode::SUCCESS)
+    Ok(0)
 }

@@ -4,12 +4,14 @@ use crate::args::{self, Position};
 use crate::console;
 use crate::failure::{Failure, Result, refuse};
 use crate::output::{OutputFile, extension};
-use crate::plot::{self, Heading, Scene, Trail, Truth, axis_name, render, short_number};
+use crate::plot::{
+    self, Heading, Outline, Scene, Stroke, Trail, Truth, axis_name, render, short_number,
+};
 use crate::runs;
 use crate::slice::{Bounds, Slice, SliceArgs};
-use hj_problems::{Problem, grid};
+use hj_problems::{Problem, control::Goal, grid};
 use hj_train::Solution;
-use ndarray::{Array1, ArrayD, ArrayView2, Axis};
+use ndarray::{Array1, ArrayD, ArrayView2, Axis, s};
 use std::io::Write;
 use std::path::PathBuf;
 
@@ -22,6 +24,7 @@ Examples:
   hj plot run --out u.svg --times 0.25,1 --axes x1,x3 --at x2=0.5
   hj plot run --out paths.png --from 0.8,0.5 --from -0.6,0.7
   hj plot run --out fronts.png --fronts
+  hj plot run --out arrival.png --arrival
   hj plot run --out loss.png --loss";
 
 /// Draw a solution: curves along one axis, or filled contours over two
@@ -41,12 +44,15 @@ pub struct PlotArgs {
     /// Leave out the error against the problem's `exact`
     #[arg(long)]
     no_error: bool,
-    /// Draw the optimal path through this point at the latest time shown; may be repeated
+    /// Draw the path from this point at the latest time shown, simulated if there are dynamics; may be repeated
     #[arg(long, value_name = "X1,X2,…", allow_hyphen_values = true, value_parser = args::position)]
     from: Vec<Position>,
     /// Draw only the zero level sets, all times in one panel
     #[arg(long)]
     fronts: bool,
+    /// Draw the first time at which u is at or under 0
+    #[arg(long, conflicts_with_all = ["times", "error", "fronts", "loss"])]
+    arrival: bool,
     /// Draw the history of the loss
     #[arg(long, conflicts_with_all = ["axes", "at", "times", "resolution", "error", "from", "fronts"])]
     loss: bool,
@@ -59,6 +65,9 @@ pub fn run(args: &PlotArgs) -> Result {
     let is_png = extension(&args.out, ["png", "svg"])? == "png";
     let solution = runs::open(&args.run)?;
     let scene = match args.loss {
+        true if solution.history().is_empty() => {
+            refuse!("--loss: this run was not trained, so it has no loss")
+        }
         true => plot::loss(&heading(args, solution.problem(), None), solution.history()),
         false => draw(args, &solution)?,
     };
@@ -76,8 +85,14 @@ fn draw(args: &PlotArgs, solution: &Solution) -> Result<Scene> {
     let bounds = Bounds {
         most_axes: 2,
         most_times: 20,
-        default_times: if args.fronts { [6; 3] } else { [5, 4, 4] },
-        default_resolution: [601, 161, 161],
+        default_times: if args.arrival {
+            [1; 3]
+        } else if args.fronts {
+            [6; 3]
+        } else {
+            [5, 4, 4]
+        },
+        default_resolution: [601, if args.arrival { 301 } else { 161 }, 161],
         numbers_per_node: 1,
         most_numbers: 4_000_000,
     };
@@ -89,20 +104,62 @@ fn draw(args: &PlotArgs, solution: &Solution) -> Result<Scene> {
     }
     let mut evaluator = solution.evaluator()?;
     let u = scalar_field(&slice, |points| Ok(evaluator.values(points)?))?;
-    let truth = truth(args, problem, &slice)?;
     let latest = slice.times.iter().copied().fold(0.0, f64::max);
     let trail = |from: &Position| {
-        let path = solution.trace(&from.0, latest)?;
-        Ok(Trail::new(problem, &slice, path.t.view(), path.x.view()))
+        let (t, x) = match problem.system() {
+            Some(_) => driven(solution, &from.0, latest)?,
+            None => solution.trace(&from.0, latest).map(|path| (path.t, path.x))?,
+        };
+        Ok(Trail::new(problem, &slice, t.view(), x.view()))
     };
     let trails = args.from.iter().map(trail).collect::<Result<Vec<_>>>()?;
-    let heading = heading(args, problem, Some(&slice));
+    let (heading, outlines) =
+        (heading(args, problem, Some(&slice)), outlines(solution, &slice, &u)?);
+    if args.arrival {
+        let times =
+            scalar_field(&slice, |points| Ok(evaluator.arrivals(points.slice(s![.., ..-1]))?))?;
+        return Ok(plot::arrival(&heading, &slice, &times, &outlines, &trails));
+    }
+    let truth = truth(args, problem, &slice)?;
     if !args.fronts {
-        return Ok(plot::solution(&heading, &slice, &u, truth.as_ref(), &trails));
+        return Ok(plot::solution(&heading, &slice, &u, truth.as_ref(), &outlines, &trails));
     }
     let no_fronts =
         || Failure::Input("--fronts: u does not change sign on this slice at these times".into());
     plot::fronts(&heading, &slice, &u, truth.as_ref(), &trails).ok_or_else(no_fronts)
+}
+
+/// The times and states of a simulated path, as far as its outcome is decided.
+fn driven(
+    solution: &Solution,
+    from: &[f64],
+    time: f64,
+) -> Result<(Array1<f64>, ndarray::Array2<f64>)> {
+    let path = solution.simulator()?.path(from, time)?;
+    let rows = path.t.iter().take_while(|&&t| t >= path.outcome.decided_at.unwrap_or(0.0)).count();
+    Ok((path.t.slice_move(s![..rows]), path.x.slice_move(s![..rows, ..])))
+}
+
+/// The obstacle, the target and the certified set, where there are any.
+fn outlines(solution: &Solution, slice: &Slice, u: &ArrayD<f64>) -> Result<Vec<Outline>> {
+    let (problem, mut outlines) = (solution.problem(), Vec::new());
+    let Some(goal) = problem.system().map(|system| system.goal()) else { return Ok(outlines) };
+    if matches!(goal, Goal::Avoid | Goal::ReachAvoid) {
+        let depth = -scalar_field(slice, |points| Ok(problem.avoid_values(points)?))?;
+        outlines.push(Outline { stroke: Stroke::OBSTACLE, depth, is_solid: true });
+    }
+    if matches!(goal, Goal::Reach | Goal::ReachAvoid) {
+        let depth = -scalar_field(slice, |points| Ok(problem.reach_values(points)?))?;
+        outlines.push(Outline { stroke: Stroke::TARGET, depth, is_solid: false });
+    }
+    if let Some(level) = solution.certificate().and_then(|certificate| certificate.level) {
+        let mut depth = (u - level) * if goal == Goal::Avoid { 1.0 } else { -1.0 };
+        let earlier =
+            depth.outer_iter_mut().zip(&slice.times).filter(|(_, time)| **time < problem.t_end());
+        earlier.for_each(|(mut plane, _)| plane.fill(f64::NAN));
+        outlines.push(Outline { stroke: Stroke::CERTIFIED, depth, is_solid: false });
+    }
+    Ok(outlines)
 }
 
 fn scalar_field(
@@ -147,8 +204,9 @@ fn truth(args: &PlotArgs, problem: &Problem, slice: &Slice) -> Result<Option<Tru
 fn heading(args: &PlotArgs, problem: &Problem, slice: Option<&Slice>) -> Heading {
     let held: Vec<(usize, f64)> = slice.into_iter().flat_map(Slice::held).collect();
     let describe = |alike: &[(usize, f64)]| {
-        let (first, last, value) =
-            (axis_name(alike[0].0), axis_name(alike[alike.len() - 1].0), short_number(alike[0].1));
+        let [first, last] =
+            [0, alike.len() - 1].map(|at| axis_name(&problem.axis_name(alike[at].0)));
+        let value = short_number(alike[0].1);
         match alike.len() {
             1 => format!("{first} = {value}"),
             2 => format!("{first} = {last} = {value}"),

@@ -82,6 +82,8 @@ impl OutputFile {
         self.write(Write::flush)?;
         let Some(draft) = self.draft else { return Ok(()) };
         let synced = self.writer.get_ref().sync_all();
+        let synced = synced
+            .or_else(|error| if hj_train::is_unsupported(&error) { Ok(()) } else { Err(error) });
         drop(self.writer);
         synced
             .and_then(|()| Ok(draft.persist(&self.path)?))

@@ -16,7 +16,10 @@ pub fn write_archive(
 ) -> io::Result<()> {
     let mut archive = ZipWriter::new(out);
     for (name, array) in arrays {
-        archive.start_file(format!("{name}.npy"), SimpleFileOptions::default())?;
+        archive.start_file(
+            format!("{name}.npy"),
+            SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored),
+        )?;
         let shape: Vec<u64> = array.shape().iter().map(|&size| size as u64).collect();
         let options = WriteOptions::new().default_dtype().shape(&shape);
         let mut entry = options.writer(BufWriter::new(&mut archive)).begin_nd()?;

@@ -1,12 +1,16 @@
 //! Level sets of values on a grid, by marching squares.
 
-use ndarray::ArrayView2;
+use crate::slice::Slice;
+use ndarray::{ArrayD, ArrayView2, Axis};
 use std::collections::BTreeMap;
 
 /// A node of the grid, which has a border of nodes below every level so that all rings close.
 type Node = [usize; 2];
 /// Where a ring passes between two nodes: the one inside it, then the one outside.
 type Crossing = [Node; 2];
+
+/// A plateau holds over one in so many of all the nodes, and of those within eight times its height.
+const PLATEAU: (usize, usize) = (50, 2);
 
 pub struct Field<'a> {
     pub x: &'a [f64],
@@ -15,7 +19,22 @@ pub struct Field<'a> {
     pub values: ArrayView2<'a, f64>,
 }
 
-impl Field<'_> {
+impl<'a> Field<'a> {
+    /// The plane of `values` at one of the times of a slice with two axes.
+    pub fn of(slice: &'a Slice, values: &'a ArrayD<f64>, time: usize) -> Self {
+        let values = values.index_axis(Axis(0), time).into_dimensionality().expect("two axes");
+        Self { x: &slice.nodes[0], y: &slice.nodes[1], values }
+    }
+
+    /// The zero level set. Where the field is flat at 0 to within `noise`, it is the rim of that plateau.
+    pub fn front(&self, noise: f64) -> Vec<Vec<[f64; 2]>> {
+        let within = |size: f64| self.values.iter().filter(|value| value.abs() <= size).count();
+        let is_flat = within(noise) * PLATEAU.0 > self.values.len()
+            && within(noise) * PLATEAU.1 > within(8.0 * noise);
+        let levels = if is_flat { &[-noise, noise][..] } else { &[0.0] };
+        levels.iter().flat_map(|&level| self.level_set(level)).collect()
+    }
+
     /// The rings around the region where the field is at least `level`.
     pub fn region(&self, level: f64) -> Vec<Vec<[f64; 2]>> {
         let ring = |ring: Vec<Crossing>| {

@@ -4,11 +4,13 @@ mod axes;
 mod chart;
 mod contour;
 mod maps;
+mod outline;
 pub mod render;
 mod scene;
 mod text;
 mod trail;
 
+pub use outline::{Outline, Stroke};
 pub use scene::{Heading, Scene};
 pub use text::{axis_name, short_number};
 pub use trail::Trail;
@@ -19,8 +21,11 @@ use chart::{Chart, Series, time_colour};
 use contour::Field;
 use hj_train::LossRecord;
 use maps::Layer;
-use ndarray::{ArrayD, Ix2};
+use ndarray::ArrayD;
 use scene::{GREY, INK, Pen, RED};
+
+/// The share of its range that a solution's noise is taken to stay within.
+const FRONT_NOISE: f64 = 3e-3;
 
 /// An independent answer on the same slice as the solution.
 pub struct Truth {
@@ -34,36 +39,59 @@ pub fn solution(
     slice: &Slice,
     u: &ArrayD<f64>,
     truth: Option<&Truth>,
+    outlines: &[Outline],
     trails: &[Trail],
 ) -> Scene {
     let error = truth.map(|truth| (format!("u − {}", truth.name), u - &truth.values));
     if slice.axes.len() == 2 {
         let error = error.as_ref().map(|(label, error)| Layer::error(label, error));
         let layers: Vec<Layer> = [Layer::solution(u)].into_iter().chain(error).collect();
-        return maps::figure(heading, slice, &layers, trails);
+        return maps::figure(heading, slice, &layers, outlines, trails);
     }
-    let curves = |values: &ArrayD<f64>| -> Vec<Vec<Vec<[f64; 2]>>> {
-        let at_time = |row: ndarray::ArrayViewD<f64>| {
-            let points: Vec<[f64; 2]> =
-                slice.nodes[0].iter().zip(row).map(|(&x, &y)| [x, y]).collect();
-            points.split(|point| !point[1].is_finite()).map(<[_]>::to_vec).collect()
-        };
-        values.outer_iter().map(at_time).collect()
-    };
-    let x = || Scale::linear(&axis_name(slice.axes[0]), slice.range(0), 8.0);
+    let curves = |values| curves(slice, values);
+    let x = || Scale::linear(&axis_name(slice.name(0)), slice.range(0), 8.0);
     let mut series = by_time(slice, curves(u));
     series.extend(truth.map(|truth| truth_series(truth, curves(&truth.values))));
     let mut charts = vec![Chart::fitted(x(), "u", series)];
-    if let Some((label, error)) = error {
+    if let Some((label, error)) = &error {
         let unnamed =
             |series: Series| Series { name: None, pen: Pen { width: 1.3, ..series.pen }, ..series };
         charts.push(Chart::fitted(
             x(),
-            &label,
-            by_time(slice, curves(&error)).into_iter().map(unnamed).collect(),
+            label,
+            by_time(slice, curves(error)).into_iter().map(unnamed).collect(),
         ));
     }
     chart::figure(heading, &charts)
+}
+
+/// Arrival times, on a slice with one time. Places that are never reached stay blank.
+pub fn arrival(
+    heading: &Heading,
+    slice: &Slice,
+    times: &ArrayD<f64>,
+    outlines: &[Outline],
+    trails: &[Trail],
+) -> Scene {
+    if slice.axes.len() == 2 {
+        return maps::figure(heading, slice, &[Layer::plain("arrival", times)], outlines, trails);
+    }
+    let series = Series {
+        lines: curves(slice, times).concat(),
+        pen: Pen::solid(time_colour(1, 4), 2.2),
+        name: None,
+    };
+    let x = Scale::linear(&axis_name(slice.name(0)), slice.range(0), 8.0);
+    chart::figure(heading, &[Chart::fitted(x, "arrival", vec![series])])
+}
+
+/// For each time of a slice with one axis, the stretches where `values` are finite.
+fn curves(slice: &Slice, values: &ArrayD<f64>) -> Vec<Vec<Vec<[f64; 2]>>> {
+    let at_time = |row: ndarray::ArrayViewD<f64>| {
+        let points: Vec<[f64; 2]> = slice.nodes[0].iter().zip(row).map(|(&x, &y)| [x, y]).collect();
+        points.split(|point| !point[1].is_finite()).map(<[_]>::to_vec).collect()
+    };
+    values.outer_iter().map(at_time).collect()
 }
 
 /// The zero level set at every time, in one panel. None if there is none at any time.
@@ -75,13 +103,9 @@ pub fn fronts(
     trails: &[Trail],
 ) -> Option<Scene> {
     let level_sets = |values: &ArrayD<f64>| -> Vec<Vec<Vec<[f64; 2]>>> {
-        let planes =
-            values.outer_iter().map(|plane| plane.into_dimensionality::<Ix2>().expect("two axes"));
-        planes
-            .map(|values| {
-                Field { x: &slice.nodes[0], y: &slice.nodes[1], values: values.view() }
-                    .level_set(0.0)
-            })
+        let (low, high) = axes::span(values.iter().copied());
+        (0..slice.times.len())
+            .map(|time| Field::of(slice, values, time).front(FRONT_NOISE * (high - low)))
             .collect()
     };
     let mut series = by_time(slice, level_sets(u));
@@ -91,7 +115,7 @@ pub fn fronts(
         let lines = trails.iter().flat_map(Trail::lines).collect();
         series.push(Series { lines, pen: Pen::solid(RED, 1.5), name: Some("optimal path".into()) });
     }
-    let [x, y] = [0, 1].map(|k| Scale::linear(&axis_name(slice.axes[k]), slice.range(k), 8.0));
+    let [x, y] = [0, 1].map(|k| Scale::linear(&axis_name(slice.name(k)), slice.range(k), 8.0));
     Some(chart::figure(
         heading,
         &[Chart { x, y, size: plane(slice, 360.0), caption: "u = 0".into(), series }],

@@ -110,9 +110,16 @@ impl OutlineBuilder for Tracer {
     }
 }
 
-/// `x₁` for axis 0.
-pub fn axis_name(axis: usize) -> String {
-    format!("x{}", with_digits(axis as i64 + 1, "₀₁₂₃₄₅₆₇₈₉"))
+/// `name` with its index set low: `x₁` for `x1`, and `at₂` for `at[2]`.
+pub fn axis_name(name: &str) -> String {
+    let parts = name
+        .strip_suffix(']')
+        .and_then(|rest| rest.split_once('['))
+        .or(name.strip_prefix('x').map(|index| ("x", index)));
+    let lowered = parts.and_then(|(stem, index)| {
+        Some(stem.to_owned() + &with_digits(index.parse().ok()?, "₀₁₂₃₄₅₆₇₈₉"))
+    });
+    lowered.unwrap_or_else(|| name.into())
 }
 
 /// `10⁻³` for −3.

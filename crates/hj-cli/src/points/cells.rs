@@ -81,12 +81,42 @@ pub fn name(cell: &str) -> String {
         }
         _ => cell,
     };
+    spelling(without_unit).to_ascii_lowercase()
+}
+
+/// The name of a state, whose index in brackets is no unit: `at[1] (m)` is `at1`.
+pub fn state_name(cell: &str) -> String {
+    let is_index = |rest: &str| {
+        rest.split([')', ']']).next().is_some_and(|inner| inner.trim().parse::<u32>().is_ok())
+    };
+    let unit = cell
+        .match_indices(['(', '['])
+        .find(|&(at, _)| cell[..at].ends_with(' ') || !is_index(&cell[at + 1..]));
+    spelling(unit.map_or(cell, |(at, _)| &cell[..at]))
+}
+
+fn spelling(name: &str) -> String {
     let plain = |c: char| match c {
         '₀'..='₉' => char::from_digit(c as u32 - '₀' as u32, 10),
         '_' | '(' | ')' | '[' | ']' => None,
-        _ => (!is_padding(c)).then(|| c.to_ascii_lowercase()),
+        _ => (!is_padding(c)).then_some(c),
     };
-    without_unit.chars().filter_map(plain).collect()
+    name.chars().filter_map(plain).collect()
+}
+
+/// Whether the cells are units, such as `m`, `[m/s]` and `-`, and not a row whose numbers are missing.
+pub fn are_units(cells: &[&str]) -> bool {
+    const MISSING: [&str; 7] = ["", "-", "na", "n/a", "null", "none", "?"];
+    let is_unit = |cell: &&str| {
+        let is_numeric =
+            cell.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit());
+        cell.chars().count() <= 16
+            && !cell.starts_with('#')
+            && number(cell).is_none()
+            && (!is_numeric || cell.starts_with("1/"))
+    };
+    cells.iter().all(is_unit)
+        && !cells.iter().all(|cell| MISSING.contains(&cell.to_lowercase().as_str()))
 }
 
 /// A cell as a message quotes it: short, and with no control characters.

@@ -1,8 +1,8 @@
 //! Works out from the top of a file where the data starts and which column is which.
 
+use super::Columns;
 use super::cells::{self, SEPARATORS, comment, is_blank, number, shown, split};
 use super::lines::{Line, Lines};
-use super::listed;
 use crate::failure::{Result, refuse};
 
 /// The most text that may stand above the first row.
@@ -16,6 +16,9 @@ pub struct Layout {
     /// Where each wanted column is.
     pub columns: Vec<usize>,
     pub header: Option<Line>,
+    /// Whether the header has the names of the states, and the row of units under it.
+    pub names_states: bool,
+    pub units: Option<Line>,
     pub first_row: Option<Line>,
     pub warnings: Vec<String>,
 }
@@ -24,11 +27,14 @@ struct Header {
     line: Line,
     separator: char,
     names: Vec<String>,
+    names_states: bool,
+    units: Option<Line>,
 }
 
 impl Layout {
-    pub fn detect(lines: &mut Lines, wanted: &[String]) -> Result<Self> {
-        let (mut titles, mut header, mut line) = (Vec::<Line>::new(), None, Line::default());
+    pub fn detect(lines: &mut Lines, wanted: &Columns) -> Result<Self> {
+        let (mut titles, mut header, mut line) =
+            (Vec::<Line>::new(), None::<Header>, Line::default());
         let (file, mut seen, mut bytes) = (lines.name.clone(), 0, 0);
         while lines.read(&mut line)? {
             if is_blank(&line.text) {
@@ -39,17 +45,23 @@ impl Layout {
                 refuse!(
                     "{file}: no row of points by line {}; expected the columns {}",
                     line.number,
-                    listed(wanted)
+                    wanted.listed(wanted.required())
                 );
             }
             let is_comment = comment(&line.text).is_some();
             if let Some(found) = Header::read(&line, wanted) {
                 header = Some(found);
             } else if let Some(header) =
+                header.as_mut().filter(|header| !is_comment && header.has_as_units(&line, wanted))
+            {
+                header.units = Some(line.clone());
+            } else if let Some(header) =
                 header.take_if(|header| !is_comment && header.may_head(&line))
             {
                 return header.layout(&file, Some(line), wanted);
-            } else if let Some(separator) = numeric_separator(&line.text).filter(|_| !is_comment) {
+            } else if let Some(separator) =
+                numeric_separator(&line.text, wanted).filter(|_| !is_comment)
+            {
                 return by_position(&file, &titles, line, separator, wanted);
             } else {
                 titles.push(line.clone());
@@ -65,7 +77,7 @@ impl Layout {
             for cells in SEPARATORS.map(|separator| split(text, separator)) {
                 let bad: Vec<usize> =
                     (0..cells.len()).filter(|&at| number(cells[at]).is_none()).collect();
-                if cells.len() == wanted.len() && (1..cells.len()).contains(&bad.len()) {
+                if wanted.takes(cells.len()) && (1..cells.len()).contains(&bad.len()) {
                     refuse!(
                         "{file}, line {at}, column {}: {} is not a number",
                         bad[0] + 1,
@@ -78,25 +90,38 @@ impl Layout {
             Some(Line { number, text }) => refuse!(
                 "{file}, line {number}: {} is neither a header with {} nor a row of {} numbers",
                 shown(text),
-                listed(wanted),
-                wanted.len()
+                wanted.listed(wanted.required()),
+                wanted.required().len()
             ),
-            None => refuse!("{file} is empty; expected the columns {}", listed(wanted)),
+            None => refuse!(
+                "{file} is empty; expected the columns {}",
+                wanted.listed(wanted.required())
+            ),
         }
     }
 }
 
 impl Header {
     /// The line as a header, if it names every wanted column.
-    fn read(line: &Line, wanted: &[String]) -> Option<Self> {
+    fn read(line: &Line, wanted: &Columns) -> Option<Self> {
         SEPARATORS.into_iter().find_map(|separator| {
-            let names = names(line, separator, wanted);
-            wanted.iter().all(|name| names.contains(name)).then(|| Self {
+            let (names, names_states) = names(line, separator, wanted);
+            let is_whole = wanted.required().iter().all(|name| names.contains(name));
+            is_whole.then(|| Self {
                 line: line.clone(),
                 separator,
                 names,
+                names_states,
+                units: None,
             })
         })
+    }
+
+    /// Loggers and spreadsheets put one row of units under the names.
+    fn has_as_units(&self, row: &Line, wanted: &Columns) -> bool {
+        let under = self.names.iter().zip(split(&row.text, self.separator));
+        let cells = under.filter_map(|(name, cell)| wanted.names.contains(name).then_some(cell));
+        self.units.is_none() && cells::are_units(&cells.collect::<Vec<_>>())
     }
 
     /// A comment that only mentions the names, as in `# x1 and t in metres`, heads nothing.
@@ -131,12 +156,12 @@ impl Header {
             && split(&row.text, ' ').len() == self.names.len() + 1
     }
 
-    fn layout(mut self, file: &str, first_row: Option<Line>, wanted: &[String]) -> Result<Layout> {
+    fn layout(mut self, file: &str, first_row: Option<Line>, wanted: &Columns) -> Result<Layout> {
         if first_row.as_ref().is_some_and(|row| self.lacks_index(row)) {
             self.names.insert(0, String::new());
         }
         let mut columns = Vec::new();
-        for name in wanted {
+        for name in &wanted.names {
             let mut places = (0..self.names.len()).filter(|&at| self.names[at] == *name);
             columns.extend(places.next());
             if let Some(again) = places.next() {
@@ -149,9 +174,18 @@ impl Header {
         }
         let is_axis =
             |name: &str| name.strip_prefix('x').is_some_and(|n| n.parse::<usize>().is_ok());
-        let stray = self.names.iter().find(|name| is_axis(name) && !wanted.contains(name));
+        let stray = self.names.iter().find(|name| is_axis(name) && !wanted.names.contains(name));
         let warning = stray.map(|name| {
-            format!("{file}: column {name} is ignored; this run reads {}", listed(wanted))
+            format!(
+                "{file}: column {name} is ignored; this run reads {}",
+                wanted.listed(wanted.required())
+            )
+        });
+        let skipped = self.units.as_ref().map(|Line { number, text }| {
+            format!(
+                "{file}: line {number}, {}, is taken for units, which are not converted",
+                shown(text)
+            )
         });
         Ok(Layout {
             separator: first_row
@@ -161,57 +195,51 @@ impl Header {
             width: self.names.len(),
             columns,
             header: Some(self.line),
+            names_states: self.names_states,
             first_row,
-            warnings: warning.into_iter().collect(),
+            warnings: warning.into_iter().chain(skipped).collect(),
+            units: self.units,
         })
     }
 }
 
-/// The cells of a line as names, with `time`, and in one dimension `x`, standing in for ours.
-fn names(line: &Line, separator: char, wanted: &[String]) -> Vec<String> {
-    let text = comment(&line.text).unwrap_or(&line.text);
-    let mut names: Vec<String> = split(text, separator).into_iter().map(cells::name).collect();
+/// As [`Columns::names_in`].
+fn names(line: &Line, separator: char, wanted: &Columns) -> (Vec<String>, bool) {
+    let mut cells = split(comment(&line.text).unwrap_or(&line.text), separator);
     if separator == ' ' {
         // Units that stand apart, as in `x1 [m]`.
-        names.retain(|name| !name.is_empty());
+        cells.retain(|cell| !cells::name(cell).is_empty());
     }
-    let has = |names: &[String], name: &str| names.iter().any(|other| other == name);
-    for (alias, name, applies) in
-        [("time", "t", true), ("x", "x1", !has(wanted, "x2") && !has(&names, "y"))]
-    {
-        if applies && !has(&names, name) {
-            names
-                .iter_mut()
-                .filter(|other| *other == alias)
-                .for_each(|other| *other = name.to_owned());
-        }
-    }
-    names
+    wanted.names_in(&cells)
 }
 
-/// The separator that makes the line a row of two or more numbers, perhaps with empty cells.
-fn numeric_separator(line: &str) -> Option<char> {
-    SEPARATORS.into_iter().find(|&separator| {
+/// The separator that makes the line a row of two or more numbers, perhaps with empty cells, or else
+/// of one if that is enough.
+fn numeric_separator(line: &str, wanted: &Columns) -> Option<char> {
+    let has_numbers = |separator: char, fewest: usize| {
         let cells = split(line, separator);
         let filled = || cells.iter().filter(|cell| !cell.is_empty());
-        filled().count() > 1 && filled().all(|cell| number(cell).is_some())
-    })
+        filled().count() >= fewest && filled().all(|cell| number(cell).is_some())
+    };
+    let several = SEPARATORS.into_iter().find(|&separator| has_numbers(separator, 2));
+    several.or((wanted.takes(1) && has_numbers(';', 1)).then_some(';'))
 }
 
-fn expect_no_partial_header(file: &str, line: &Line, wanted: &[String]) -> Result {
+fn expect_no_partial_header(file: &str, line: &Line, wanted: &Columns) -> Result {
     for separator in SEPARATORS {
-        let names = names(line, separator, wanted);
+        let (names, _) = names(line, separator, wanted);
         let (found, missing): (Vec<_>, Vec<_>) =
-            wanted.iter().partition(|name| names.contains(name));
+            wanted.required().iter().partition(|name| names.contains(name));
         // A title may mention `t` or `time` among other words.
-        let has_words = names.iter().any(|name| name.chars().count() > 2 && !wanted.contains(name));
+        let has_words =
+            names.iter().any(|name| name.chars().count() > 2 && !wanted.names.contains(name));
         let is_prose = names.len() < 2 || (separator == ' ' && has_words);
         if !found.is_empty() && !missing.is_empty() && !is_prose {
-            let (number, missing) = (line.number, listed(&missing));
+            let (number, missing) = (line.number, wanted.listed(&missing));
             refuse!(
                 "{file}, line {number}: the header {} has no column {missing}; this run needs {}",
                 shown(&line.text),
-                listed(wanted)
+                wanted.listed(wanted.required())
             );
         }
     }
@@ -224,9 +252,9 @@ fn by_position(
     titles: &[Line],
     row: Line,
     separator: char,
-    wanted: &[String],
+    wanted: &Columns,
 ) -> Result<Layout> {
-    let (cells, needed) = (split(&row.text, separator), listed(wanted));
+    let (cells, needed) = (split(&row.text, separator), wanted.listed(wanted.required()));
     let mut warnings = Vec::new();
     if let Some(above) = titles.last() {
         expect_no_partial_header(file, above, wanted)?;
@@ -247,7 +275,7 @@ fn by_position(
             None if is_row_like || numbers == 1 => {
                 refuse!(
                     "{file}, line {at}: one number, but a point has {} ({needed})",
-                    wanted.len()
+                    wanted.required().len()
                 )
             }
             _ if is_row_like && (separator != ' ' || numbers > 0) => refuse!(
@@ -267,8 +295,8 @@ fn by_position(
             shown(&row.text)
         );
     }
-    if cells.len() != wanted.len() {
-        let (at, given, count) = (row.number, cells.len(), wanted.len());
+    if !wanted.takes(cells.len()) {
+        let (at, given, count) = (row.number, cells.len(), wanted.required().len());
         let advice = if given > count {
             "; without a header it is unclear which they are, so add one"
         } else {
@@ -282,12 +310,14 @@ fn by_position(
         let (at, text) = (row.number, shown(&row.text));
         warnings.push(format!("{file}: line {at}, {text}, is read as a point; if it is a header, name the columns {needed}"));
     }
-    let width = wanted.len();
+    let width = cells.len();
     Ok(Layout {
         separator,
         width,
         columns: (0..width).collect(),
         header: None,
+        names_states: false,
+        units: None,
         first_row: Some(row),
         warnings,
     })

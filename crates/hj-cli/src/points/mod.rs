@@ -1,12 +1,15 @@
 //! Reads point files as people save them, a block of rows at a time.
 
 mod cells;
+mod columns;
 mod layout;
 mod lines;
 mod npy;
 mod table;
 #[cfg(test)]
 mod tests;
+
+pub use columns::Columns;
 
 use crate::failure::{Failure, Result, refuse};
 use ndarray::Array2;
@@ -19,7 +22,8 @@ const BLOCK_NUMBERS: usize = 1 << 15;
 
 pub struct PointReader {
     format: Format,
-    width: usize,
+    /// The columns that were found, as they are to be called in the output.
+    names: Vec<String>,
 }
 
 enum Format {
@@ -27,23 +31,9 @@ enum Format {
     Npy(npy::Npy),
 }
 
-/// The names `x1, …, xd, t`.
-pub fn column_names(dim: usize) -> Vec<String> {
-    (1..=dim).map(|axis| format!("x{axis}")).chain(["t".to_owned()]).collect()
-}
-
-/// A list of names for a message, with the middle of a long one left out.
-fn listed(names: &[impl AsRef<str>]) -> String {
-    let names: Vec<&str> = names.iter().map(AsRef::as_ref).collect();
-    match names[..] {
-        [a, b, _, _, _, .., y, z] => format!("{a}, {b}, …, {y}, {z}"),
-        _ => names.join(", "),
-    }
-}
-
 impl PointReader {
-    /// Opens a file, or standard input for `-`, to read the columns called `wanted`.
-    pub fn open(path: &Path, wanted: Vec<String>) -> Result<Self> {
+    /// Opens a file, or standard input for `-`, to read the `wanted` columns.
+    pub fn open(path: &Path, wanted: Columns) -> Result<Self> {
         if path == Path::new("-") {
             return Self::new("standard input".into(), Box::new(io::stdin()), wanted);
         }
@@ -53,17 +43,14 @@ impl PointReader {
             let start = first_bytes(&name, &mut file)?;
             file.rewind().map_err(|error| Failure::reading(&name, error))?;
             if start.starts_with(npy::MAGIC) {
-                return Ok(Self {
-                    width: wanted.len(),
-                    format: Format::Npy(npy::Npy::new(name, file, &wanted)?),
-                });
+                return Ok(Self::of(Format::Npy(npy::Npy::new(name, file, &wanted)?), &wanted));
             }
         }
         Self::new(name, Box::new(file), wanted)
     }
 
-    fn new(name: String, mut stream: Box<dyn Read + Send>, wanted: Vec<String>) -> Result<Self> {
-        let (width, start) = (wanted.len(), first_bytes(&name, &mut stream)?);
+    fn new(name: String, mut stream: Box<dyn Read + Send>, wanted: Columns) -> Result<Self> {
+        let start = first_bytes(&name, &mut stream)?;
         if start.starts_with(b"PK\x03\x04") || start.starts_with(b"\xD0\xCF\x11\xE0") {
             refuse!(
                 "{name} is a workbook or an archive (.xlsx, .npz, .zip): save the points as CSV or .npy"
@@ -84,9 +71,21 @@ impl PointReader {
             Format::Npy(npy::Npy::new(name, file, &wanted)?)
         } else {
             let lines = lines::Lines::new(name, &start, Box::new(stream));
-            Format::Table(Box::new(table::Table::new(lines, wanted)?))
+            Format::Table(Box::new(table::Table::new(lines, &wanted)?))
         };
-        Ok(Self { format, width })
+        Ok(Self::of(format, &wanted))
+    }
+
+    fn of(format: Format, wanted: &Columns) -> Self {
+        let names = match &format {
+            Format::Table(table) => table.names(),
+            Format::Npy(array) => &wanted.names[..array.columns],
+        };
+        Self { names: names.to_vec(), format }
+    }
+
+    pub fn names(&self) -> &[String] {
+        &self.names
     }
 
     /// What had to be assumed about the file.
@@ -99,12 +98,13 @@ impl PointReader {
 
     /// The next rows, with the wanted columns in their order. Every number is finite.
     pub fn next_block(&mut self) -> Result<Option<Array2<f64>>> {
-        let rows = (BLOCK_NUMBERS / self.width).max(256);
+        let width = self.names.len();
+        let rows = (BLOCK_NUMBERS / width).max(256);
         let numbers = match &mut self.format {
             Format::Table(table) => table.read(rows)?,
             Format::Npy(array) => array.read(rows)?,
         };
-        let shape = (numbers.len() / self.width, self.width);
+        let shape = (numbers.len() / width, width);
         Ok((shape.0 > 0).then(|| Array2::from_shape_vec(shape, numbers).expect("whole rows")))
     }
 }

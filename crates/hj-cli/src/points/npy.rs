@@ -1,7 +1,7 @@
 //! Reads NumPy's `.npy` files without holding them in memory.
 
+use super::Columns;
 use super::cells::shown;
-use super::listed;
 use crate::failure::{Failure, Result, refuse};
 use npyz::{Deserialize, NpyFile, NpyHeader, Order};
 use std::fs::File;
@@ -20,12 +20,12 @@ pub struct Npy {
     elements: Elements,
     order: Order,
     rows: u64,
-    columns: usize,
+    pub columns: usize,
     next_row: u64,
 }
 
 impl Npy {
-    pub fn new(name: String, mut file: File, wanted: &[String]) -> Result<Self> {
+    pub fn new(name: String, mut file: File, wanted: &Columns) -> Result<Self> {
         let Some((header, start)) = read_header(&mut file) else {
             refuse!(
                 "{name}: the .npy header is damaged or cut short, or is not that of a plain array"
@@ -49,13 +49,14 @@ impl Npy {
                 shown(&kind)
             ),
         };
-        let columns = wanted.len();
-        let rows = match shape[..] {
-            [rows, given] if given == columns as u64 => rows,
-            [given] if given == columns as u64 => 1,
+        let (rows, columns) = match shape[..] {
+            [rows, given] if wanted.takes(given as usize) => (rows, given as usize),
+            [rows] if wanted.takes(1) => (rows, 1),
+            [given] if wanted.takes(given as usize) => (1, given as usize),
             _ => refuse!(
-                "{name}: the array has shape {shape:?}, but this run needs rows of {columns} numbers ({})",
-                listed(wanted)
+                "{name}: the array has shape {shape:?}, but this run needs rows of {} numbers ({})",
+                wanted.required().len(),
+                wanted.listed(wanted.required())
             ),
         };
         let row_bytes = columns * header.dtype().num_bytes().unwrap_or(0);

@@ -1,5 +1,6 @@
 //! Reads the rows of a text file.
 
+use super::Columns;
 use super::cells::{bare, comment, is_blank, locate, number, shown};
 use super::layout::Layout;
 use super::lines::{Line, Lines, MAX_LINE_BYTES};
@@ -17,8 +18,12 @@ pub struct Table {
 }
 
 impl Table {
-    pub fn new(mut lines: Lines, wanted: Vec<String>) -> Result<Self> {
-        let layout = Layout::detect(&mut lines, &wanted)?;
+    pub fn new(mut lines: Lines, wanted: &Columns) -> Result<Self> {
+        let layout = Layout::detect(&mut lines, wanted)?;
+        let found = wanted.names[..layout.columns.len()].iter();
+        let wanted = found
+            .map(|name| if layout.names_states { wanted.own_name(name) } else { name }.to_owned())
+            .collect();
         Ok(Self {
             lines,
             layout,
@@ -27,6 +32,10 @@ impl Table {
             cells: Vec::new(),
             decimal_sign: None,
         })
+    }
+
+    pub fn names(&self) -> &[String] {
+        &self.wanted
     }
 
     pub fn warnings(&self) -> &[String] {
@@ -53,10 +62,10 @@ impl Table {
                     return Ok(false);
                 }
                 // Joined files repeat their header.
-                let (text, header) = (&self.line.text, self.layout.header.as_ref());
+                let (text, Layout { header, units, .. }) = (&self.line.text, &self.layout);
                 if !is_blank(text)
                     && comment(text).is_none()
-                    && header.is_none_or(|header| header.text != *text)
+                    && header.iter().chain(units).all(|above| above.text != *text)
                 {
                     break;
                 }

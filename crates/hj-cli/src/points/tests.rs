@@ -5,7 +5,7 @@ const CLEAN: &str = "x1,x2,t\n0.5,-0.25,1\n-1,0.125,0.75\n";
 const POINTS: [f64; 6] = [0.5, -0.25, 1.0, -1.0, 0.125, 0.75];
 
 fn open(bytes: &[u8]) -> Result<PointReader> {
-    PointReader::new("in".into(), Box::new(Cursor::new(bytes.to_vec())), column_names(2))
+    PointReader::new("in".into(), Box::new(Cursor::new(bytes.to_vec())), Columns::numbered(2))
 }
 
 fn read(bytes: impl AsRef<[u8]>) -> Result<Vec<f64>> {
@@ -52,6 +52,8 @@ fn forms() -> Vec<Vec<u8>> {
         " x1 x2 t\n0 0.5 -0.25 1\n1 -1 0.125 0.75\n",
         "x1 [m] x2 [m] t (s)\n0.5 -0.25 1\n-1 0.125 0.75\n",
         "0,5;-0,25;1\n-1;0,125;0,75\n",
+        "x1,x2,t\n[m],m/s,s\n0.5,-0.25,1\nx1,x2,t\n[m],m/s,s\n-1,0.125,0.75\n",
+        "n;x1;x2;t\n1;-;;1/s\n1;0,5;-0,25;1\n2;-1;0,125;0,75\n",
         "0,5 -0,25 1\n-1 0,125 0,75\n",
     ];
     let mut forms: Vec<Vec<u8>> = texts.map(Vec::from).into();

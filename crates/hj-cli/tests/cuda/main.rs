@@ -32,7 +32,14 @@ fn value_at_a_point(folder: &Path) -> f64 {
 fn auto_says_which_device_it_took_and_a_gpu_run_opens_without_one() {
     isolated(|| {
         let [on_gpu, on_cpu] = [(); 2].map(|()| tempfile::tempdir().unwrap());
-        assert_mentions(&hj(on_gpu.path(), SOLVE, 0)[1], &["cuda (stand-in)"]);
+        assert_mentions(
+            &hj(on_gpu.path(), SOLVE, 0)[1],
+            &["since a step takes", "ms on cuda (stand-in)"],
+        );
+        assert_mentions(
+            &hj(on_gpu.path(), &format!("{SOLVE} --device cuda --force"), 0)[1],
+            &["on cuda (stand-in) with"],
+        );
         inject("no_device");
         let [_, refusal] = hj(on_cpu.path(), &format!("{SOLVE} --device cuda"), 1);
         assert_mentions(refusal, &["no CUDA device", "nvidia-smi"]);
@@ -56,5 +63,26 @@ fn out_of_memory_keeps_the_checkpoint_and_the_cpu_goes_on_from_it() {
         assert_mentions(notes, &["resuming"]);
         hj(whole.path(), &format!("{SOLVE} --device cpu"), 0);
         assert_eq!(value_at_a_point(broken.path()), value_at_a_point(whole.path()));
+    });
+}
+
+#[test]
+#[ignore = "needs scripts/cuda-stand-in.sh"]
+fn data_is_refused_by_the_gpu_and_auto_takes_the_cpu() {
+    isolated(|| {
+        let desk = tempfile::tempdir().unwrap();
+        let problem = "dim = 1\ndomain = [0, 1]\nt_end = 1\nhamiltonian = 'speed(x) * abs(p)'\ninitial = 'x'\n\
+                       data.speed = { file = 'speed.csv', domain = [0, 1] }";
+        std::fs::write(desk.path().join("p.toml"), problem).unwrap();
+        std::fs::write(desk.path().join("speed.csv"), "1,2,1").unwrap();
+        let solve = SOLVE.replace("burgers", "p.toml");
+        assert_mentions(
+            &hj(desk.path(), &format!("{solve} --device cuda"), 1)[1],
+            &["do not run on the CUDA"],
+        );
+        assert_mentions(
+            &hj(desk.path(), &solve, 0)[1],
+            &["the CPU, since", "do not run on the CUDA"],
+        );
     });
 }

@@ -191,6 +191,7 @@ impl Draft {
                 .collect(),
             input_names: self.input_names(),
             controls: self.inputs.iter().filter(is_control).map(|input| input.size).sum(),
+            maximises,
             derivation: [vec![equation.into()], derived.explanation].concat(),
             rates: self.rates.clone(),
             running_cost,

@@ -60,6 +60,7 @@ pub struct System {
     state_names: Vec<String>,
     input_names: Vec<String>,
     controls: usize,
+    maximises: bool,
     derivation: Vec<String>,
     /// Functions of `x`, the inputs and `t`.
     rates: Expression,
@@ -87,6 +88,11 @@ impl System {
     /// How many of the inputs are controls.
     pub fn controls(&self) -> usize {
         self.controls
+    }
+
+    /// Whether the controls want `u` large, and the disturbances small.
+    pub fn maximises(&self) -> bool {
+        self.maximises
     }
 
     /// The columns that the inputs take up. With no input there is one, which nothing reads.

@@ -12,7 +12,7 @@ use crate::problem::{self, MAX_DIM, Statement};
 use crate::{Error, Overrides};
 use std::collections::BTreeMap;
 
-pub(super) const KEYS: [&str; 17] = [
+pub(super) const KEYS: [&str; 18] = [
     "t_end",
     "reach",
     "avoid",
@@ -29,6 +29,7 @@ pub(super) const KEYS: [&str; 17] = [
     "dynamics",
     "params",
     "let",
+    "data",
     "train",
 ];
 /// Those that are lost if they follow a section, since in TOML they then belong to it.
@@ -57,6 +58,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
     let mut names =
         Definitions::new(None, &params, &file.section("let")?, file.required("t_end")?)?;
     let t_end = file.t_end(&mut names)?;
+    super::data::define(file, &mut names, overrides)?;
 
     let (mut states, mut axes) = (Vec::new(), Vec::new());
     let declared = in_order(file.section("states")?);
@@ -107,7 +109,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
         .map(|(name, .., place)| place.error(format!("no formula reads `{name}`")).to_string())
         .collect();
 
-    let circuit = names.scope.circuit;
+    let (circuit, data) = (names.scope.circuit, names.scope.data);
     let record = |root: &Term| function(dim, columns, |variables| circuit.record(root, variables));
     let optional = |key: &str| roots.get(key).map(record).transpose();
     let input =
@@ -153,6 +155,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
         stated: Statement { exact: exact.transpose()?, ..lowered },
         circuit,
         roots,
+        data,
         warnings,
     })
 }

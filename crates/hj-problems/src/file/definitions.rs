@@ -32,6 +32,7 @@ impl Definitions {
             has_costate: dim.is_some(),
             circuit: Circuit::default(),
             names: BTreeMap::new(),
+            data: BTreeMap::new(),
         };
         let mut all =
             Self { scope, waiting: BTreeMap::new(), owns_clock: false, used: BTreeSet::new() };

@@ -13,6 +13,8 @@ pub(super) const ORDERED: [&str; 3] = ["states", "controls", "disturbances"];
 /// A file's entries with their places, and the same as plain data. Overrides change both.
 pub(super) struct File<'a> {
     pub origin: &'a str,
+    /// What the paths in it are relative to.
+    pub folder: &'a std::path::Path,
     pub entries: Table,
     pub table: toml::Table,
 }
@@ -165,4 +167,23 @@ pub(super) fn flags(periodic: Option<&Item>, count: usize) -> Result<Vec<bool>, 
     };
     let flags = items.iter().map(flag).collect::<Result<_, _>>()?;
     per_axis(flags, count, "periodic").map_err(|message| periodic.place.error(message))
+}
+
+/// A `domain`: one pair `[low, high]`, or a list of them.
+pub(super) fn pairs(domain: &Item, names: &mut Definitions) -> Result<Vec<(f64, f64)>, Error> {
+    let is_list = |item: &Item| matches!(item.content, Content::List(_));
+    let pairs = match &domain.content {
+        Content::List(items) if items.iter().any(is_list) => &items[..],
+        _ => std::slice::from_ref(domain),
+    };
+    let ends = |pair: &Item| match &pair.content {
+        Content::List(ends) if ends.len() == 2 => {
+            let ends = (names.number(&ends[0])?, names.number(&ends[1])?);
+            sanity::interval(ends).map(|()| ends).map_err(|message| pair.place.error(message))
+        }
+        _ => Err(pair
+            .place
+            .error("`domain` must be a pair [low, high], or a list of one pair for each axis")),
+    };
+    pairs.iter().map(ends).collect()
 }

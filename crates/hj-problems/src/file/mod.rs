@@ -1,12 +1,16 @@
 //! Problem files.
 
 mod control;
+mod data;
 mod definitions;
 mod entries;
 mod plain;
 mod text;
 mod variables;
 
+pub(crate) use text::decode;
+
+use crate::data::Data;
 use crate::formula::{Circuit, Term};
 use crate::problem::{FileParts, Statement};
 use crate::{Error, Problem, recorded, sanity};
@@ -21,6 +25,7 @@ struct Parsed {
     stated: Statement,
     circuit: Circuit,
     roots: BTreeMap<&'static str, Term>,
+    data: BTreeMap<String, Data>,
     warnings: Vec<String>,
 }
 
@@ -31,6 +36,7 @@ pub struct Overrides {
     dim: Option<usize>,
     values: Vec<(String, String)>,
     origin: Option<String>,
+    pub(crate) data: BTreeMap<String, Data>,
 }
 
 impl Overrides {
@@ -64,21 +70,31 @@ impl Problem {
     pub fn from_file(path: impl AsRef<Path>, overrides: &Overrides) -> Result<Self, Error> {
         let (origin, mut bytes) = (path.as_ref().display().to_string(), Vec::new());
         // Enough to pass the limit in any encoding, and no more.
-        let read = std::fs::File::open(path)
+        let read = std::fs::File::open(&path)
             .and_then(|file| file.take(3 * text::MAX_BYTES as u64).read_to_end(&mut bytes));
         read.map_err(|error| Error::new(format!("cannot read {origin}: {error}")))?;
         let (text, is_guess) = text::decode(&bytes);
-        Self::parse(&text, &origin, overrides).map_err(|error| match is_guess {
+        let folder = path.as_ref().parent().unwrap_or(Path::new(""));
+        Self::parse_in(folder, &text, &origin, overrides).map_err(|error| match is_guess {
             true => error.note("the file is not UTF-8, so it was read as Windows-1252"),
             false => error,
         })
     }
 
-    /// Reads the text of a problem file. Errors call it `origin`.
+    /// Reads the text of a problem file. Errors call it `origin`. Its paths are relative to the working folder.
     ///
     /// # Errors
     /// For any mistake in it, with its place; also if `H` or `g` is not finite on the domain.
     pub fn parse(text: &str, origin: &str, overrides: &Overrides) -> Result<Self, Error> {
+        Self::parse_in(Path::new(""), text, origin, overrides)
+    }
+
+    fn parse_in(
+        folder: &Path,
+        text: &str,
+        origin: &str,
+        overrides: &Overrides,
+    ) -> Result<Self, Error> {
         if let Some(recorded) = recorded::parse(text, origin) {
             return match overrides.dim.is_none() && overrides.values.is_empty() {
                 true => recorded,
@@ -90,10 +106,10 @@ impl Problem {
         let (entries, whole) = text::parse(text, origin)?;
         let table =
             whole.text().parse().map_err(|error| Error::new(format!("{origin}: {error}")))?;
-        let mut file = File { origin, entries, table };
+        let mut file = File { origin, folder, entries, table };
         expect_known_keys(&file)?;
         let parse = if file.is_control() { control::parse } else { plain::parse };
-        let Parsed { stated, circuit, roots, warnings } = parse(&mut file, overrides)?;
+        let Parsed { stated, circuit, roots, data, warnings } = parse(&mut file, overrides)?;
         let stated = Statement {
             name: file.words("name")?,
             description: file.words("description")?,
@@ -110,7 +126,7 @@ impl Problem {
             (train.map(|(key, (place, _))| (key, place)).collect(), file.take_ordered()?);
         problem.warnings.extend(warnings);
         Ok(Self {
-            file: Some(Arc::new(FileParts { table: file.table, ordered, train_places })),
+            file: Some(Arc::new(FileParts { table: file.table, ordered, data, train_places })),
             ..problem
         })
     }

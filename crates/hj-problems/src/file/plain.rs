@@ -2,15 +2,15 @@
 
 use super::Parsed;
 use super::definitions::Definitions;
-use super::entries::{File, flags};
+use super::entries::{File, flags, pairs};
 use super::text::{Content, Item};
 use crate::builder::per_axis;
 use crate::formula::Variable;
 use crate::problem::{MAX_DIM, Statement, function};
-use crate::{Error, Overrides, sanity};
+use crate::{Error, Overrides};
 use std::collections::BTreeMap;
 
-pub(super) const KEYS: [&str; 16] = [
+pub(super) const KEYS: [&str; 17] = [
     "dim",
     "domain",
     "periodic",
@@ -26,6 +26,7 @@ pub(super) const KEYS: [&str; 16] = [
     "description",
     "params",
     "let",
+    "data",
     "train",
 ];
 /// The keys that no parameter may be called, and those that it may, since format version 1 allowed it.
@@ -40,6 +41,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
     let mut names =
         Definitions::new(Some(dim), &params, &file.section("let")?, file.required("t_end")?)?;
     let t_end = file.t_end(&mut names)?;
+    super::data::define(file, &mut names, overrides)?;
     names.define_rest()?;
     let (bounds, periodic) = (bounds(file, &mut names)?, flags(file.optional("periodic"), dim)?);
     let (mut roots, p, t) = (BTreeMap::new(), (Variable::P, "p"), (Variable::T, "t"));
@@ -55,7 +57,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
     let unused = Vec::from_iter(KEYS[ALLOWED].iter().copied().filter(|key| !names.is_used(key)));
     let warnings = stray(file, &unused)?.iter().map(Error::to_string).collect();
 
-    let circuit = names.scope.circuit;
+    let (circuit, data) = (names.scope.circuit, names.scope.data);
     let optional = |key: &str| {
         roots
             .get(key)
@@ -71,7 +73,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
         at_most: optional("at_most")?,
         ..Statement::plain(bounds, periodic, t_end, required("hamiltonian")?, required("initial")?)
     };
-    Ok(Parsed { stated, circuit, roots, warnings })
+    Ok(Parsed { stated, circuit, roots, data, warnings })
 }
 
 /// In TOML a key that follows a section belongs to it, which would silently lose a boundary.
@@ -104,21 +106,7 @@ fn dimension(file: &mut File, overrides: &Overrides) -> Result<usize, Error> {
 }
 
 fn bounds(file: &File, names: &mut Definitions) -> Result<Vec<(f64, f64)>, Error> {
-    let (domain, is_list) =
-        (file.required("domain")?, |item: &Item| matches!(item.content, Content::List(_)));
-    let pairs = match &domain.content {
-        Content::List(items) if items.iter().any(is_list) => &items[..],
-        _ => std::slice::from_ref(domain),
-    };
-    let ends = |pair: &Item| match &pair.content {
-        Content::List(ends) if ends.len() == 2 => {
-            let ends = (names.number(&ends[0])?, names.number(&ends[1])?);
-            sanity::interval(ends).map(|()| ends).map_err(|message| pair.place.error(message))
-        }
-        _ => Err(pair
-            .place
-            .error("`domain` must be a pair [low, high], or a list of one pair for each axis")),
-    };
-    let bounds = pairs.iter().map(ends).collect::<Result<_, _>>()?;
-    per_axis(bounds, names.scope.dim, "domain").map_err(|message| domain.place.error(message))
+    let domain = file.required("domain")?;
+    per_axis(pairs(domain, names)?, names.scope.dim, "domain")
+        .map_err(|message| domain.place.error(message))
 }

@@ -33,7 +33,7 @@ pub(super) type Table = BTreeMap<String, (Place, Item)>;
 
 /// Reads UTF-8 and UTF-16, with or without a byte-order mark, and else Windows-1252. Also tells
 /// whether it came to that guess.
-pub(super) fn decode(bytes: &[u8]) -> (String, bool) {
+pub(crate) fn decode(bytes: &[u8]) -> (String, bool) {
     let encoding = match (Encoding::for_bom(bytes), bytes, str::from_utf8(bytes)) {
         (Some((marked, _)), ..) => marked,
         (_, [0, _, ..], _) => UTF_16BE,

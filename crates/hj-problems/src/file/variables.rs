@@ -47,10 +47,7 @@ pub(super) fn input(names: &mut Definitions, item: &Item) -> Result<Declaration,
 type Axis = ((f64, f64), bool);
 
 /// The axes of a state.
-pub(super) fn state(
-    names: &mut Definitions,
-    item: &Item,
-) -> Result<Vec<Axis>, Error> {
+pub(super) fn state(names: &mut Definitions, item: &Item) -> Result<Vec<Axis>, Error> {
     let fields = fields(item, &["range", "size", "periodic"])?;
     let Declaration { size, limits: Limits::Range(ends) } =
         declaration(names, &fields, &item.place)?

@@ -3,8 +3,10 @@
 use super::circuit::{Circuit, Term};
 use super::values::Value;
 use crate::Error;
+use crate::data::Data;
 use crate::error::{Place, shortened};
 use hj_ad::Var;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 type Plain = for<'t> fn(&[Var<'t>]) -> Var<'t>;
@@ -13,6 +15,7 @@ type Plain = for<'t> fn(&[Var<'t>]) -> Var<'t>;
 const ELEMENTWISE: &[(&str, usize, Plain)] = &[
     ("abs", 1, |v| v[0].abs()),
     ("sign", 1, |v| v[0].sign()),
+    ("floor", 1, |v| v[0].floor()),
     ("sqrt", 1, |v| v[0].sqrt()),
     ("exp", 1, |v| v[0].exp()),
     ("log", 1, |v| v[0].ln()),
@@ -40,7 +43,41 @@ const REDUCTIONS: &[(&str, usize, Plain)] = &[
     ("dot", 2, |v| v[0].dot(v[1])),
 ];
 
+fn function_names<'a>() -> impl Iterator<Item = &'a str> {
+    ELEMENTWISE.iter().chain(REDUCTIONS).map(|entry| entry.0).chain(["unit"])
+}
+
+pub(crate) fn is_function(name: &str) -> bool {
+    function_names().any(|known| known == name)
+}
+
 impl Circuit {
+    /// `data` at one argument for each of its axes, or at vectors that hold as many numbers in all.
+    pub(super) fn look_up(
+        &mut self,
+        name: &str,
+        data: &Data,
+        args: &[Value],
+        place: &Place,
+    ) -> Result<Value, Error> {
+        let (axes, data) = (data.table.domain().len(), data.clone());
+        let given: usize = args.iter().flat_map(Value::rows).map(|row| self.width(row)).sum();
+        if args.len() == axes {
+            return self.elementwise(name, Arc::new(move |v| data.record(v)), args, place);
+        } else if given != axes {
+            let error =
+                place.error(format!("`{name}` has {axes} axes, but is given {given} numbers"));
+            return Err(error.help(format!("choose the components, as in {name}(x1, x2)")));
+        }
+        let terms = args.iter().flat_map(Value::rows).cloned().collect();
+        let operation: super::circuit::Operation = Arc::new(move |parts| {
+            data.record(&Vec::from_iter(
+                parts.iter().flat_map(|part| (0..part.shape().cols()).map(|col| part.col(col))),
+            ))
+        });
+        self.apply(operation, terms, place).map(Value::Vector)
+    }
+
     pub(super) fn negate(&mut self, value: Value, place: &Place) -> Result<Value, Error> {
         match value.as_number() {
             Some(number) => Ok(Value::number(-number)),
@@ -82,12 +119,12 @@ impl Circuit {
         })
     }
 
-    /// Calls the function named at `name`, in `dim` dimensions.
+    /// Calls the function named at `name`, in `dim` dimensions. A misspelt name may be that of some `data`.
     pub(super) fn call(
         &mut self,
         (name, name_place): (&str, &Place),
         args: &[Value],
-        dim: usize,
+        (dim, data): (usize, &BTreeMap<String, Data>),
         place: &Place,
     ) -> Result<Value, Error> {
         let expect = |count: usize| match args.len() == count {
@@ -126,7 +163,7 @@ impl Circuit {
             )))
         } else {
             let error = name_place.error(format!("unknown function `{}`", shortened(name)));
-            let known = ELEMENTWISE.iter().chain(REDUCTIONS).map(|entry| entry.0).chain(["unit"]);
+            let known = function_names().chain(data.keys().map(String::as_str));
             Err(error.suggest(&name.replace("arc", "a").replace("ln", "log"), known))
         }
     }

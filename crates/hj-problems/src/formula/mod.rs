@@ -8,6 +8,7 @@ mod parser;
 mod values;
 
 pub(crate) use circuit::{Circuit, Term, Variable};
+pub(crate) use functions::is_function;
 pub(crate) use lexer::names_in;
 pub(crate) use parser::{Scope, is_built_in};
 pub(crate) use values::Value;

@@ -5,6 +5,7 @@ use super::functions::position;
 use super::lexer::{Token, tokens};
 use super::values::Value;
 use crate::Error;
+use crate::data::Data;
 use crate::error::{Place, shortened};
 use std::collections::BTreeMap;
 
@@ -21,6 +22,7 @@ pub(crate) struct Scope {
     pub has_costate: bool,
     pub circuit: Circuit,
     pub names: BTreeMap<String, Value>,
+    pub data: BTreeMap<String, Data>,
 }
 
 /// Whether the language itself gives `name` a meaning in `dim` dimensions.
@@ -85,6 +87,9 @@ impl Scope {
                     .chain(BUILT_IN)
                     .chain(components.iter().map(String::as_str));
                 Err(match name {
+                    _ if self.data.contains_key(name) => {
+                        error.help(format!("data is a function: write {name}(…)"))
+                    }
                     _ if !has_costate => error
                         .suggest(name, self.names.keys().map(String::as_str).chain(["t", "pi"])),
                     "y" | "z" => error.help("the coordinates are x1, x2, …"),
@@ -203,7 +208,11 @@ impl Parser<'_> {
             Token::Number(number) => Ok(Value::number(number)),
             Token::Name(name) if self.take(&["("]).is_some() => {
                 let (args, whole) = (self.items(")")?, self.since(start));
-                self.scope.circuit.call((&name, &place), &args, self.scope.dim, &whole)
+                let Scope { circuit, data, dim, .. } = self.scope;
+                match data.get(&name) {
+                    Some(data) => circuit.look_up(&name, data, &args, &whole),
+                    None => circuit.call((&name, &place), &args, (*dim, data), &whole),
+                }
             }
             Token::Name(name) => self.scope.look_up(&name, &place),
             Token::Symbol("[") => {

@@ -2,7 +2,7 @@
 
 use super::Error;
 use super::mesh::Point;
-use crate::Problem;
+use crate::{Problem, problem::Optional};
 use hj_ad::{Program, Tape, Var, VarId, concat, grads};
 use ndarray::aview2;
 
@@ -74,8 +74,6 @@ impl Hamiltonian {
         self.program.output(self.velocity[axis]).to_slice().expect("outputs are dense")
     }
 }
-
-type Optional = for<'t> fn(&Problem, Var<'t>, Var<'t>) -> Option<Var<'t>>;
 
 /// Values of `u` that the problem prescribes, as a function of `x` and `t`.
 pub struct Data {

@@ -54,8 +54,8 @@ impl March {
     pub fn new(problem: &Problem, mesh: Mesh) -> Result<Self, Error> {
         let (mut u, mut initial) = (mesh.field(), Data::initial(problem)?);
         let len = mesh.axes[0].nodes;
-        for line @ [_, j, k] in mesh.face(0) {
-            let points: Vec<Point> = (0..len).map(|i| mesh.point([i, j, k])).collect();
+        for line in mesh.face(0) {
+            let points: Vec<Point> = mesh.line(line).collect();
             u[mesh.index(line)..][..len].copy_from_slice(initial.at(&points, 0.0)?);
         }
         let mut obstacles = Obstacle::all(problem)?;
@@ -81,13 +81,27 @@ impl March {
             start: mesh.field(),
             start_rates: mesh.field(),
             rates: mesh.field(),
-            steps_left: MAX_STEPS_PER_NODE * len.max(64),
+            steps_left: MAX_STEPS_PER_NODE
+                * mesh.axes.iter().map(|axis| axis.nodes).fold(64, usize::max),
             mesh,
         })
     }
 
     pub fn time(&self) -> f64 {
         self.time
+    }
+
+    pub fn mesh(&self) -> &Mesh {
+        &self.mesh
+    }
+
+    /// The field, which with the time is all that the next step reads.
+    pub fn field(&self) -> &[f64] {
+        &self.u
+    }
+
+    pub fn restore(&mut self, time: f64, field: Vec<f64>) {
+        (self.time, self.size, self.u) = (time, magnitude(&field), field);
     }
 
     pub fn reads_t(&self) -> bool {
@@ -99,7 +113,7 @@ impl March {
         self.start.copy_from_slice(&self.u);
         self.start_time = self.time;
         let remaining = self.t_end - self.time;
-        let fewest = min_steps(self.mesh.axes[0].window.len(), self.reads_t());
+        let fewest = min_steps(self.mesh.finest(), self.reads_t());
         let mut dt = remaining.min(self.t_end / fewest).min(MAX_DECAY / self.discount);
         loop {
             if self.steps_left == 0 {
@@ -161,6 +175,7 @@ impl March {
             }
             mesh.fill_ghosts(&mut self.u);
         }
+        self.size = magnitude(&self.u);
         Ok(crossed)
     }
 
@@ -178,7 +193,7 @@ impl March {
 
     /// The solution at a time within the last step.
     pub fn value(&mut self, mut x: Point, t: f64) -> Result<f64, Error> {
-        let value = self.interpolated(x, t);
+        let value = self.mesh.interpolate(x, |index| self.entry(index, t));
         for (x, (low, high)) in
             x.iter_mut().zip(&self.wraps).filter_map(|(x, ends)| Some((x, (*ends)?)))
         {
@@ -189,17 +204,15 @@ impl March {
             .try_fold(value, |value, obstacle| obstacle.hold_value(value, x, t))
     }
 
-    /// In time it takes a parabola, which keeps the third order.
-    fn interpolated(&self, x: Point, t: f64) -> f64 {
+    /// An entry of the field at a time within the last step. It lies on a parabola, which keeps the third order.
+    pub fn entry(&self, index: usize, t: f64) -> f64 {
         if t == self.time {
-            return self.mesh.interpolate(x, |i| self.u[i]);
+            return self.u[index];
         }
         let elapsed = t - self.start_time;
         let part = elapsed / (self.time - self.start_time);
-        self.mesh.interpolate(x, |i| {
-            let tangent = (1.0 - part) * elapsed * self.start_rates[i];
-            self.start[i] + tangent + part * part * (self.u[i] - self.start[i])
-        })
+        let tangent = (1.0 - part) * elapsed * self.start_rates[index];
+        self.start[index] + tangent + part * part * (self.u[index] - self.start[index])
     }
 }
 

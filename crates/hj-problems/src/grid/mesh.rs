@@ -1,7 +1,8 @@
 //! Where the nodes are, how a field is stored, and its values between and beyond the nodes.
 
-use super::MAX_DIM;
+use super::MAX_AXES;
 use crate::Problem;
+use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
 /// The layers beyond each end of an axis that the WENO stencil reads.
@@ -10,11 +11,12 @@ pub const GHOSTS: usize = 3;
 const STENCIL: usize = 6;
 
 /// Entries past the problem's dimension are zero.
-pub type Point = [f64; MAX_DIM];
+pub type Point = [f64; MAX_AXES];
 /// A node's number along each axis.
-pub type Node = [usize; MAX_DIM];
+pub type Node = [usize; MAX_AXES];
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Ends {
     Periodic,
     Dirichlet,
@@ -31,7 +33,7 @@ impl Ends {
     }
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Axis {
     pub ends: Ends,
     pub first: f64,
@@ -49,6 +51,11 @@ impl Axis {
         let window = padding[0]..padding[0].saturating_add(inside);
         let first = low - padding[0] as f64 * spacing;
         Self { ends, first, spacing, nodes: window.end.saturating_add(padding[1]), window }
+    }
+
+    /// The cells across the problem's domain.
+    pub fn cells(&self) -> usize {
+        self.window.len() - usize::from(self.ends != Ends::Periodic)
     }
 
     pub fn at(&self, node: usize) -> f64 {
@@ -90,6 +97,16 @@ impl Mesh {
         self.axes.iter().map(|axis| axis.nodes as f64).product()
     }
 
+    /// The entries of a field, ghosts included.
+    pub fn entries(&self) -> f64 {
+        self.axes.iter().map(|axis| axis.nodes as f64 + 2.0 * GHOSTS as f64).product()
+    }
+
+    /// The nodes in the domain along the axis that has most.
+    pub fn finest(&self) -> usize {
+        self.axes.iter().map(|axis| axis.window.len()).max().unwrap_or(0)
+    }
+
     /// The distance in a field between neighbours along `axis`.
     pub fn stride(&self, axis: usize) -> usize {
         self.axes[..axis].iter().map(|axis| axis.nodes + 2 * GHOSTS).product()
@@ -114,6 +131,16 @@ impl Mesh {
         lattice(self.extent())
     }
 
+    /// The points of the line that starts at `first`.
+    pub fn line(&self, first: Node) -> impl Iterator<Item = Point> {
+        let start = self.point(first);
+        (0..self.axes[0].nodes).map(move |node| {
+            let mut point = start;
+            point[0] = self.axes[0].at(node);
+            point
+        })
+    }
+
     /// The nodes that are first along `axis`.
     pub fn face(&self, axis: usize) -> impl Iterator<Item = Node> + use<> {
         let mut extent = self.extent();
@@ -127,17 +154,15 @@ impl Mesh {
 
     /// Calls `visit` with the index and weight of each of the `N`^d nodes around `x`.
     pub fn around<const N: usize>(&self, x: Point, mut visit: impl FnMut(usize, f64)) {
-        let weights: [[(usize, f64); N]; MAX_DIM] = std::array::from_fn(|k| {
+        let weights: [[(usize, f64); N]; MAX_AXES] = std::array::from_fn(|k| {
             self.axes.get(k).map_or([(0, 1.0); N], |axis| axis.weights(x[k]))
         });
-        let used = |k: usize| &weights[k][..if k < self.dim() { N } else { 1 }];
-        for &(k, outer) in used(2) {
-            for &(j, middle) in used(1) {
-                let line = self.index([0, j, k]);
-                for &(i, inner) in used(0) {
-                    visit(line + i, outer * middle * inner);
-                }
-            }
+        let extent = std::array::from_fn(|k| if (1..self.dim()).contains(&k) { N } else { 1 });
+        for choice in lattice(extent) {
+            let line = self
+                .index(std::array::from_fn(|k| if k == 0 { 0 } else { weights[k][choice[k]].0 }));
+            let outer: f64 = (1..self.dim()).map(|k| weights[k][choice[k]].1).product();
+            weights[0].iter().for_each(|&(node, inner)| visit(line + node, outer * inner));
         }
     }
 
@@ -150,7 +175,7 @@ impl Mesh {
 
     /// The mean size of the change in `u` across a cell, from a sample of the window.
     pub fn typical_change(&self, u: &[f64]) -> f64 {
-        const SAMPLES: [usize; MAX_DIM] = [127, 19, 7];
+        const SAMPLES: [usize; MAX_AXES] = [127, 19, 7, 4, 3];
         let samples = SAMPLES[self.dim() - 1];
         let extent = std::array::from_fn(|k| if k < self.dim() { samples } else { 1 });
         let (mut sum, mut count) = (0.0, 0.0);
@@ -170,21 +195,31 @@ impl Mesh {
     pub fn fill_ghosts(&self, u: &mut [f64]) {
         for (k, axis) in self.axes.iter().enumerate() {
             let (stride, period) = (self.stride(k), axis.nodes * self.stride(k));
-            for node in self.face(k) {
-                let first = self.index(node);
+            // Along the later axes, whole lines are filled at once.
+            let (mut extent, run) = (self.extent(), if k == 0 { 1 } else { self.axes[0].nodes });
+            (extent[0], extent[k]) = (1, 1);
+            for first in lattice(extent).map(|node| self.index(node)) {
                 let last = first + period - stride;
                 if axis.ends == Ends::Periodic {
                     for offset in (1..=GHOSTS).map(|layer| layer * stride) {
-                        u[first - offset] = u[first + period - offset];
-                        u[last + offset] = u[last - period + offset];
+                        u.copy_within(
+                            first + period - offset..first + period - offset + run,
+                            first - offset,
+                        );
+                        u.copy_within(
+                            last + offset - period..last + offset - period + run,
+                            last + offset,
+                        );
                     }
                     continue;
                 }
-                let below = extrapolate(axis.ends, [0, 1, 2, 3].map(|j| u[first + j * stride]));
-                let above = extrapolate(axis.ends, [0, 1, 2, 3].map(|j| u[last - j * stride]));
-                for layer in 0..GHOSTS {
-                    u[first - (layer + 1) * stride] = below[layer];
-                    u[last + (layer + 1) * stride] = above[layer];
+                for (first, last) in (first..first + run).zip(last..) {
+                    let below = extrapolate(axis.ends, [0, 1, 2, 3].map(|j| u[first + j * stride]));
+                    let above = extrapolate(axis.ends, [0, 1, 2, 3].map(|j| u[last - j * stride]));
+                    for layer in 0..GHOSTS {
+                        u[first - (layer + 1) * stride] = below[layer];
+                        u[last + (layer + 1) * stride] = above[layer];
+                    }
                 }
             }
         }
@@ -192,8 +227,13 @@ impl Mesh {
 }
 
 /// Every node of a box of the given size, axis 0 fastest.
-pub fn lattice([inner, middle, outer]: Node) -> impl Iterator<Item = Node> {
-    (0..outer).flat_map(move |k| (0..middle).flat_map(move |j| (0..inner).map(move |i| [i, j, k])))
+pub fn lattice(extent: Node) -> impl Iterator<Item = Node> {
+    std::iter::successors(Some([0; MAX_AXES]), move |&(mut node): &Node| {
+        let carried = (0..MAX_AXES).find(|&k| node[k] + 1 < extent[k])?;
+        node[..carried].fill(0);
+        node[carried] += 1;
+        Some(node)
+    })
 }
 
 /// The ghosts beyond `inside[0]`. A Dirichlet face lies in the domain, so it keeps the curvature

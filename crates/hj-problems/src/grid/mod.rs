@@ -1,4 +1,5 @@
-//! A finite-difference solver for up to three dimensions: the independent answer to check against.
+//! A finite-difference solver for up to five dimensions: the independent answer to check against, and
+//! the better method where walls are thin.
 //!
 //! It is the scheme of Osher and Shu with Jiang and Peng's fifth-order WENO differences: local
 //! Lax-Friedrichs in space and third-order TVD Runge-Kutta in time, in `f64`. The results do not
@@ -22,24 +23,31 @@
 //! ```
 
 mod faces;
+mod frames;
 mod functions;
 mod march;
 mod mesh;
 mod obstacles;
 mod reach;
 mod sweep;
+mod tabulation;
 mod weno;
+
+pub use {frames::Frames, tabulation::Tabulation};
 
 use crate::Problem;
 use march::March;
 use ndarray::{Array1, ArrayView2};
 use reach::Reach;
 
-/// The most dimensions that a grid can have.
+/// The most dimensions in which a grid is cheap enough to serve as a reference.
 pub const MAX_DIM: usize = 3;
+/// The most dimensions that a grid can have.
+pub const MAX_AXES: usize = 5;
 /// The fewest cells along an axis.
 pub const MIN_CELLS: usize = 8;
-/// The most nodes in a grid, padding included. Each takes 32 bytes, and 16 more for an obstacle.
+/// The most nodes in a grid that gives [`values`](Solver::values), padding included. Each takes 32
+/// bytes, and 8 more for an obstacle.
 pub const MAX_NODES: usize = 1 << 25;
 
 /// Why the grid solver gave no answer.
@@ -78,6 +86,18 @@ pub enum Error {
     Evaluation(#[from] hj_ad::Error),
 }
 
+/// The size of a solve.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Cost {
+    /// The nodes, padding included.
+    pub nodes: f64,
+    /// An estimate of the nodes times the time steps.
+    pub work: f64,
+    /// The most memory that it holds, while it is saved.
+    pub bytes: f64,
+}
+
 /// Solves one problem at any resolution. It never reads the problem's `exact`.
 #[derive(Debug, Clone)]
 pub struct Solver {
@@ -89,11 +109,11 @@ impl Solver {
     /// Finds how fast and how far the characteristics travel, by solving on a very coarse grid.
     ///
     /// # Errors
-    /// Above [`MAX_DIM`] dimensions, or if that solve fails.
+    /// Above [`MAX_AXES`] dimensions, or if that solve fails.
     pub fn new(problem: &Problem) -> Result<Self, Error> {
-        if problem.dim() > MAX_DIM {
+        if problem.dim() > MAX_AXES {
             return Err(Error::Input(format!(
-                "the grid solver takes up to {MAX_DIM} dimensions, and this problem has {}",
+                "the grid solver takes up to {MAX_AXES} dimensions, and this problem has {}",
                 problem.dim()
             )));
         }
@@ -102,15 +122,30 @@ impl Solver {
 
     /// An estimate of the nodes times the time steps that a solve to `t_end` on `cells` takes.
     pub fn work(&self, cells: usize) -> f64 {
-        self.reach.mesh(&self.problem, cells).nodes() * self.reach.steps(cells)
+        self.cost(&self.each_axis(cells)).work
+    }
+
+    fn each_axis(&self, cells: usize) -> Vec<usize> {
+        vec![cells; self.problem.dim()]
+    }
+
+    /// What a [`Tabulation`] takes with that many `cells` along each axis.
+    ///
+    /// # Panics
+    /// Unless there is one count for each axis.
+    pub fn cost(&self, cells: &[usize]) -> Cost {
+        assert!(cells.len() == self.problem.dim(), "cost: needs a count for each axis");
+        let mesh = self.reach.mesh(&self.problem, cells);
+        let bytes = tabulation::bytes(&self.problem, &mesh);
+        Cost { nodes: mesh.nodes(), work: mesh.nodes() * self.reach.steps(cells), bytes }
     }
 
     /// The most cells whose [`work`](Self::work) is within `work`. It is at least twice
     /// [`MIN_CELLS`] and a multiple of four, so half of it serves as a second resolution.
     pub fn cells_within(&self, work: f64) -> usize {
         let fits = |&cells: &usize| {
-            self.reach.mesh(&self.problem, cells).nodes() <= MAX_NODES as f64
-                && self.work(cells) <= work
+            let cost = self.cost(&self.each_axis(cells));
+            cost.nodes <= MAX_NODES as f64 && cost.work <= work
         };
         let fewest = 2 * MIN_CELLS;
         (fewest..).step_by(4).take_while(fits).last().unwrap_or(fewest)
@@ -134,9 +169,22 @@ impl Solver {
         &self,
         cells: usize,
         points: ArrayView2<f64>,
+        go_on: impl FnMut(f64) -> bool,
+    ) -> Result<Array1<f64>, Error> {
+        self.values_on(&self.each_axis(cells), points, go_on)
+    }
+
+    /// As [`values_while`](Self::values_while), with a count of cells for each axis.
+    ///
+    /// # Errors
+    /// As there.
+    pub fn values_on(
+        &self,
+        cells: &[usize],
+        points: ArrayView2<f64>,
         mut go_on: impl FnMut(f64) -> bool,
     ) -> Result<Array1<f64>, Error> {
-        self.check_cells(cells)?;
+        self.check_cells(cells, MAX_NODES)?;
         self.check_points(points)?;
         let mut reach = self.reach.clone();
         loop {
@@ -173,15 +221,25 @@ impl Solver {
         Ok(values)
     }
 
-    fn check_cells(&self, cells: usize) -> Result<(), Error> {
-        if (MIN_CELLS..=MAX_NODES).contains(&cells)
-            && self.reach.mesh(&self.problem, cells).nodes() <= MAX_NODES as f64
+    fn check_cells(&self, cells: &[usize], most_nodes: usize) -> Result<(), Error> {
+        let dim = self.problem.dim();
+        if cells.len() != dim {
+            return Err(Error::Input(format!(
+                "there are {} counts of cells, but the dimension is {dim}",
+                cells.len()
+            )));
+        } else if cells.iter().all(|cells| (MIN_CELLS..=most_nodes).contains(cells))
+            && self.cost(cells).nodes <= most_nodes as f64
         {
             return Ok(());
         }
+        let counts = if cells.iter().all(|&count| count == cells[0]) {
+            format!("{} cells an axis", cells[0])
+        } else {
+            format!("{cells:?} cells")
+        };
         Err(Error::Input(format!(
-            "cannot solve on {cells} cells an axis: a grid needs at least {MIN_CELLS}, and at most \
-             {MAX_NODES} nodes with its padding"
+            "cannot solve on {counts}: a grid needs at least {MIN_CELLS}, and at most {most_nodes} nodes with its padding"
         )))
     }
 

@@ -5,22 +5,24 @@
 
 use super::march::{COURANT, March, min_steps};
 use super::mesh::{Axis, Ends, Mesh, Point, lattice};
-use super::{Error, MAX_DIM, MIN_CELLS};
+use super::{Error, MAX_AXES, MIN_CELLS};
 use crate::Problem;
 
 /// For each dimension: the pilot's cells across a padded axis, and the paths along a face's edge.
-const PILOT_CELLS: [usize; MAX_DIM] = [192, 40, 16];
-const PATHS: [usize; MAX_DIM] = [2, 25, 7];
+const PILOT_CELLS: [usize; MAX_AXES] = [192, 40, 16, 10, 8];
+const PATHS: [usize; MAX_AXES] = [2, 25, 7, 4, 3];
 /// The number of times from which paths are traced back.
 const LAUNCHES: usize = 8;
-const MAX_SNAPSHOTS: usize = 128;
+/// The most snapshots that a pilot keeps, and the most entries in all of them, though it always keeps a few.
+const SNAPSHOTS: (usize, f64, usize) = (128, 8e6, 4);
+const PILOT_ENTRIES: f64 = 2e7;
 const MAX_PILOTS: usize = 6;
 /// The padding is this many times the distance traced, plus cells for the scheme's own smearing.
 const SAFETY: f64 = 1.15;
 const MARGIN_CELLS: f64 = 4.0;
 
 /// A distance below and above the window on each axis, in widths of the window.
-type Sides = [[f64; 2]; MAX_DIM];
+type Sides = [[f64; 2]; MAX_AXES];
 
 #[derive(Debug, Clone)]
 pub struct Reach {
@@ -44,11 +46,12 @@ impl Reach {
     pub fn survey(problem: &Problem) -> Result<Self, Error> {
         let mut reach = Self {
             travelled: Sides::default(),
-            limit: [[f64::INFINITY; 2]; MAX_DIM],
+            limit: [[f64::INFINITY; 2]; MAX_AXES],
             crossed: 0.0,
             reads_t: false,
         };
-        let mut covered: Sides = [[0.25; 2]; MAX_DIM];
+        // In many dimensions the velocities at the edge stand for those beyond it, as padding costs too much.
+        let mut covered: Sides = [[0.25; 2]; MAX_AXES];
         let mut obstacles = Vec::new();
         for _ in 0..MAX_PILOTS {
             while let Err(error) = reach.pilot(problem, &covered) {
@@ -59,7 +62,7 @@ impl Reach {
             }
             let sides = covered.as_flattened_mut().iter_mut().zip(reach.travelled.as_flattened());
             let short: Vec<_> = sides.filter(|(covered, needed)| **covered < **needed).collect();
-            if short.is_empty() {
+            if short.is_empty() || problem.dim() > super::MAX_DIM {
                 return Ok(reach);
             }
             short.into_iter().for_each(|(covered, needed)| *covered = 1.3 * needed);
@@ -67,15 +70,22 @@ impl Reach {
         Err(Error::TooFast { t: problem.t_end() })
     }
 
-    /// The mesh with `cells` cells across the domain.
-    pub fn mesh(&self, problem: &Problem, cells: usize) -> Mesh {
-        let wanted = |travelled| SAFETY * travelled + MARGIN_CELLS / cells as f64;
-        let axes = (0..problem.dim()).map(|k| (k, self.travelled[k].map(wanted)));
-        Mesh { axes: axes.map(|(k, padding)| self.axis(problem, k, cells, padding)).collect() }
+    /// The mesh with that many `cells` across the domain along each axis.
+    pub fn mesh(&self, problem: &Problem, cells: &[usize]) -> Mesh {
+        let axis = |(k, &cells): (usize, &usize)| {
+            self.axis(
+                problem,
+                k,
+                cells,
+                self.travelled[k].map(|travelled| SAFETY * travelled + MARGIN_CELLS / cells as f64),
+            )
+        };
+        Mesh { axes: cells.iter().enumerate().map(axis).collect() }
     }
 
     /// An estimate of the steps to `t_end`.
-    pub fn steps(&self, cells: usize) -> f64 {
+    pub fn steps(&self, cells: &[usize]) -> f64 {
+        let cells = cells.iter().copied().max().unwrap_or(0);
         (self.crossed * cells as f64 / COURANT).max(min_steps(cells, self.reads_t))
     }
 
@@ -114,21 +124,22 @@ impl Reach {
         let open = |axis: usize| Ends::of(problem, axis) == Ends::Open;
         let widths = (0..dim).filter(|&k| open(k)).map(|k| 1.0 + covered[k][0] + covered[k][1]);
         let widest = widths.fold(1.0, f64::max);
-        // A window that is a speck in its padding is beyond any uniform grid.
-        if widest.powi(dim as i32) > 4096.0 {
-            return Err(Error::TooFast { t: problem.t_end() });
-        }
         let cells = ((PILOT_CELLS[dim - 1] as f64 / widest) as usize).max(MIN_CELLS - 2);
         let axes = (0..dim).map(|k| self.axis(problem, k, cells, covered[k]));
         let mesh = Mesh { axes: axes.collect() };
+        // A window that is a speck in its padding is beyond any uniform grid.
+        if widest.powi(dim.min(3) as i32) > 4096.0 || mesh.entries() > PILOT_ENTRIES {
+            return Err(Error::TooFast { t: problem.t_end() });
+        }
 
         let mut march = March::new(problem, mesh.clone())?;
         let traces = (0..dim).any(open);
-        let mut snapshots = Vec::new();
+        let (mut snapshots, most) =
+            (Vec::new(), ((SNAPSHOTS.1 / mesh.entries()) as usize).clamp(SNAPSHOTS.2, SNAPSHOTS.0));
         let (mut crossed, mut steps, mut every) = (0.0, 0, 1);
         while march.time() < problem.t_end() {
             if traces && steps % every == 0 {
-                if snapshots.len() == MAX_SNAPSHOTS {
+                if snapshots.len() >= most {
                     snapshots = snapshots.into_iter().step_by(2).collect();
                     every *= 2;
                 }

@@ -6,29 +6,37 @@
 use super::functions::Hamiltonian;
 use super::mesh::{Mesh, Node, Point};
 use super::weno::Differences;
-use super::{Error, MAX_DIM};
+use super::{Error, MAX_AXES};
 use crate::Problem;
 use rayon::prelude::*;
 
 /// About how many nodes go through all the passes together, so that they stay in cache.
 const BLOCK: usize = 1024;
 
-/// Places in the box of gradients. The first [`CORNERS`] give each pair of axes all four signs.
-const SAMPLES: [Point; 12] = [
-    [1.0, 1.0, 1.0],
-    [-1.0, -1.0, 1.0],
-    [1.0, -1.0, -1.0],
-    [-1.0, 1.0, -1.0],
-    [0.83, 0.31, -0.62],
-    [-0.83, -0.31, -0.47],
-    [0.62, -0.83, 0.31],
-    [-0.62, 0.83, 0.47],
-    [0.47, 0.62, 0.83],
-    [-0.47, -0.62, -0.83],
-    [0.23, -0.47, 0.62],
-    [-0.23, 0.47, -0.31],
+/// Corners of the box of gradients. The first [`GROUP`] give each pair among three axes all four
+/// signs, and all of them each pair among five.
+const CORNERS: [Point; 8] = [
+    [1.0, 1.0, 1.0, 1.0, 1.0],
+    [-1.0, -1.0, 1.0, 1.0, -1.0],
+    [1.0, -1.0, -1.0, 1.0, 1.0],
+    [-1.0, 1.0, -1.0, 1.0, -1.0],
+    [1.0, 1.0, 1.0, -1.0, -1.0],
+    [-1.0, -1.0, 1.0, -1.0, 1.0],
+    [1.0, -1.0, -1.0, -1.0, -1.0],
+    [-1.0, 1.0, -1.0, -1.0, 1.0],
 ];
-const CORNERS: usize = 4;
+/// Places inside it.
+const INNER: [Point; 8] = [
+    [0.83, 0.31, -0.62, 0.23, -0.47],
+    [-0.83, -0.31, -0.47, 0.62, 0.23],
+    [0.62, -0.83, 0.31, -0.47, 0.83],
+    [-0.62, 0.83, 0.47, -0.23, -0.83],
+    [0.47, 0.62, 0.83, -0.83, 0.31],
+    [-0.47, -0.62, -0.83, -0.62, -0.31],
+    [0.23, -0.47, 0.62, 0.83, -0.62],
+    [-0.23, 0.47, -0.31, 0.47, 0.62],
+];
+const GROUP: usize = 4;
 /// A box wider than this, in typical slopes, may hide an inflection of `H` and gets every sample.
 const WIDE: f64 = 0.6;
 
@@ -101,14 +109,14 @@ impl Sweep {
 /// One thread's program and scratch, with an entry for each node of a block.
 struct Worker {
     hamiltonian: Hamiltonian,
-    mean: [Vec<f64>; MAX_DIM],
-    spread: [Vec<f64>; MAX_DIM],
-    speed: [Vec<f64>; MAX_DIM],
+    mean: [Vec<f64>; MAX_AXES],
+    spread: [Vec<f64>; MAX_AXES],
+    speed: [Vec<f64>; MAX_AXES],
     rate: Vec<f64>,
     /// The widest side of the box of gradients, and later the cells crossed in unit time.
     measure: Vec<f64>,
     samples: Vec<(Point, Point)>,
-    /// The node that each group of [`CORNERS`] samples belongs to.
+    /// The node that each [`GROUP`] of samples belongs to.
     sampled: Vec<usize>,
     simd: pulp::Arch,
 }
@@ -197,28 +205,30 @@ impl Worker {
             }
         }
         // It shrinks with the cells, so that no kink of a fixed size escapes in the limit.
-        let narrow = 4.0 / mesh.axes[0].window.len() as f64;
+        let narrow = 4.0 / mesh.finest() as f64;
         let (len, dim) = (mesh.axes[0].nodes, mesh.dim());
         self.samples.clear();
         self.sampled.clear();
         for (row, &width) in self.measure.iter().enumerate().filter(|(_, width)| **width > narrow) {
-            let [_, j, k] = lines[row / len];
-            let x = mesh.point([row % len, j, k]);
-            let read = |values: &[Vec<f64>; MAX_DIM]| -> Point {
+            let mut node = lines[row / len];
+            node[0] = row % len;
+            let x = mesh.point(node);
+            let read = |values: &[Vec<f64>; MAX_AXES]| -> Point {
                 std::array::from_fn(|k| if k < dim { values[k][row] } else { 0.0 })
             };
             let (mean, spread) = (read(&self.mean), read(&self.spread));
-            let places = if width > WIDE { &SAMPLES[..] } else { &SAMPLES[..CORNERS] };
+            let corners = if dim > 3 { &CORNERS[..] } else { &CORNERS[..GROUP] };
+            let places = corners.iter().chain(if width > WIDE { &INNER[..] } else { &[] });
             let sample = |place: &Point| std::array::from_fn(|k| mean[k] + place[k] * spread[k]);
-            self.samples.extend(places.iter().map(|place| (x, sample(place))));
-            self.sampled.resize(self.samples.len() / CORNERS, row);
+            self.samples.extend(places.map(|place| (x, sample(place))));
+            self.sampled.resize(self.samples.len() / GROUP, row);
         }
         if self.samples.is_empty() {
             return Ok(());
         }
         self.hamiltonian.run_at(&self.samples, state.t)?;
         for (axis, speed) in self.speed[..dim].iter_mut().enumerate() {
-            let (groups, _) = self.hamiltonian.velocity(axis).as_chunks::<CORNERS>();
+            let (groups, _) = self.hamiltonian.velocity(axis).as_chunks::<GROUP>();
             for (&row, group) in self.sampled.iter().zip(groups) {
                 speed[row] = group.iter().fold(speed[row], |most, v| larger(most, v.abs()));
             }

@@ -1,54 +1,158 @@
-//! Evidence from the grid solver.
+//! Evidence from grids: for a network a reference, and for a grid the coarser ones.
 
 use super::evidence::{Evidence, SAMPLE_POINTS, fresh_points, steps_trained};
 use super::report::{Check, Verdict};
+use crate::plan::{Jumps, Probe, data_is_finer};
 use crate::{Error, Solution, Watcher};
-use hj_problems::grid::{self, MIN_CELLS, Solver};
-use ndarray::Array1;
+use hj_problems::grid::{self, MAX_DIM, MIN_CELLS, Solver};
+use ndarray::{Array1, Array2};
 
 /// The grid's nodes times time steps that cost about a sixth of a training step.
 const WORK_A_STEP: f64 = 700.0;
 /// The least and the most of that work for one grid, and the most where nothing else can give a verdict.
 const WORK: [f64; 3] = [3e6, 1e8, 1e9];
+/// The least and the most that is believed of the factor by which halving the cells shrinks the error.
+const SHRINKING: (f64, f64) = (0.3, 0.75);
+/// That factor where only two grids are known: of first order, and at a jump of half that.
+const ASSUMED: [f64; 2] = [0.5, 0.7];
+
+/// Solutions at the same points, on grids that each have twice the cells of the one before.
+struct Ladder<'a> {
+    solver: Solver,
+    points: Array2<f64>,
+    probe: &'a Probe,
+    jumps: &'a Jumps,
+    rungs: Vec<Array1<f64>>,
+}
+
+/// The limit of the finest grid, from grids alone.
+struct Limit {
+    values: Array1<f64>,
+    /// The mean squares of the finest grid's own error, and of its difference from the one before.
+    error: f64,
+    difference: f64,
+}
+
+impl<'a> Ladder<'a> {
+    fn new(solution: &Solution, probe: &'a Probe, jumps: &'a Jumps) -> Option<Self> {
+        let (solver, points) =
+            (Solver::new(solution.problem()).ok()?, fresh_points(solution, SAMPLE_POINTS, 0));
+        Some(Self { solver, points, probe, jumps, rungs: Vec::new() })
+    }
+
+    /// Whether that grid has nodes in everything that matters.
+    fn sees_all(&self, cells: &[usize]) -> Result<bool, Error> {
+        Ok(cells.iter().all(|&count| count >= MIN_CELLS)
+            && self.jumps.coarseness(cells) <= 1.0
+            && !data_is_finer(self.probe, cells)?)
+    }
+
+    /// Adds a rung, and says whether it could.
+    fn climb(&mut self, cells: &[usize], watcher: &Watcher) -> Result<bool, Error> {
+        match self.solver.values_on(cells, self.points.view(), |done| watcher.report(done).is_ok())
+        {
+            Err(grid::Error::Cancelled) => Err(Error::Cancelled),
+            solved => Ok(solved.map(|values| self.rungs.push(values)).is_ok()),
+        }
+    }
+
+    /// Richardson's extrapolation, with the rate of convergence that the last three rungs show.
+    fn limit(&self) -> Option<Limit> {
+        let [rest @ .., middle, fine] = &self.rungs[..] else { return None };
+        let change = fine - middle;
+        let (mut shrinking, mut alike) = (ASSUMED[usize::from(self.jumps.any())], 0.0);
+        if let Some(earlier) =
+            rest.last().map(|coarse| middle - coarse).filter(|earlier| earlier.dot(earlier) > 0.0)
+        {
+            shrinking = (change.dot(&change) / earlier.dot(&earlier))
+                .sqrt()
+                .clamp(SHRINKING.0, SHRINKING.1);
+            // Only the part of the change that repeats the earlier one is expected to go on.
+            alike = (change.dot(&earlier) / earlier.dot(&earlier)).clamp(0.0, ASSUMED[0]);
+        }
+        let (still_to_come, difference) =
+            (|factor: f64| factor / (1.0 - factor), change.dot(&change) / change.len() as f64);
+        Some(Limit {
+            values: fine + change * still_to_come(alike),
+            error: difference * still_to_come(shrinking).powi(2),
+            difference,
+        })
+    }
+}
 
 /// Compares with ever finer grids, until their own error no longer matters or they cost too much.
-/// `None` if the grid solver cannot solve the problem.
-pub(super) fn check(
+/// `None` if no two grids that see the whole problem can be had.
+pub(super) fn reference(
     solution: &Solution,
+    (probe, jumps): (&Probe, &Jumps),
     is_only_evidence: bool,
     judge: impl Fn(&Evidence) -> Check,
     watcher: &Watcher,
 ) -> Result<Option<Check>, Error> {
-    let Ok(solver) = Solver::new(solution.problem()) else { return Ok(None) };
-    let points = fresh_points(solution, SAMPLE_POINTS, 0);
-    let affordable =
-        solver.cells_within((WORK_A_STEP * steps_trained(solution) as f64).clamp(WORK[0], WORK[1]));
-    let ladder = [affordable / 4, affordable / 2, affordable, 2 * affordable, 4 * affordable];
-    let (mut coarse, mut last): (Option<Array1<f64>>, Option<Check>) = (None, None);
-    for (rung, cells) in ladder.into_iter().enumerate().filter(|&(_, cells)| cells >= MIN_CELLS) {
+    let dim = probe.equation.dim();
+    let Some(mut ladder) = (dim <= MAX_DIM).then(|| Ladder::new(solution, probe, jumps)).flatten()
+    else {
+        return Ok(None);
+    };
+    let affordable = ladder
+        .solver
+        .cells_within((WORK_A_STEP * steps_trained(solution) as f64).clamp(WORK[0], WORK[1]));
+    let (counts, mut last) =
+        ([1, 2, 4, 8, 16].map(|quarters| affordable * quarters / 4), None::<Check>);
+    for (rung, cells) in counts.into_iter().enumerate() {
         let decided = last.as_ref().is_some_and(|check| check.verdict != Verdict::Unverified);
-        let is_needed = is_only_evidence && !decided && solver.work(cells) <= WORK[2];
-        if last.as_ref().is_some_and(Check::is_sharp) || (cells > affordable && !is_needed) {
+        // A first grid is of use only if the next can follow it.
+        let next = if ladder.rungs.is_empty() { 2 * cells } else { cells };
+        let is_needed = is_only_evidence && !decided && ladder.solver.work(next) <= WORK[2];
+        if last.as_ref().is_some_and(|check| check.is_sharp() && ladder.rungs.len() > 2)
+            || (next > affordable && !is_needed)
+        {
+            break;
+        } else if !ladder.sees_all(&vec![cells; dim])? {
+            continue;
+        } else if !ladder.climb(
+            &vec![cells; dim],
+            &watcher.part(rung as f64 / counts.len() as f64, 1.0 / counts.len() as f64),
+        )? {
             break;
         }
-        let go_on = |done| watcher.report((rung as f64 + done) / ladder.len() as f64).is_ok();
-        let fine = match solver.values_while(cells, points.view(), go_on) {
-            Ok(fine) => fine,
-            Err(grid::Error::Cancelled) => return Err(Error::Cancelled),
-            Err(_) => break,
-        };
-        if let Some(coarse) = coarse {
-            // The fine grid's error has the shape of the difference between the two, and is smaller.
-            // What the network's error seems to have of that shape is the grid's.
-            let (change, errors) = (&fine - coarse, solution.values(points.view())? - &fine);
-            let size = change.dot(&change).max(f64::MIN_POSITIVE);
-            let truth = &fine + &change * (errors.dot(&change) / size).clamp(0.0, 1.0);
+        if let Some(Limit { values, error, difference }) = ladder.limit() {
             let what =
                 format!("the WENO5 grid solver with {cells} and {} cells an axis", cells / 2);
-            let evidence = Evidence::new(what).with(solution, points.view(), truth.view())?;
-            last = Some(judge(&Evidence { doubt: Some(size / change.len() as f64), ..evidence }));
+            let evidence =
+                Evidence::new(what).with(solution, ladder.points.view(), values.view())?;
+            last = Some(judge(&Evidence {
+                doubt: Some(error),
+                grids_differ: Some(difference),
+                ..evidence
+            }));
         }
-        coarse = Some(fine);
     }
     Ok(last)
+}
+
+/// The error of a grid of these `cells`, from how coarser ones approach it. `None` if that of half the cells misses something.
+pub(super) fn convergence(
+    solution: &Solution,
+    (probe, jumps): (&Probe, &Jumps),
+    cells: &[usize],
+    watcher: &Watcher,
+) -> Result<Option<Evidence>, Error> {
+    let Some(mut ladder) = Ladder::new(solution, probe, jumps) else { return Ok(None) };
+    for (part, coarseness) in [(0.0, 4), (0.5, 2)] {
+        let coarser = Vec::from_iter(cells.iter().map(|cells| cells / coarseness));
+        if !(ladder.sees_all(&coarser)? && ladder.climb(&coarser, &watcher.part(part, 0.5))?) {
+            ladder.rungs.clear();
+        }
+    }
+    let own = solution.values(ladder.points.view())?;
+    ladder.rungs.push(own.clone());
+    let Some(Limit { error, difference, .. }) = ladder.limit() else { return Ok(None) };
+    let change = &own - &ladder.rungs[ladder.rungs.len() - 2];
+    let truth = own + change * (error / difference.max(f64::MIN_POSITIVE)).sqrt();
+    let coarser = if ladder.rungs.len() > 2 { "a half and a quarter" } else { "half" };
+    let evidence = Evidence::new(format!("the convergence from grids with {coarser} of its cells"));
+    let evidence = evidence.with(solution, ladder.points.view(), truth.view())?;
+    let assumes = Some("that finer grids would go on converging as these do");
+    Ok(Some(Evidence { grids_differ: Some(difference), assumes, ..evidence }))
 }

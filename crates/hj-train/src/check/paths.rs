@@ -1,9 +1,10 @@
 //! Evidence from optimised paths.
 
-use super::evidence::{BLOCK_VALUES, Evidence, SAMPLE_POINTS, fresh_points, steps_trained};
+use super::evidence::{
+    BLOCK_VALUES, Evidence, SAMPLE_POINTS, fresh_points, steps_trained, stratified,
+};
 use crate::solution::{Effort, Search};
 use crate::{Error, Refiner, Solution};
-use ndarray::Axis;
 
 /// Good to a thousandth of a spread of `u`, at a tenth of the cost of refining.
 const SEARCH: Search = Search {
@@ -18,27 +19,21 @@ const STEPS: (usize, usize) = (4000, 50_000);
 const ORDINARY: (usize, usize) = (48, 1500);
 const SCREENED: (usize, usize) = (16, 128);
 
-/// Optimises the path cost at a sample of points. Errors gather in small regions, so many points
-/// are first screened by the cost of the solution's own path, and the most suspect are all taken.
+/// Optimises the path cost at a sample of points, which are screened by the cost of the solution's own path.
 pub(super) fn evidence(solution: &Solution, mut refiner: Refiner) -> Result<Evidence, Error> {
     let (steps, unknowns) = (steps_trained(solution).clamp(STEPS.0, STEPS.1), refiner.unknowns());
     let ordinary = (steps / 2 / unknowns).clamp(ORDINARY.0, ORDINARY.1);
     let count = (SAMPLE_POINTS / unknowns).clamp(SCREENED.0, SCREENED.1) * ordinary;
     let count = count.min(4 * BLOCK_VALUES / (solution.problem().dim() + 1)).max(4 * ordinary);
-    let (suspects, screened) = (ordinary / 3, fresh_points(solution, count, 0));
+    let screened = fresh_points(solution, count, 0);
     let gaps = (refiner.unrefined(screened.view())? - solution.values(screened.view())?).abs();
-    let mut order: Vec<usize> = (0..gaps.len()).collect();
-    order.sort_by(|&a, &b| gaps[b].total_cmp(&gaps[a]));
-    // An even stride through the rest, in order of their gaps, is a stratified sample of them.
-    let stride = (order.len() - suspects) / ordinary;
-    let rest = order[suspects + stride / 2..].iter().step_by(stride);
-    let points =
-        screened.select(Axis(0), &Vec::from_iter(order[..suspects].iter().chain(rest).copied()));
-
+    let (points, weights) = stratified(&screened, &gaps, ordinary);
     let (truth, _) = refiner.optimise(points.view(), SEARCH)?;
     let (starts, count) = (SEARCH.starts(), truth.len());
     let description = format!("the path cost, optimised from {starts} starts at {count} points");
-    let mut evidence = Evidence::new(description).with(solution, points.view(), truth.view())?;
-    evidence.weights[suspects..].fill(stride as f64);
-    Ok(evidence)
+    let evidence = Evidence::new(description).with(solution, points.view(), truth.view())?;
+    let assumes = Some(
+        "that the best path found is the best there is; each is a real path, and so bounds u from one side",
+    );
+    Ok(Evidence { weights, assumes, ..evidence })
 }

@@ -6,7 +6,7 @@ mod start;
 pub(crate) use fitted::{Fitted, Reader};
 
 use crate::Settings;
-use crate::path::{Equation, coast};
+use crate::path::{Clamp, Equation, coast, features};
 use hj_ad::{Tape, Var, concat, grad};
 use hj_nn::{Mlp, Softplus, affine};
 use ndarray::Array2;
@@ -26,7 +26,7 @@ pub(crate) struct Reading<'t> {
     pub steering: Var<'t>,
 }
 
-/// A perceptron on `[position, coasting foot, g, ramp, time]`. Its outputs weight a list of features
+/// A perceptron on `[position, coasting foot, features, g, ramp, time]`. Its outputs weight the list
 /// `[1, g, squares]`, whose sum is `U` or, if anchored, its change from `g`: a product is what a
 /// perceptron learns worst, and solutions are full of them. `g` is taken at the coasting foot.
 #[derive(Debug, Clone)]
@@ -48,8 +48,12 @@ impl Network {
         let initial = usize::from(settings.initial_feature);
         let position = open.len() + 2 * settings.harmonics * wrapped.len();
         let times = 1 + usize::from(settings.anchor > 0.0);
+        let tape = Tape::new();
+        let features =
+            features::record(equation, tape.batch_input(equation.dim()), tape.batch_input(1));
+        let features: usize = features.iter().map(|feature| feature.shape().cols()).sum();
         let mut widths =
-            vec![position * (1 + usize::from(settings.coasting > 0)) + initial + times];
+            vec![position * (1 + usize::from(settings.coasting > 0)) + features + initial + times];
         widths.push(settings.first_width);
         widths.resize(settings.depth + 1, settings.width);
         widths.push(1 + initial + squares);
@@ -92,9 +96,14 @@ impl Network {
     pub fn read<'t>(&self, weights: &[Var<'t>], [z, elapsed, s]: [Var<'t>; 3]) -> Reading<'t> {
         let (free, known) = (self.free_value(weights, z, elapsed), self.equation.known(z, s));
         // The slope of a jump is 0 on both sides, and shows no way across it.
-        let steering =
-            grad(if self.equation.has_jumps { free } else { known.sloped.hold(free) }, z);
-        Reading { value: known.hold(free), slope: steering * known.flat.clear(free, 0.0), steering }
+        let held = |clamp: &Clamp<'t>| {
+            grad(if self.equation.has_jumps { free } else { clamp.hold(free) }, z)
+        };
+        Reading {
+            value: known.hold(free),
+            slope: held(&known.sloped) * known.flat.clear(free, 0.0),
+            steering: held(&known.chosen),
+        }
     }
 
     /// Records `U` before it is held within its bounds.
@@ -116,6 +125,7 @@ impl Network {
                     .map(|y| y / (y * y * FOOT_RANGE.powi(-2) + 1.0).sqrt());
                 inputs.extend(squashed.into_iter().chain(waves(foot)));
             }
+            inputs.extend(features::record(&self.equation, z, elapsed));
             let anchor = self.settings.anchor * self.slab_length();
             let ramp = (anchor > 0.0).then(|| elapsed / (elapsed + anchor));
             inputs.extend(initial.into_iter().chain(ramp).chain([time]));

@@ -14,6 +14,9 @@ pub(crate) struct Bounds {
     pub lower: Side,
     pub upper: Side,
     pub stop: Option<Stop>,
+    /// Whether the controls want `U` large.
+    #[serde(default)]
+    pub maximises: bool,
 }
 
 /// The bounds on one side. Each is a sub- or supersolution, so it holds for the viscosity solution.
@@ -75,7 +78,7 @@ impl Bounds {
                 from_initial: from_initial.filter(|rate| rate.abs() < LARGEST),
             }
         };
-        Self { lower: side(0, f64::min), upper: side(1, f64::max), stop }
+        Self { lower: side(0, f64::min), upper: side(1, f64::max), stop, maximises: false }
     }
 }
 
@@ -89,11 +92,14 @@ pub(crate) struct Clamp<'t> {
 pub(crate) struct Known<'t> {
     pub flat: Clamp<'t>,
     pub sloped: Clamp<'t>,
+    /// The same without the obstacle that opposes the controls. To steer by its slope would be to
+    /// flee it at full speed, where the best path slides along it.
+    pub chosen: Clamp<'t>,
 }
 
 impl Equation {
     pub fn known<'t>(&self, z: Var<'t>, s: Var<'t>) -> Known<'t> {
-        let (Bounds { lower, upper, .. }, initial) = (self.bounds, self.initial(z));
+        let (Bounds { lower, upper, maximises, .. }, initial) = (self.bounds, self.initial(z));
         let flat = |side: Side| Vec::from_iter(side.level.map(|[start, rate]| s * rate + start));
         let sloped = |side: Side, stated: Option<Var<'t>>| {
             side.from_initial.map(|rate| s * rate + initial).into_iter().chain(stated).collect()
@@ -102,6 +108,10 @@ impl Equation {
         Known {
             flat: Clamp { below: flat(lower), above: flat(upper) },
             sloped: Clamp { below: sloped(lower, floor), above: sloped(upper, ceiling) },
+            chosen: Clamp {
+                below: sloped(lower, floor.filter(|_| maximises)),
+                above: sloped(upper, ceiling.filter(|_| !maximises)),
+            },
         }
     }
 }

@@ -32,6 +32,8 @@ pub(crate) struct Coasting {
     pub steps: usize,
     /// The root mean square of `g` at the feet.
     pub size: f64,
+    /// By how much `g` is least before the feet, as a share of how much it changes on the way to them.
+    pub overshoot: f64,
 }
 
 impl Coasting {
@@ -41,25 +43,31 @@ impl Coasting {
         let (point, length) = (tape.batch_input(dim + 1), tape.batch_input(1));
         let foot = coast(equation, [point.cols(0..dim), point.col(dim), length], 1);
         let (next, initial) = (concat(&[foot, point.col(dim) - length]), equation.initial(foot));
-        let mut program = Program::<f64>::new(&[next, initial])?;
-        let mut feet = |steps: usize| -> Result<(Array2<f64>, f64), Error> {
+        let before = equation.initial(point.cols(0..dim));
+        let mut program = Program::<f64>::new(&[next, initial, before])?;
+        let mut feet = |steps: usize| -> Result<(Array2<f64>, Self), Error> {
             program.set(point, points)?;
             program.set(length, &(&points.slice(s![.., dim..]) / steps as f64))?;
+            program.run()?;
+            let (first, mut least) =
+                (program.output(before).to_owned(), program.output(before).to_owned());
             for _ in 0..steps {
                 program.run()?;
+                least.zip_mut_with(&program.output(initial), |least, &now| *least = least.min(now));
                 program.set(point, &program.output(next).to_owned())?;
             }
             let (feet, initial) = (program.output(next), program.output(initial));
             let is_finite = (feet.sum() + initial.sum()).is_finite();
             let size = if is_finite { rms(initial) } else { f64::NAN };
-            Ok((feet.slice(s![.., ..dim]).to_owned(), size))
+            let overshoot = rms(&(least - initial)) / rms(&(first - initial));
+            Ok((feet.slice(s![.., ..dim]).to_owned(), Self { steps, size, overshoot }))
         };
         let mut found = None;
         for steps in LADDER {
-            let ((coarse, size), (fine, _)) = (feet(steps)?, feet(2 * steps)?);
+            let ((coarse, own), (fine, _)) = (feet(steps)?, feet(2 * steps)?);
             let moves = rms(&(&fine - &points.slice(s![.., ..dim]))) > 0.0;
-            found = (moves && size.is_finite()).then_some(Self { steps, size });
-            if size.is_finite() && rms(&(coarse - &fine)) < TOLERANCE * rms(&fine) {
+            found = (moves && own.size.is_finite()).then_some(own);
+            if own.size.is_finite() && rms(&(coarse - &fine)) < TOLERANCE * rms(&fine) {
                 break;
             }
         }

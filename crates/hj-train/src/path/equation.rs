@@ -46,9 +46,16 @@ impl Equation {
         let [x, p, t] = [problem.dim(), problem.dim(), 1].map(|cols| tape.batch_input(cols));
         let initial_jumps = may_jump(problem.initial(x), x, None);
         let mut obstacles = [problem.at_least(x, t), problem.at_most(x, t)].into_iter().flatten();
+        // A bound that closes at the edge of a state's range only stops the state there, and `u` has no jump.
+        let moves_by_jumps = problem.system().is_none_or(|system| {
+            let inputs = tape.batch_input(system.input_columns());
+            [system.rates(x, inputs, t), system.running_cost(x, inputs, t)]
+                .into_iter()
+                .any(|part| may_jump(part, x, None))
+        });
         let has_jumps = initial_jumps
             || obstacles.any(|obstacle| may_jump(obstacle, x, None))
-            || may_jump(problem.hamiltonian(x, p, t), x, Some(p));
+            || (moves_by_jumps && may_jump(problem.hamiltonian(x, p, t), x, Some(p)));
         Self { problem: problem.clone(), scaling, kinks, bounds, initial_jumps, has_jumps }
     }
 

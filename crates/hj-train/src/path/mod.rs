@@ -5,6 +5,7 @@ mod bounds;
 mod characteristic;
 mod coasting;
 mod equation;
+pub(crate) mod features;
 mod kinks;
 mod scaling;
 mod scheme;

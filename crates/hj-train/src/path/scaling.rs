@@ -12,19 +12,29 @@ pub(crate) struct Scaling {
     pub duration: f64,
     pub offset: f64,
     pub spread: f64,
+    /// The factors on the network's features.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub features: Vec<f64>,
 }
 
 impl Scaling {
     pub fn identity(dim: usize) -> Self {
         let (centre, half_width) = (vec![0.0; dim], vec![1.0; dim]);
-        Self { centre, half_width, duration: 1.0, offset: 0.0, spread: 1.0 }
+        Self { centre, half_width, duration: 1.0, offset: 0.0, spread: 1.0, features: Vec::new() }
     }
 
     /// Maps the domain to `[−1, 1]^d × [0, 1]`, and leaves values alone.
     pub fn of_domain(problem: &Problem) -> Self {
         let halves = |&(low, high): &(f64, f64)| (0.5 * (low + high), 0.5 * (high - low));
         let (centre, half_width) = problem.bounds().iter().map(halves).unzip();
-        Self { centre, half_width, duration: problem.t_end(), offset: 0.0, spread: 1.0 }
+        Self {
+            centre,
+            half_width,
+            duration: problem.t_end(),
+            offset: 0.0,
+            spread: 1.0,
+            features: Vec::new(),
+        }
     }
 
     pub fn scaled_position(&self, axis: usize, x: f64) -> f64 {

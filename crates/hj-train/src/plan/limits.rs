@@ -54,6 +54,10 @@ impl Recipe {
             refuse!("`polish` needs an H that is convex or concave in p");
         } else if slabs > 1 && (settings.anchor > 0.0 || settings.coasting > 0) {
             refuse!("`anchor` and `coasting` need one slab, since they reach back to time 0");
+        } else if settings.features && (slabs > 1 || !settings.rescale) {
+            refuse!("`features` needs one slab, and `rescale`");
+        } else if slabs > 1 && settings.until > 0.0 {
+            refuse!("`until` needs one slab, since only a whole solution can be checked");
         } else if settings.final_time_only && is_open {
             refuse!(
                 "`final_time_only` needs a boundary condition on every axis: at one fixed time the formula \

@@ -1,17 +1,19 @@
 //! Measures a problem and chooses its settings.
 
+mod jumps;
 mod limits;
 mod probe;
 mod reasons;
 mod rules;
 mod settings;
 
-pub(crate) use probe::{Curvature, Probe};
+pub(crate) use jumps::{Jumps, data_is_finer};
+pub(crate) use probe::{Curvature, FEW_DIMENSIONS, Probe};
 pub use settings::{OptimizerKind, Options, Preset, Settings};
 
 use crate::Error;
-use crate::path::{Bounds, Equation, Scaling};
-use hj_problems::Problem;
+use crate::path::{Bounds, Equation, Scaling, features};
+use hj_problems::{Problem, control::System};
 
 /// All that a run is recorded from.
 #[derive(Clone)]
@@ -35,6 +37,11 @@ impl Recipe {
             true => Bounds::of(problem, &equation.scaling, equation.bounds.stop),
             false => Bounds::default(),
         };
+        equation.bounds.maximises =
+            problem.system().map_or(probe.curvature == Curvature::Concave, System::maximises);
+        if settings.features {
+            equation.scaling.features = features::measure(&equation, &probe.points)?;
+        }
         Ok(Self { equation, probe, settings })
     }
 

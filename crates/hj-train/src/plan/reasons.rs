@@ -5,8 +5,11 @@ use crate::Scheme;
 
 impl Recipe {
     pub fn reasons(&self) -> Vec<String> {
-        let Settings { steps, batch, first_round, preset, .. } = self.settings;
+        let Settings { steps, batch, first_round, preset, until, .. } = self.settings;
         let effort = match first_round < steps {
+            _ if until > 0.0 => format!(
+                "up to {steps} steps of {batch} points, until the error is under {until:e} of the variance"
+            ),
             true => format!("up to {steps} steps a slab of {batch} points, until u stops changing"),
             false => format!("{steps} steps a slab of {batch} points"),
         };
@@ -68,6 +71,7 @@ impl Recipe {
             (first_width != width, format!(" (the first of {first_width})")),
             (settings.initial_feature, ", given g as a feature".into()),
             (settings.coasting > 0, ", in a frame that moves with the drift".into()),
+            (settings.features, ", given the problem's own vectors".into()),
             (squares > 0, format!(", with {squares} learned squares")),
             (settings.rescale, format!("; u is scaled by {spread:.3e}")),
         ];

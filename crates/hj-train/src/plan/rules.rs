@@ -27,6 +27,10 @@ const POLISH_STEPS: usize = 20;
 const LONGEST_ANCHOR: f64 = 0.05;
 /// A coasting path that ends where `g` is larger than this, in spreads of `u`, is far from any good one.
 const WILDEST_COASTING: f64 = 10.0;
+const MOST_OVERSHOOT: f64 = 0.3;
+/// The rounds, and the steps, that may be spent on reaching `until`.
+const PATIENT_ROUNDS: usize = 7;
+const PATIENT_STEPS: usize = 400_000;
 /// Above this dimension the fifth round gains too little for its cost.
 const MANY_DIMENSIONS: usize = 24;
 
@@ -35,8 +39,18 @@ pub(super) fn choose(probe: &Probe, options: &Options) -> Result<Settings, Error
         Preset::Paper => paper(probe, options),
         preset => ours(probe, options, preset)?,
     });
-    if options.first_round.is_none() && (options.steps.is_some() || settings.settle == 0.0) {
+    if options.first_round.is_none()
+        && settings.until == 0.0
+        && (options.steps.is_some() || settings.settle == 0.0)
+    {
         settings.first_round = settings.steps;
+    }
+    if settings.until > 0.0 && options.steps.is_none() && settings.preset != Preset::Paper {
+        settings.steps = settings
+            .first_round
+            .saturating_mul((1 << PATIENT_ROUNDS) - 1)
+            .min(PATIENT_STEPS)
+            .max(settings.steps);
     }
     Ok(settings)
 }
@@ -82,6 +96,9 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
     let coasts = one_slab && options.coasting != Some(0) && (is_linear || probe.kinked_hamiltonian);
     let coasting = coasts.then(|| Coasting::measure(equation, &probe.points)).transpose()?;
     let coasting = coasting.flatten().filter(|found| is_linear || found.size < WILDEST_COASTING);
+    // A tube is decided on the way, so the end of a path that has passed its best says little.
+    let coasting = coasting
+        .filter(|found| !equation.problem.has_obstacles() || found.overshoot < MOST_OVERSHOOT);
     // A network that is given a jump or a kink of `g` keeps it whole. That suits one that only the
     // drift moves, and a kink that the control's switches keep sharp.
     let only_drifts = coasting.is_some() && is_linear && !equation.has_obstacles();
@@ -92,6 +109,8 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
     let anchor = LONGEST_ANCHOR.min(probe.spreading.recip());
     // A path's gradient misses every jump, and Euler's is too rough to be of use.
     let has_gradients = !(equation.has_jumps || (papers_slabs && is_linear));
+
+    let is_intricate = probe.is_intricate();
 
     let (depth, width, batch, first_round, rounds, settle) = match preset {
         Preset::Fast => (3, 64, 256, 1500, 1, 0.0),
@@ -107,7 +126,11 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
         settle,
         batch,
         optimizer: OptimizerKind::Soap,
-        rate: if options.optimizer == Some(OptimizerKind::Adam) { 3e-3 } else { 1e-2 },
+        rate: if options.optimizer == Some(OptimizerKind::Adam) || is_intricate {
+            3e-3
+        } else {
+            1e-2
+        },
         dt,
         scheme,
         substeps: substeps.min(MOST_SUBSTEPS).ceil() as usize,
@@ -128,6 +151,7 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
         squares: if dim > 3 && !probe.keeps_shape { (2 * dim).clamp(16, 128) } else { 0 },
         anchor: if initial_feature && one_slab { anchor } else { 0.0 },
         coasting: coasting.map_or(0, |found| found.steps),
+        features: is_intricate && one_slab && options.rescale != Some(false),
         bounded: true,
         // In many dimensions the gradient holds most of what a point can teach.
         costate_weight: if has_gradients { 0.3 * (dim as f64 / 4.0).sqrt().max(1.0) } else { 0.0 },

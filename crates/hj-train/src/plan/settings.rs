@@ -90,7 +90,7 @@ macro_rules! settings {
 
         impl Settings {
             /// One Euler step along each path, Adam, and every other setting at 0 or off.
-            pub(super) fn unaided() -> Self {
+            pub(crate) fn unaided() -> Self {
                 Self { substeps: 1, lookback: 1.0, ..Self { $($name: Off::OFF,)* } }
             }
         }
@@ -116,6 +116,13 @@ settings! {
     /// Training stops early once a round changes `u` by less than this, as a mean square over the
     /// variance of `u`. The bar is five times as loose for each round after the second.
     settle: f64 = 0.0..=1.0,
+    /// Above 0, training goes on until a check finds the error, as a share of the variance of `u`, to be
+    /// under this, or `steps` are spent. It needs one slab, and is then the tolerance of later checks.
+    #[serde(default)]
+    until: f64 = 0.0..=1.0,
+    /// The rounds that are skipped, as when the network starts trained. Later ones have lower rates.
+    #[serde(default)]
+    head_start: usize = 0..=64,
     /// The points in a step.
     batch: usize = 1..=1_000_000,
     /// The optimiser.
@@ -164,6 +171,10 @@ settings! {
     /// and `g` is taken there. At 0 there is none. It needs one slab.
     #[serde(default)]
     coasting: usize = 0..=256,
+    /// Whether the network is given the drift, the directions in which the inputs push, and the vectors
+    /// whose lengths `g` or the obstacles take. It needs one slab, and `rescale`.
+    #[serde(default)]
+    features: bool,
     /// Whether `u` is held within the bounds that the comparison principle gives.
     #[serde(default)]
     bounded: bool,
@@ -184,6 +195,38 @@ impl Options {
     /// Leaves everything to the rules.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Those of these options that say which function a network's weights stand for.
+    pub(crate) fn network_only(self) -> Self {
+        let Self {
+            depth,
+            width,
+            first_width,
+            beta,
+            rescale,
+            harmonics,
+            initial_feature,
+            squares,
+            anchor,
+            coasting,
+            features,
+            ..
+        } = self;
+        Self {
+            depth,
+            width,
+            first_width,
+            beta,
+            rescale,
+            harmonics,
+            initial_feature,
+            squares,
+            anchor,
+            coasting,
+            features,
+            ..Self::new()
+        }
     }
 
     /// The `[train]` section of a problem file.
@@ -233,7 +276,7 @@ impl Options {
 const MISSPELLING: f64 = 0.8;
 /// The settings whose rules have changed since format version 1. A run of then keeps its own.
 const RULED_ANEW: &str = "substeps lookback initial_feature bound_weight costate_weight polish \
-                          smoothing follow bounded anchor coasting";
+                          smoothing follow bounded anchor coasting features";
 
 impl Settings {
     /// Checks that a run that was saved with these, in format `version`, is the one that `asked` describes.

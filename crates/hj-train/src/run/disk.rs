@@ -2,7 +2,7 @@
 
 use crate::Error;
 use crate::error::refuse;
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 
@@ -16,7 +16,11 @@ pub(super) struct Part {
 pub(super) const MANIFEST: Part = Part { name: "run.json", max_bytes: 128 << 20 };
 pub(super) const PROBLEM: Part = Part { name: "problem.toml", max_bytes: 16 << 20 };
 pub(super) const WEIGHTS: Part = Part { name: "weights.safetensors", max_bytes: 1 << 30 };
-pub(super) const CHECKPOINT: Part = Part { name: "checkpoint.bin", max_bytes: 1 << 30 };
+pub(super) const CHECKPOINT: Part = Part { name: "checkpoint.bin", max_bytes: 16 << 30 };
+pub(super) const GRID: Part = Part { name: "grid.bin", max_bytes: 8 << 30 };
+pub(super) const DATA: Part = Part { name: "data.npz", max_bytes: 4 << 30 };
+/// What a manifest may list.
+pub(super) const CONTENTS: [Part; 4] = [PROBLEM, WEIGHTS, GRID, DATA];
 pub(super) const LOCK: &str = ".hj-lock";
 
 pub(super) fn failed(action: &str, path: &Path) -> impl FnOnce(io::Error) -> Error {
@@ -25,6 +29,58 @@ pub(super) fn failed(action: &str, path: &Path) -> impl FnOnce(io::Error) -> Err
 
 pub(super) fn damaged(path: &Path, cause: impl std::fmt::Display) -> Error {
     Error::Input(format!("{} is damaged: {cause}", path.display()))
+}
+
+/// Whether `error` says only that the file system has no locks or no `fsync`, as on some clusters and shares.
+pub fn is_unsupported(error: &io::Error) -> bool {
+    #[cfg(unix)]
+    let codes = [libc::ENOLCK, libc::ENOSYS, libc::EOPNOTSUPP, libc::ENOTSUP, libc::EINVAL];
+    // ERROR_INVALID_FUNCTION and ERROR_NOT_SUPPORTED.
+    #[cfg(not(unix))]
+    let codes = [1, 50];
+    error.kind() == ErrorKind::Unsupported
+        || error.raw_os_error().is_some_and(|code| codes.contains(&code))
+}
+
+#[cfg(test)]
+thread_local! {
+    /// The errors that locking and syncing are to fail with.
+    pub(super) static INJECTED: std::cell::Cell<[Option<i32>; 2]> = const { std::cell::Cell::new([None; 2]) };
+}
+
+pub(super) fn try_lock(file: &File) -> Result<(), TryLockError> {
+    #[cfg(test)]
+    INJECTED.get()[0]
+        .map_or(Ok(()), |code| Err(TryLockError::Error(io::Error::from_raw_os_error(code))))?;
+    file.try_lock()
+}
+
+/// Puts `file` on the disk, and says whether the file system could.
+fn try_sync(file: &File) -> io::Result<bool> {
+    let synced = file.sync_all();
+    #[cfg(test)]
+    let synced = INJECTED.get()[1].map_or(synced, |code| Err(io::Error::from_raw_os_error(code)));
+    synced
+        .map(|()| true)
+        .or_else(|error| if is_unsupported(&error) { Ok(false) } else { Err(error) })
+}
+
+/// On Windows a virus scanner or a reader may hold either file for a moment.
+fn rename(from: &Path, to: &Path) -> io::Result<()> {
+    const SHARING_VIOLATION: i32 = 32;
+    let is_held = |error: &io::Error| {
+        error.kind() == ErrorKind::PermissionDenied
+            || error.raw_os_error() == Some(SHARING_VIOLATION)
+    };
+    for milliseconds in (0..12).map(|tries| 1 << tries).filter(|_| cfg!(windows)) {
+        match fs::rename(from, to) {
+            Err(error) if is_held(&error) => {
+                std::thread::sleep(std::time::Duration::from_millis(milliseconds))
+            }
+            renamed => return renamed,
+        }
+    }
+    fs::rename(from, to)
 }
 
 impl Part {
@@ -56,8 +112,8 @@ impl Part {
         }
     }
 
-    /// Writes its draft through to the disk. A failure leaves no draft behind.
-    pub fn write_draft(self, folder: &Path, pieces: &[&[u8]]) -> Result<(), Error> {
+    /// Writes its draft, and says whether it is known to be on the disk. A failure leaves no draft behind.
+    pub fn write_draft(self, folder: &Path, pieces: &[&[u8]]) -> Result<bool, Error> {
         self.expect_within_limit(
             &self.path(folder),
             pieces.iter().map(|piece| piece.len() as u64).sum(),
@@ -66,7 +122,7 @@ impl Part {
         remove(&draft)?;
         let written = File::create_new(&draft).and_then(|mut file| {
             pieces.iter().try_for_each(|piece| file.write_all(piece))?;
-            file.sync_all()
+            try_sync(&file)
         });
         written.map_err(failed("write", &self.path(folder))).inspect_err(|_| drop(remove(&draft)))
     }
@@ -74,7 +130,7 @@ impl Part {
     /// Gives the draft its name, in one step.
     pub fn publish(self, folder: &Path) -> Result<(), Error> {
         let path = self.path(folder);
-        fs::rename(self.draft(folder), &path).map_err(failed("write", &path))?;
+        rename(&self.draft(folder), &path).map_err(failed("write", &path))?;
         sync(folder);
         Ok(())
     }

@@ -1,15 +1,18 @@
 //! A run folder that is open for writing.
 
-use super::disk::{self, CHECKPOINT, LOCK, MANIFEST, PROBLEM, Part, WEIGHTS, damaged, failed};
-use super::manifest::{Manifest, SIGNATURE, expect_known_version};
-use super::{files_of, problem_text};
+use super::disk::{
+    self, CHECKPOINT, CONTENTS, DATA, GRID, LOCK, MANIFEST, PROBLEM, Part, WEIGHTS, damaged, failed,
+};
+use super::manifest::{Digest, Manifest, SIGNATURE, expect_known_version};
+use super::{changes::expect_same_problem, files_of, problem_text};
 use crate::error::refuse;
 use crate::{Error, FORMAT_VERSION, Settings, Solution};
-use hj_problems::{Overrides, Problem};
-use std::collections::BTreeSet;
+use hj_problems::Problem;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File, TryLockError};
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 /// A checkpoint file is this, three `u32` (the format version, the length of the problem's text, and
 /// the CRC-32 of all that follows), the problem's text, and the trainer's state.
@@ -23,6 +26,8 @@ const CHECKPOINT_SIGNATURE: &[u8] = b"hj-checkpoint\n";
 pub struct RunFolder {
     path: PathBuf,
     _lock: File,
+    /// What the file system lacks, each with whether it has been told.
+    warnings: Mutex<BTreeMap<String, bool>>,
 }
 
 impl RunFolder {
@@ -39,10 +44,23 @@ impl RunFolder {
         }
         expect_no_foreign_files(path)?;
         fs::create_dir_all(path).map_err(failed("create", path))?;
-        let lock = File::options().append(true).create(true).open(path.join(LOCK));
+        // Windows cannot lock a file that is open for appending only.
+        let lock = File::options()
+            .read(true)
+            .write(true)
+            .create(true)
+            .truncate(false)
+            .open(path.join(LOCK));
         let lock = lock.map_err(failed("write to", path))?;
-        match lock.try_lock() {
+        let (locked, folder) = (
+            disk::try_lock(&lock),
+            Self { path: path.to_owned(), _lock: lock, warnings: Mutex::default() },
+        );
+        match locked {
             Ok(()) => {}
+            Err(TryLockError::Error(cause)) if disk::is_unsupported(&cause) => {
+                folder.warn("has no locks, so nothing keeps a second solve from writing there too");
+            }
             Err(TryLockError::WouldBlock) => {
                 refuse!(
                     "{} is in use by another solve; wait for it, or choose another folder",
@@ -51,8 +69,29 @@ impl RunFolder {
             }
             Err(TryLockError::Error(cause)) => return Err(failed("lock", path)(cause)),
         }
-        let folder = Self { path: path.to_owned(), _lock: lock };
         folder.tidy().map(|()| folder)
+    }
+
+    /// What the file system has been found to lack since the last call, such as locks. The work goes on without.
+    pub fn take_warnings(&self) -> Vec<String> {
+        let mut all = self.warnings.lock().unwrap_or_else(PoisonError::into_inner);
+        all.iter_mut()
+            .filter_map(|(warning, is_told)| {
+                (!std::mem::replace(is_told, true)).then(|| warning.clone())
+            })
+            .collect()
+    }
+
+    fn warn(&self, lack: &str) {
+        let warning = format!("the file system of {} {lack}", self.path.display());
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).entry(warning).or_default();
+    }
+
+    fn draft(&self, part: Part, pieces: &[&[u8]]) -> Result<(), Error> {
+        if !part.write_draft(&self.path, pieces)? {
+            self.warn("has no fsync, so a power cut may lose what was last saved");
+        }
+        Ok(())
     }
 
     /// Whether the folder at `path` holds a checkpoint and no finished run. It takes no lock.
@@ -75,13 +114,14 @@ impl RunFolder {
     /// # Errors
     /// If the disk fails. The checkpoint before is then kept.
     pub fn write_checkpoint(&self, problem: &Problem, state: &[u8]) -> Result<(), Error> {
+        self.expect_room_for(problem)?;
         let text = problem_text(problem).unwrap_or_default();
         let mut checksum = crc32fast::Hasher::new();
         [text.as_bytes(), state].iter().for_each(|piece| checksum.update(piece));
         let numbers =
             [FORMAT_VERSION, text.len() as u32, checksum.finalize()].map(u32::to_le_bytes);
-        CHECKPOINT.write_draft(
-            &self.path,
+        self.draft(
+            CHECKPOINT,
             &[CHECKPOINT_SIGNATURE, numbers.as_flattened(), text.as_bytes(), state],
         )?;
         CHECKPOINT.publish(&self.path)
@@ -116,12 +156,46 @@ impl RunFolder {
     /// # Errors
     /// If there is none, it is damaged, or it has another problem or other settings.
     pub fn read_solution(&self, problem: &Problem, settings: &Settings) -> Result<Solution, Error> {
+        let manifest = self.manifest_for(problem)?;
+        let Some(saved) = &manifest.settings else {
+            refuse!("cannot resume with another method: it was a grid, now a network")
+        };
+        saved.expect_same(settings, manifest.format_version)?;
+        super::assemble(&self.path, manifest, problem)
+    }
+
+    /// The same for a run on a grid of these `cells`.
+    ///
+    /// # Errors
+    /// If there is none, it is damaged, or it has another problem, another method or other cells.
+    pub fn read_grid(&self, problem: &Problem, cells: &[usize]) -> Result<Solution, Error> {
+        let solution = super::assemble(&self.path, self.manifest_for(problem)?, problem)?;
+        let Some(saved) = solution.cells() else {
+            refuse!("cannot resume with another method: it was a network, now a grid")
+        };
+        crate::grid::expect_same_cells(&saved, cells).map(|()| solution)
+    }
+
+    fn manifest_for(&self, problem: &Problem) -> Result<Manifest, Error> {
         let manifest = super::finished_manifest(&self.path)?;
         let listed = manifest.files.contains_key(PROBLEM.name);
         let text = if listed { manifest.verified(&self.path, PROBLEM)? } else { Vec::new() };
-        expect_same_problem(&String::from_utf8_lossy(&text), problem)?;
-        manifest.settings.expect_same(settings, manifest.format_version)?;
-        super::assemble(&self.path, manifest, problem)
+        expect_same_problem(&String::from_utf8_lossy(&text), problem).map(|()| manifest)
+    }
+
+    /// Adds the certificate of `solution` to the folder's run, and changes nothing else.
+    ///
+    /// # Errors
+    /// If the folder holds another run, or the disk fails.
+    pub fn save_certificate(&self, solution: &Solution) -> Result<(), Error> {
+        let manifest = super::finished_manifest(&self.path)?;
+        let (part, bytes) = files_of(solution).swap_remove(0);
+        if manifest.files.get(part.name) != Some(&Digest::of(&bytes)) {
+            refuse!("{} holds another run than the one that was certified", self.path.display());
+        }
+        let manifest = Manifest { certificate: solution.certificate().cloned(), ..manifest };
+        self.draft(MANIFEST, &[&manifest.to_bytes()])?;
+        MANIFEST.publish(&self.path)
     }
 
     /// Saves `solution` in place of any run that the folder holds, and removes the checkpoint.
@@ -129,22 +203,38 @@ impl RunFolder {
     /// # Errors
     /// If the disk fails. The old run and the checkpoint are then kept.
     pub fn save(&self, solution: &Solution) -> Result<(), Error> {
-        let files = files_of(solution);
-        let drafted =
-            files.iter().try_for_each(|(part, bytes)| part.write_draft(&self.path, &[bytes]));
+        let (files, before) = (files_of(solution), listed(&self.path));
+        self.expect_room_for(solution.problem())?;
+        let drafted = files.iter().try_for_each(|(part, bytes)| self.draft(*part, &[bytes]));
         disk::sync(&self.path);
         let committed = drafted.and_then(|()| MANIFEST.publish(&self.path));
         committed.and(self.tidy())?;
-        if !files.iter().any(|(part, _)| part.name == PROBLEM.name) {
-            disk::remove(&PROBLEM.path(&self.path))?;
+        let is_kept = |part: &Part| files.iter().any(|(kept, _)| kept.name == part.name);
+        for part in CONTENTS
+            .iter()
+            .filter(|part| !is_kept(part) && (part.name != DATA.name || before.contains(part.name)))
+        {
+            disk::remove(&part.path(&self.path))?;
         }
         disk::remove(&CHECKPOINT.path(&self.path))
     }
 
+    /// Refuses to overwrite a `data.npz` of the user's, which is a likely name, with the data of `problem`.
+    fn expect_room_for(&self, problem: &Problem) -> Result<(), Error> {
+        let path = DATA.path(&self.path);
+        if problem.has_data() && path.exists() && !listed(&self.path).contains(DATA.name) {
+            return Err(in_the_way(&path));
+        }
+        Ok(())
+    }
+
     /// Gives the drafts of a committed save their names, and removes all others.
     fn tidy(&self) -> Result<(), Error> {
-        let parts = [WEIGHTS, PROBLEM, MANIFEST, CHECKPOINT];
-        for part in parts.into_iter().filter(|part| part.draft(&self.path).exists()) {
+        for part in CONTENTS
+            .into_iter()
+            .chain([MANIFEST, CHECKPOINT])
+            .filter(|part| part.draft(&self.path).exists())
+        {
             let manifest = Manifest::read(&self.path).ok().flatten();
             match manifest.and_then(|manifest| manifest.draft_of(&self.path, part)) {
                 Some(_) => part.publish(&self.path)?,
@@ -167,69 +257,40 @@ fn expect_no_foreign_files(folder: &Path) -> Result<(), Error> {
     let was_ours = folder.join(LOCK).exists();
     let has_run = start(MANIFEST).is_some_and(|bytes| {
         bytes.starts_with(SIGNATURE)
-            || was_ours && (SIGNATURE.starts_with(&bytes) || WEIGHTS.path(folder).is_file())
+            || was_ours
+                && (SIGNATURE.starts_with(&bytes)
+                    || [WEIGHTS, GRID].iter().any(|part| part.path(folder).is_file()))
     });
     let has_checkpoint =
         start(CHECKPOINT).is_some_and(|bytes| was_ours || bytes.starts_with(CHECKPOINT_SIGNATURE));
-    let owners =
-        [(MANIFEST, has_run), (PROBLEM, has_run), (WEIGHTS, has_run), (CHECKPOINT, has_checkpoint)];
+    let owners = [
+        (MANIFEST, has_run),
+        (PROBLEM, has_run),
+        (WEIGHTS, has_run),
+        (GRID, has_run),
+        (CHECKPOINT, has_checkpoint),
+    ];
     let is_in_the_way = |&(part, is_ours): &(Part, bool)| {
         fs::symlink_metadata(part.path(folder)).is_ok_and(|about| !is_ours || about.is_dir())
     };
-    match owners.into_iter().find(is_in_the_way) {
-        None => Ok(()),
-        Some((part, _)) => refuse!(
-            "{} is not part of a run, and saving would overwrite it; move it, or choose another folder",
-            part.path(folder).display()
-        ),
-    }
+    owners
+        .into_iter()
+        .find(is_in_the_way)
+        .map_or(Ok(()), |(part, _)| Err(in_the_way(&part.path(folder))))
 }
 
-fn expect_same_problem(saved: &str, asked: &Problem) -> Result<(), Error> {
-    // Format version 1 kept nothing of a problem in Rust.
-    if saved.is_empty() && asked.to_toml().is_none() {
-        return Ok(());
-    }
-    // A table forgets the order of the states and the controls.
-    let columns = |problem: &Problem| {
-        problem.system().map(|system| [system.state_names(), system.input_names()].concat())
-    };
-    let before =
-        asked.system().and_then(|_| Problem::parse(saved, PROBLEM.name, &Overrides::new()).ok());
-    if let Some((was, now)) =
-        before.as_ref().and_then(columns).zip(columns(asked)).filter(|(was, now)| was != now)
-    {
-        refuse!(
-            "cannot resume with another problem: its variables were {}, now {}",
-            was.join(", "),
-            now.join(", ")
-        );
-    }
-    let [saved, asked] = [saved, &problem_text(asked).unwrap_or_default()]
-        .map(|text| text.parse::<toml::Table>().unwrap_or_default());
-    let changes = differences("", &saved, &asked);
-    if !changes.is_empty() {
-        refuse!("cannot resume with another problem: {}", changes.join("; "));
-    }
-    Ok(())
+fn in_the_way(path: &Path) -> Error {
+    Error::Input(format!(
+        "{} is not part of a run, and saving would overwrite it; move it, or choose another folder",
+        path.display()
+    ))
 }
 
-fn differences(prefix: &str, saved: &toml::Table, asked: &toml::Table) -> Vec<String> {
-    // These do not shape the training, but for `[train]`, whose effect is compared as settings.
-    let at_top = matches!(prefix, "" | "recorded.");
-    let ignored: &[&str] = if at_top { &["name", "description", "exact", "train"] } else { &[] };
-    let keys: BTreeSet<&String> =
-        saved.keys().chain(asked.keys()).filter(|key| !ignored.contains(&key.as_str())).collect();
-    let shown = |value: Option<&toml::Value>| match value.map(ToString::to_string) {
-        Some(text) if text.chars().count() > 60 => text.chars().take(60).chain(['…']).collect(),
-        text => text.unwrap_or_else(|| "unset".into()),
-    };
-    let describe = |key: &String| match (saved.get(key), asked.get(key)) {
-        (Some(toml::Value::Table(saved)), Some(toml::Value::Table(asked))) => {
-            differences(&format!("{prefix}{key}."), saved, asked)
-        }
-        (saved, asked) if saved == asked => Vec::new(),
-        (saved, asked) => vec![format!("{prefix}{key} was {}, now {}", shown(saved), shown(asked))],
-    };
-    keys.into_iter().flat_map(describe).collect()
+/// The files that the folder's manifest lists.
+fn listed(folder: &Path) -> BTreeSet<String> {
+    Manifest::read(folder)
+        .ok()
+        .flatten()
+        .map(|manifest| manifest.files.into_keys().collect())
+        .unwrap_or_default()
 }

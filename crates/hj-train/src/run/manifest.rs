@@ -3,7 +3,7 @@
 use super::disk::{MANIFEST, Part, damaged};
 use crate::error::refuse;
 use crate::path::{Bounds, Scaling};
-use crate::{Error, FORMAT_VERSION, LossRecord, Settings};
+use crate::{Certificate, Error, FORMAT_VERSION, LossRecord, Settings};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -20,13 +20,18 @@ pub(super) struct Manifest {
     pub format_version: u32,
     pub written_by: String,
     pub files: BTreeMap<String, Digest>,
-    pub settings: Settings,
-    pub scaling: Scaling,
-    /// Version 1 has neither of these.
+    /// A grid has neither of these.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub settings: Option<Settings>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scaling: Option<Scaling>,
+    /// Version 1 has none of the next three.
     #[serde(default, rename = "known")]
     pub bounds: Bounds,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub failure: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub certificate: Option<Certificate>,
     pub history: Vec<LossRecord>,
 }
 

@@ -4,19 +4,21 @@
 //! until then the old run is untouched, and from then on its checksums pick out the new files, under
 //! whichever name they have.
 
+mod changes;
 mod disk;
 mod folder;
 mod manifest;
 #[cfg(test)]
 mod tests;
 
-pub use folder::RunFolder;
+pub use {disk::is_unsupported, folder::RunFolder};
 
 use crate::error::refuse;
 use crate::network::{Fitted, Weights};
+use crate::solution::Field;
 use crate::{Error, FORMAT_VERSION, Solution};
-use disk::{CHECKPOINT, MANIFEST, PROBLEM, WEIGHTS, damaged};
-use hj_problems::{Overrides, Problem};
+use disk::{CHECKPOINT, DATA, GRID, MANIFEST, PROBLEM, WEIGHTS, damaged};
+use hj_problems::{Overrides, Problem, grid::Frames};
 use manifest::{Digest, Manifest};
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -54,8 +56,13 @@ impl Solution {
             return Err(unreadable(&"it was Rust code, and is not saved"));
         }
         let text = manifest.verified(folder, PROBLEM)?;
-        let problem =
-            Problem::parse(&String::from_utf8_lossy(&text), PROBLEM.name, &Overrides::new());
+        let mut overrides = Overrides::new();
+        if manifest.files.contains_key(DATA.name) {
+            overrides = overrides
+                .packed_data(&manifest.verified(folder, DATA)?)
+                .map_err(|error| damaged(&DATA.path(folder), error))?;
+        }
+        let problem = Problem::parse(&String::from_utf8_lossy(&text), PROBLEM.name, &overrides);
         assemble(folder, manifest, &problem.map_err(|error| unreadable(&error))?)
     }
 
@@ -86,6 +93,18 @@ fn tensor_name(slab: usize, layer: usize) -> String {
 }
 
 fn assemble(folder: &Path, manifest: Manifest, problem: &Problem) -> Result<Solution, Error> {
+    let field = match manifest.files.contains_key(GRID.name) {
+        true => {
+            let frames = Frames::from_bytes(problem, &manifest.verified(folder, GRID)?);
+            Field::grid(problem, frames.map_err(|error| damaged(&GRID.path(folder), error))?)
+        }
+        false => Field::Network(networks(folder, &manifest, problem)?.into()),
+    };
+    let Manifest { failure, history, certificate, .. } = manifest;
+    Ok(Solution { field, certificate, history: history.into(), failure })
+}
+
+fn networks(folder: &Path, manifest: &Manifest, problem: &Problem) -> Result<Fitted, Error> {
     let path = WEIGHTS.path(folder);
     let mut tensors = hj_nn::from_safetensors(&manifest.verified(folder, WEIGHTS)?)
         .map_err(|error| damaged(&path, error))?;
@@ -96,10 +115,11 @@ fn assemble(folder: &Path, manifest: Manifest, problem: &Problem) -> Result<Solu
     if let Some(stray) = tensors.keys().next() {
         return Err(damaged(&path, format!("the tensor `{stray}` belongs to no slab")));
     }
-    let Manifest { settings, scaling, bounds, failure, history, .. } = manifest;
-    let fitted = Fitted::new(problem, &settings, (scaling, bounds), slabs);
-    let fitted = fitted.map_err(|error| damaged(&MANIFEST.path(folder), error))?.into();
-    Ok(Solution { fitted, history: history.into(), failure })
+    let Manifest { settings: Some(settings), scaling: Some(scaling), bounds, .. } = manifest else {
+        return Err(damaged(&MANIFEST.path(folder), "it has no settings or no scaling"));
+    };
+    Fitted::new(problem, settings, (scaling.clone(), *bounds), slabs)
+        .map_err(|error| damaged(&MANIFEST.path(folder), error))
 }
 
 /// The problem as it is saved, unless it was recorded from code and is too large.
@@ -109,11 +129,17 @@ fn problem_text(problem: &Problem) -> Option<String> {
 
 /// The files of a solution, with the manifest last.
 fn files_of(solution: &Solution) -> Vec<(disk::Part, Vec<u8>)> {
-    let (Fitted { network, slabs }, mut tensors) = (&*solution.fitted, BTreeMap::new());
-    for (slab, layers) in slabs.iter().enumerate() {
-        tensors.extend((0..).map(|layer| tensor_name(slab, layer)).zip(layers.clone()));
-    }
-    let mut files = vec![(WEIGHTS, hj_nn::to_safetensors(&tensors))];
+    let (mut files, network) = match &solution.field {
+        Field::Grid(grid) => (vec![(GRID, grid.frames.to_bytes())], None),
+        Field::Network(fitted) => {
+            let mut tensors = BTreeMap::new();
+            for (slab, layers) in fitted.slabs.iter().enumerate() {
+                tensors.extend((0..).map(|layer| tensor_name(slab, layer)).zip(layers.clone()));
+            }
+            (vec![(WEIGHTS, hj_nn::to_safetensors(&tensors))], Some(&fitted.network))
+        }
+    };
+    files.extend(solution.problem().packed_data().map(|bytes| (DATA, bytes)));
     files.extend(problem_text(solution.problem()).map(|text| (PROBLEM, text.into_bytes())));
     let digests = files.iter().map(|(part, bytes)| (part.name.to_owned(), Digest::of(bytes)));
     let manifest = Manifest {
@@ -121,9 +147,10 @@ fn files_of(solution: &Solution) -> Vec<(disk::Part, Vec<u8>)> {
         format_version: FORMAT_VERSION,
         written_by: concat!("hj ", env!("CARGO_PKG_VERSION")).into(),
         files: digests.collect(),
-        settings: solution.settings().clone(),
-        scaling: network.equation.scaling.clone(),
-        bounds: network.equation.bounds,
+        settings: network.map(|network| network.settings.clone()),
+        scaling: network.map(|network| network.equation.scaling.clone()),
+        bounds: network.map(|network| network.equation.bounds).unwrap_or_default(),
+        certificate: solution.certificate().cloned(),
         failure: solution.failure().map(Into::into),
         history: solution.history().to_vec(),
     };

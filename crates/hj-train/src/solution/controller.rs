@@ -40,7 +40,7 @@ impl Solution {
         })
     }
 
-    pub(super) fn system(&self) -> Result<&System, Error> {
+    pub(crate) fn system(&self) -> Result<&System, Error> {
         let Some(system) = self.problem().system() else {
             refuse!(
                 "this problem has a `hamiltonian` and no [dynamics], so it has no controls to give"
@@ -56,7 +56,22 @@ impl Controller {
     /// # Errors
     /// Unless `points` has `d + 1` columns of finite numbers, at which the inputs are finite.
     pub fn inputs(&mut self, points: ArrayView2<f64>) -> Result<Array2<f64>, Error> {
-        self.program.set(self.ports[1], &self.evaluator.gradients(points)?.p)?;
+        let costates = self.costates(points)?;
+        self.inputs_for(points, &costates)
+    }
+
+    /// The gradients that it steers by.
+    pub(super) fn costates(&mut self, points: ArrayView2<f64>) -> Result<Array2<f64>, Error> {
+        Ok(self.evaluator.gradients(points)?.p)
+    }
+
+    /// The inputs if the gradients were `costates`.
+    pub(super) fn inputs_for(
+        &mut self,
+        points: ArrayView2<f64>,
+        costates: &Array2<f64>,
+    ) -> Result<Array2<f64>, Error> {
+        self.program.set(self.ports[1], costates)?;
         Ok(self.choose(points)?.to_owned())
     }
 

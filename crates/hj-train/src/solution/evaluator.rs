@@ -1,7 +1,7 @@
 //! A solution compiled for evaluation.
 
 use super::obstacles::Obstacles;
-use super::{Gradients, Reader, Solution};
+use super::{Gradients, Solution, field::Reader};
 use crate::Error;
 use crate::error::refuse;
 use ndarray::{Array1, Array2, ArrayView2, Axis, aview1};
@@ -17,7 +17,7 @@ const BLOCKS_A_THREAD: usize = 4;
 /// A compiled [`Solution`]. It owns what it needs, so the lifetime is `'static` and restricts nothing.
 #[derive(Debug)]
 pub struct Evaluator<'s> {
-    solution: Solution,
+    pub(super) solution: Solution,
     steers: bool,
     reader: Reader,
     obstacles: Option<Obstacles>,
@@ -35,7 +35,7 @@ impl Solution {
 
     /// If it `steers`, its gradient is the one to steer by, which is not 0 on a flat bound.
     pub(super) fn compile(&self, steers: bool) -> Result<Evaluator<'static>, Error> {
-        let (solution, reader) = (self.clone(), self.reader(steers)?);
+        let (solution, reader) = (self.clone(), self.field.reader(steers)?);
         let obstacles = Obstacles::new(self.problem())?;
         Ok(Evaluator { solution, steers, reader, obstacles, lifetime: PhantomData })
     }

@@ -1,19 +1,25 @@
-//! A solution, as one function of `(x, t)`: its values, and the paths that it steers. Only this file
-//! knows that a network is behind it.
+//! A solution, as one function of `(x, t)`: its values, and the paths that it steers. Only
+//! `field.rs` knows what is behind it.
 
+mod arrival;
+mod certificate;
 mod controller;
+mod driver;
 mod evaluator;
+mod field;
 mod obstacles;
 mod refine;
+mod response;
 mod simulate;
 mod trace;
 mod tracer;
 
+pub use certificate::Certificate;
 pub(crate) use refine::{Effort, Search};
 pub use simulate::{Outcome, Simulation, Simulator};
 pub use {controller::Controller, evaluator::Evaluator, refine::Refiner, trace::Trace};
+pub(crate) use {field::Field, response::Responder};
 
-use crate::network::{Fitted, Reader};
 use crate::plan::Probe;
 use crate::{Error, Settings};
 use hj_problems::Problem;
@@ -27,7 +33,8 @@ const SLACK: f64 = 1e-6;
 /// Outside the domain and the time span its values mean nothing: see [`covers`](Self::covers).
 #[derive(Debug, Clone)]
 pub struct Solution {
-    pub(crate) fitted: Arc<Fitted>,
+    pub(crate) field: Field,
+    pub(crate) certificate: Option<Certificate>,
     pub(crate) history: Arc<[LossRecord]>,
     pub(crate) failure: Option<String>,
 }
@@ -57,14 +64,24 @@ pub struct Gradients {
 }
 
 impl Solution {
-    /// The problem that it solves.
-    pub fn problem(&self) -> &Problem {
-        &self.fitted.network.equation.problem
+    pub(crate) fn new(field: Field) -> Self {
+        Self { field, certificate: None, history: Arc::default(), failure: None }
     }
 
-    /// The settings that it was trained with.
+    /// The problem that it solves.
+    pub fn problem(&self) -> &Problem {
+        self.field.problem()
+    }
+
+    /// The settings that it was trained with. For a grid they say nothing.
     pub fn settings(&self) -> &Settings {
-        &self.fitted.network.settings
+        self.field.settings()
+    }
+
+    /// The cells along each axis, if it is a grid and no network.
+    pub fn cells(&self) -> Option<Vec<usize>> {
+        let Field::Grid(grid) = &self.field else { return None };
+        Some(grid.frames.cells())
     }
 
     /// The loss over the course of training.
@@ -96,11 +113,10 @@ impl Solution {
     /// Within how many half widths of the centre its gradient is fit to steer by, if beyond the domain.
     fn steers_within(&self, probe: &Probe) -> Option<f64> {
         let settings = self.settings();
+        if let Field::Grid(_) = self.field {
+            return Some(f64::INFINITY);
+        }
         (settings.lookback < 1.0 && settings.follow > 0.0).then(|| probe.trusted_distance(settings))
-    }
-
-    fn reader(&self, steers: bool) -> Result<Reader, Error> {
-        Reader::new(&self.fitted, steers)
     }
 
     /// `u` at each point.

@@ -1,14 +1,11 @@
 //! Drives the true dynamics with a solution's controller.
 
+use super::driver::{Drive, Driver, Holds};
 use super::{Controller, Solution};
 use crate::error::refuse;
-use crate::path::{Characteristic, Equation, Rounding, Scaling, State, Walk, Window};
 use crate::plan::Probe;
-use crate::tables::{fields, set_all};
-use crate::{Error, Scheme, Watcher};
-use hj_ad::{Program, Tape, Var, VarId};
-use hj_problems::control::Goal;
-use ndarray::{Array1, Array2, ArrayView2, Axis, aview1, concatenate, s};
+use crate::{Error, Watcher};
+use ndarray::{Array1, Array2, ArrayView2, Axis, aview1, s};
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -58,21 +55,6 @@ pub struct Simulation {
     pub outcome: Outcome,
 }
 
-fields! {
-    /// Paths on their way.
-    struct Drive {
-        position,
-        inputs,
-        time,
-        action,
-        weight,
-        floor,
-        ceiling,
-        /// What the path is worth if it ends here.
-        worth,
-    }
-}
-
 impl Solution {
     /// Starts setting up simulations, with a hold of a hundredth of `t_end`.
     ///
@@ -104,10 +86,13 @@ impl Simulator {
         let (start, mut rows) = ([x, &[t]].concat(), Vec::new());
         let start = aview1(&start).insert_axis(Axis(0));
         self.expect_sound(start)?;
-        let outcomes = Driver::new(self)?.drive(start, |drive, done| {
+        let (mut driver, mut controller) = self.compile()?;
+        let visit = |drive: &Drive<_>, done| {
             rows.push(drive.clone());
             self.watcher.report(done)
-        })?;
+        };
+        let outcomes =
+            expect_finite(start, driver.drive(start, |_, at| controller.inputs(at), visit)?)?;
         let table = |field: fn(&Drive<Array2<f64>>) -> ArrayView2<f64>| {
             ndarray::concatenate(Axis(0), &Vec::from_iter(rows.iter().map(field))).expect("alike")
         };
@@ -124,6 +109,24 @@ impl Simulator {
     /// If a start has the wrong length or its time is outside the horizon, the step is not positive or
     /// is too short, or a path is not finite.
     pub fn outcomes(&self, starts: ArrayView2<f64>) -> Result<Vec<Outcome>, Error> {
+        expect_finite(starts, self.outcomes_or_lost(starts)?)
+    }
+
+    /// The time for which the inputs are held, and the RK4 steps in it.
+    pub(crate) fn stepping(&self) -> (f64, usize) {
+        let t_end = self.solution.problem().t_end();
+        let (hold, in_all) =
+            (self.hold.min(t_end), STEPS.0.max(STEPS.1 * self.stiffness).min(HOLDS.1));
+        (hold, (hold / t_end * in_all - super::SLACK).ceil().max(1.0) as usize)
+    }
+
+    fn compile(&self) -> Result<(Driver, Controller), Error> {
+        let (hold, steps) = self.stepping();
+        Ok((Driver::new(&self.solution, Holds::Length(hold), steps)?, self.solution.controller()?))
+    }
+
+    /// As [`outcomes`](Self::outcomes), but a path that is not finite fails, with the value NaN.
+    pub(crate) fn outcomes_or_lost(&self, starts: ArrayView2<f64>) -> Result<Vec<Outcome>, Error> {
         self.expect_sound(starts)?;
         let rows = starts.nrows().div_ceil(rayon::current_num_threads()).clamp(1, BLOCK_ROWS);
         let (blocks, finished) =
@@ -131,9 +134,11 @@ impl Simulator {
         let report = |done: f64| {
             self.watcher.report((finished.load(Relaxed) as f64 + done) / blocks.len() as f64)
         };
-        let drive = |driver: &mut Option<Driver>, block: &ArrayView2<f64>| {
-            let own = driver.take().map_or_else(|| Driver::new(self), Ok)?;
-            let outcomes = driver.insert(own).drive(block.view(), |_, done| report(done));
+        let drive = |compiled: &mut Option<_>, block: &ArrayView2<f64>| {
+            let own = compiled.take().map_or_else(|| self.compile(), Ok)?;
+            let (driver, controller) = compiled.insert(own);
+            let outcomes =
+                driver.drive(block.view(), |_, at| controller.inputs(at), |_, done| report(done));
             finished.fetch_add(1, Relaxed);
             outcomes
         };
@@ -154,6 +159,8 @@ impl Simulator {
                 "a start has {} coordinates, but the dimension is {dim}",
                 starts.ncols().max(1) - 1
             );
+        } else if let Some(at) = starts.iter().position(|entry| !entry.is_finite()) {
+            refuse!("point {} is not finite", at / (dim + 1) + 1);
         } else if let Some(row) = starts.column(dim).iter().position(is_late) {
             refuse!(
                 "point {}: the time to go is {}, outside 0 to {t_end}",
@@ -165,122 +172,12 @@ impl Simulator {
     }
 }
 
-/// The controller and one step of the dynamics, compiled.
-struct Driver {
-    controller: Controller,
-    goal: Goal,
-    hold: f64,
-    /// The RK4 steps in a hold.
-    steps: usize,
-    program: Program<f64>,
-    widths: Drive<usize>,
-    now: Drive<VarId>,
-    length: VarId,
-    next: Drive<VarId>,
-}
-
-impl Driver {
-    fn new(&Simulator { ref solution, hold, stiffness, .. }: &Simulator) -> Result<Self, Error> {
-        let (tape, problem, system) = (Tape::new(), solution.problem(), solution.system()?);
-        let equation = &Equation::new(problem, Scaling::identity(problem.dim()));
-        let [time, action, weight, floor, ceiling, worth] = [1; _];
-        let (position, inputs) = (problem.dim(), system.input_columns());
-        let widths = Drive { position, inputs, time, action, weight, floor, ceiling, worth };
-        let (now, length) = (widths.map(|cols| tape.batch_input(cols)), tape.batch_input(1));
-        let Drive { position, inputs, time, action, weight, floor, ceiling, .. } = now;
-        let zero = tape.scalar(0.0);
-        let start = Characteristic {
-            state: State { position, costate: zero, time, action, weight },
-            inside: None,
-        };
-        let rate = |at| true_rate(equation, at, inputs);
-        let walk = Walk::new(start, 1, |_, path| path.step(equation, Scheme::Rk4, length, &rate));
-        let window = walk.window(equation, Window { floor, ceiling }, Rounding::Sharp);
-        let (State { position, time, action, weight, .. }, Window { floor, ceiling }) =
-            (walk.end.state, window);
-        // A tube ends on its obstacles as they are now, and a cost on its final cost.
-        let obstacles =
-            equation.stated_obstacles(position, time, Rounding::Sharp).into_iter().flatten();
-        let at_end = obstacles.reduce(Var::max).unwrap_or_else(|| equation.initial(position));
-        let worth = window.hold(walk.cost(equation, at_end));
-        let next = Drive { position, inputs, time, action, weight, floor, ceiling, worth };
-        let hold = hold.min(problem.t_end());
-        Ok(Self {
-            controller: solution.controller()?,
-            goal: system.goal(),
-            hold,
-            steps: (hold / problem.t_end() * STEPS.0.max(STEPS.1 * stiffness).min(HOLDS.1)).ceil()
-                as usize,
-            program: Program::new(&Vec::from_iter(next.iter().copied()))?,
-            widths,
-            now: now.map(Var::id),
-            length: length.id(),
-            next: next.map(Var::id),
-        })
-    }
-
-    /// Drives from `starts`, and shows `visit` the paths at each hold, with the share that is done.
-    fn drive(
-        &mut self,
-        starts: ArrayView2<f64>,
-        mut visit: impl FnMut(&Drive<Array2<f64>>, f64) -> Result<(), Error>,
-    ) -> Result<Vec<Outcome>, Error> {
-        let mut drive = self.widths.map(|cols| Array2::zeros((starts.nrows(), cols)));
-        let (positions, times) = starts.split_at(Axis(1), self.widths.position);
-        (drive.position, drive.time) = (positions.to_owned(), times.to_owned());
-        drive.weight.fill(1.0);
-        drive.floor.fill(f64::NEG_INFINITY);
-        drive.ceiling.fill(f64::INFINITY);
-        let holds =
-            (times.fold(0.0, |a: f64, &b| a.max(b)) / self.hold - super::SLACK).ceil() as usize;
-        let mut decided_at = vec![None; starts.nrows()];
-        for hold in 0..=holds {
-            // The first hold has no length: it only finds the worth of ending at once.
-            let left = times
-                .mapv(|t| if hold == holds { 0.0 } else { (t - hold as f64 * self.hold).max(0.0) });
-            self.program.set(self.length, &((&drive.time - &left) / self.steps as f64))?;
-            for _ in 0..self.steps {
-                set_all(&mut self.program, self.now.iter(), drive.iter())?;
-                self.program.run()?;
-                drive = self.next.map(|output| self.program.output(output).to_owned());
-            }
-            drive.time = left;
-            let is_lost =
-                |&row: &usize| !(drive.position.row(row).sum() + drive.worth[[row, 0]]).is_finite();
-            if let Some(row) = (0..starts.nrows()).find(is_lost) {
-                let (start, time) = (positions.row(row), drive.time[[row, 0]]);
-                return Err(Error::Diverged(format!(
-                    "the path from {start} is not finite by t = {time}"
-                )));
-            }
-            for ((decided, &worth), &time) in
-                decided_at.iter_mut().zip(&drive.worth).zip(&drive.time)
-            {
-                *decided = decided.or((self.goal != Goal::Cost && worth <= 0.0).then_some(time));
-            }
-            let inputs =
-                self.controller.inputs(concatenate![Axis(1), drive.position, drive.time].view())?;
-            drive.inputs.slice_mut(s![.., ..inputs.ncols()]).assign(&inputs);
-            visit(&drive, hold as f64 / (holds + 1) as f64)?;
-        }
-        let outcome = |(&value, decided_at)| Outcome {
-            value,
-            success: self.goal.succeeds(value),
-            decided_at,
-        };
-        Ok(drive.worth.iter().zip(decided_at).map(outcome).collect())
-    }
-}
-
-/// The rate of change of a path whose `inputs` are held.
-fn true_rate<'t>(equation: &Equation, at: State<'t>, inputs: Var<'t>) -> State<'t> {
-    let (system, x) =
-        (equation.problem.system().expect("a control problem"), equation.position(at.position));
-    State {
-        position: system.rates(x, inputs, at.time),
-        costate: at.costate,
-        time: x.tape().scalar(-1.0),
-        action: system.running_cost(x, inputs, at.time) * at.weight,
-        weight: at.weight * -equation.discount(),
-    }
+fn expect_finite(starts: ArrayView2<f64>, outcomes: Vec<Outcome>) -> Result<Vec<Outcome>, Error> {
+    let Some(row) = outcomes.iter().position(|outcome| outcome.value.is_nan()) else {
+        return Ok(outcomes);
+    };
+    Err(Error::Diverged(format!(
+        "the path from {} blows up, or leaves where the problem is defined",
+        starts.slice(s![row, ..-1])
+    )))
 }

@@ -2,8 +2,8 @@
 
 use super::checkpoint::{self, FORMAT_VERSION, Memory};
 use super::loss::{ExtraLoss, Terms};
-use super::slab::Slab;
 use super::trainer::{MAX_RETRIES, Trainer};
+use super::{device, pace::Pace, slab::Slab, warm};
 use crate::error::refuse;
 use crate::network::Network;
 use crate::plan::Recipe;
@@ -26,6 +26,9 @@ pub struct TrainerBuilder<'a> {
     problem: Problem,
     options: Options,
     device: Device,
+    /// Whether the device is taken only if it is faster than the CPU.
+    is_on_trial: bool,
+    start: Option<Solution>,
     checkpoint: Option<&'a [u8]>,
     extra_losses: Vec<ExtraLoss>,
     watcher: Watcher,
@@ -34,11 +37,14 @@ pub struct TrainerBuilder<'a> {
 impl Trainer {
     /// Starts setting up a run on `problem`.
     pub fn builder(problem: &Problem) -> TrainerBuilder<'static> {
-        let (options, device, checkpoint, extra_losses, watcher) = Default::default();
+        let (options, device, is_on_trial, start, checkpoint, extra_losses, watcher) =
+            Default::default();
         TrainerBuilder {
             problem: problem.clone(),
             options,
             device,
+            is_on_trial,
+            start,
             checkpoint,
             extra_losses,
             watcher,
@@ -54,7 +60,18 @@ impl<'a> TrainerBuilder<'a> {
 
     /// Where to train. The default is the CPU.
     pub fn device(self, device: &Device) -> Self {
-        Self { device: device.clone(), ..self }
+        Self { device: device.clone(), is_on_trial: false, ..self }
+    }
+
+    /// Trains on `device` only if a short timing finds it faster than the CPU. A resumed run keeps its choice.
+    pub fn faster_of_cpu_and(self, device: &Device) -> Self {
+        Self { device: device.clone(), is_on_trial: true, ..self }
+    }
+
+    /// Starts from the network of a nearby problem's solution, whose shape it takes. By default it
+    /// then trains for under a third as long as that did.
+    pub fn start_from(self, solution: &Solution) -> Self {
+        Self { start: Some(solution.clone()), ..self }
     }
 
     /// Goes on from the bytes of [`Trainer::checkpoint`], to the same bits as an unbroken run.
@@ -83,10 +100,30 @@ impl<'a> TrainerBuilder<'a> {
     /// If a setting is out of range or does not suit the problem, the checkpoint is damaged or has
     /// other settings, or the device fails.
     pub fn build(self) -> Result<Trainer, Error> {
-        let Self { problem, options, device, checkpoint, extra_losses, watcher } = self;
+        let Self {
+            problem,
+            options,
+            mut device,
+            is_on_trial,
+            start,
+            checkpoint,
+            extra_losses,
+            watcher,
+        } = self;
         let blind = problem.without_exact();
-        let mut recipe = Recipe::choose(&blind, &options.or(Options::from_problem(&problem)?))?;
+        let mut options = options.or(Options::from_problem(&problem)?);
+        let start = start
+            .as_ref()
+            .map(|start| warm::weights(start, &problem).map(|weights| (start, weights)))
+            .transpose()?;
+        if let Some((start, _)) = start {
+            options = warm::options(start, options);
+        }
+        let mut recipe = Recipe::choose(&blind, &options)?;
         let mut memory = Memory { version: FORMAT_VERSION, ..Memory::default() };
+        if checkpoint.is_some_and(|bytes| bytes.starts_with(crate::grid::SIGNATURE)) {
+            refuse!("cannot resume with another method: it was a grid, now a network");
+        }
         let saved = checkpoint.map(checkpoint::read).transpose()?;
         if let Some((header, _, remembered)) = &saved {
             header.settings.expect_same(&recipe.settings, remembered.version)?;
@@ -102,7 +139,23 @@ impl<'a> TrainerBuilder<'a> {
         if done > slabs || !fits || memory.log.retries > MAX_RETRIES {
             refuse!("the checkpoint does not fit its settings");
         }
-        let reasons = recipe.reasons();
+        let mut reasons = recipe.reasons();
+        if start.is_some_and(|(_, weights)| slabs > 1 || !network.takes(weights)) {
+            refuse!(
+                "cannot start from that run: it needs one slab, and a network of the same shape, which these settings or formulas do not give"
+            );
+        }
+        if is_on_trial && device.simd().is_none() {
+            let kept =
+                memory.log.on_gpu.map(|on_gpu| (on_gpu, "the device that it began on".into()));
+            let (on_gpu, why) =
+                kept.unwrap_or_else(|| device::prefers(&device, &recipe, &extra_losses));
+            (memory.log.on_gpu, device) =
+                (Some(on_gpu), if on_gpu { device } else { Device::cpu() });
+            reasons.push(why);
+        } else if is_on_trial && memory.log.on_gpu == Some(true) {
+            reasons.push("the CPU, since the GPU that it began on is not to be had".into());
+        }
         let mut slab =
             Slab::new(recipe, extra_losses, device, &memory.finished[..done.min(slabs - 1)])?;
         if let Some((header, mut now, _)) = saved {
@@ -114,8 +167,17 @@ impl<'a> TrainerBuilder<'a> {
                 slab.restore(state)?;
             }
         } else {
+            start.into_iter().try_for_each(|(_, weights)| slab.start_from(weights))?;
             (memory.last_good, memory.last_round) = (slab.snapshot()?, slab.snapshot()?);
         }
-        Ok(Trainer { problem, reasons, slab, memory, watcher, failure: None })
+        Ok(Trainer {
+            problem,
+            reasons,
+            slab,
+            memory,
+            watcher,
+            pace: Pace::default(),
+            failure: None,
+        })
     }
 }

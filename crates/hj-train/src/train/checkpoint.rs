@@ -42,6 +42,9 @@ pub(super) struct Log {
     pub steps_before: usize,
     /// The least loss that a round of this slab has ended with.
     pub best_loss: Option<f64>,
+    /// Whether a timing chose the GPU, if there was one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub on_gpu: Option<bool>,
 }
 
 #[derive(Serialize, Deserialize)]

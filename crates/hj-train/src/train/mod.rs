@@ -2,13 +2,16 @@
 
 mod builder;
 mod checkpoint;
+mod device;
 mod diagnosis;
 mod loss;
+mod pace;
 mod rounds;
 mod sampler;
 mod slab;
 mod targets;
 mod trainer;
+mod warm;
 
 pub use builder::{TrainerBuilder, solve};
 pub use checkpoint::FORMAT_VERSION;

@@ -43,7 +43,7 @@ pub(crate) struct Round {
 impl Round {
     /// The round that holds `step`.
     pub fn at(settings: &Settings, step: usize) -> Self {
-        let (mut index, mut start, mut len) = (0, 0, settings.first_round);
+        let (mut index, mut start, mut len) = (settings.head_start as i32, 0, settings.first_round);
         loop {
             // What is too short for another round goes to this one.
             let end = if start + 2 * len > settings.steps { settings.steps } else { start + len };
@@ -52,6 +52,10 @@ impl Round {
             }
             (index, start, len) = (index + 1, end, 2 * len);
         }
+    }
+
+    pub fn index(self) -> usize {
+        self.index as usize
     }
 
     /// The step at which the slab ends if it settles as soon as it can.

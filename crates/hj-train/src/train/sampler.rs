@@ -12,7 +12,12 @@ const PADDING: (f64, f64) = (0.02, 1.0);
 /// One point in this many keeps to the domain, however wide the padding.
 const UNPADDED: usize = 4;
 
+/// The nodes of a path all lie before its head. A controller starts at the last time, so heads are
+/// drawn there more often, with a density of the time to this power.
+const LATENESS: f32 = 2.0;
+
 pub(crate) struct Sampler {
+    lateness: f32,
     seed: u64,
     /// The low end and the length of each column's range: the axes, then time.
     ranges: Vec<(f32, f32)>,
@@ -39,6 +44,11 @@ impl Sampler {
         let is_last = slab + 1 == settings.slabs(equation.problem.t_end());
         let is_padded = settings.rescale && !is_last && !equation.problem.has_dirichlet();
         Self {
+            lateness: if recipe.has_rollouts() && equation.problem.system().is_some() {
+                LATENESS
+            } else {
+                0.0
+            },
             seed: mix(settings.seed, slab as u64),
             ranges: ranges(equation.domain()),
             padded: is_padded
@@ -54,7 +64,12 @@ impl Sampler {
             let ranges =
                 self.padded.as_ref().filter(|_| row % UNPADDED != 0).unwrap_or(&self.ranges);
             uniform(rng, ranges, point);
-            let start = ranges[cols - 1].0;
+            let (start, length) = ranges[cols - 1];
+            if self.lateness > 0.0 {
+                point[cols - 1] = start
+                    + length
+                        * ((point[cols - 1] - start) / length).powf((1.0 + self.lateness).recip());
+            }
             point[cols - 1] = start + opened * (point[cols - 1] - start);
         });
     }

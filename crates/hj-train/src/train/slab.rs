@@ -8,7 +8,7 @@ use super::sampler::Sampler;
 use super::targets::Rollouts;
 use crate::error::refuse;
 use crate::network::{Network, Weights};
-use crate::plan::Recipe;
+use crate::plan::{FEW_DIMENSIONS, Recipe};
 use crate::tables::set_all;
 use crate::{Error, OptimizerKind, Preset};
 use hj_ad::{Device, Eager, ProgramBuilder, Tape, Var, VarId, grads};
@@ -30,7 +30,6 @@ const POOL_ROWS: usize = 1024;
 const POOL_STEPS: usize = 8;
 /// The nodes that are followed for each sample. In many dimensions fresh points are worth more.
 const NODES_A_SAMPLE: [f64; 2] = [1.5, 2.5];
-const FEW_DIMENSIONS: usize = 4;
 /// Late in a round, the share of the paths that may have no finite target, and the number that always may.
 const MOST_LOST: (f64, f64) = (0.03, 2.5);
 
@@ -81,20 +80,13 @@ impl Slab {
         } else {
             network.carried_over(previous.clone())
         };
-        fit.start_from(&start)?;
         set_all(fit.program_mut(), &loss.formula.previous, &previous)?;
-        let averages: Vec<VarId> = loss.averages.iter().map(|pair| pair.0.id()).collect();
-        let target_network = start.iter().filter(|_| recipe.has_rollouts());
-        set_all(
-            fit.program_mut(),
-            &averages,
-            target_network.chain([&ndarray::array![[FIRST_RESIDUAL]]]),
-        )?;
         let pooled =
             recipe.settings.batch * (POOL_ROWS / recipe.settings.batch).clamp(1, POOL_STEPS);
         let rollouts =
             recipe.has_rollouts().then(|| Rollouts::new(&recipe, &device, index, &previous));
-        Ok(Self {
+        let mut slab = Self {
+            averages: loss.averages.iter().map(|pair| pair.0.id()).collect(),
             inputs: loss.inputs().into_iter().map(Var::id).collect(),
             points: loss.points.id(),
             face_points: loss.face_points.map(Var::id),
@@ -113,8 +105,19 @@ impl Slab {
             index,
             previous,
             fit,
-            averages,
-        })
+        };
+        slab.start_from(&start).map(|()| slab)
+    }
+
+    /// Sets the weights and the target network, and starts the optimiser afresh.
+    pub fn start_from(&mut self, weights: &Weights) -> Result<(), Error> {
+        self.fit.start_from(weights)?;
+        let target_network = weights.iter().filter(|_| self.recipe.has_rollouts());
+        Ok(set_all(
+            self.fit.program_mut(),
+            &self.averages,
+            target_network.chain([&ndarray::array![[FIRST_RESIDUAL]]]),
+        )?)
     }
 
     pub fn steps(&self) -> usize {

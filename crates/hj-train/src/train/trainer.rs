@@ -2,10 +2,11 @@
 
 use super::checkpoint::{self, Memory, Snapshot};
 use super::rounds::{Round, landmarks};
-use super::slab::Slab;
+use super::{pace::Pace, slab::Slab};
 use crate::error::refuse;
 use crate::network::{Fitted, Weights};
-use crate::{Error, LossRecord, Settings, Solution, Watcher};
+use crate::solution::Field;
+use crate::{Error, LossRecord, Settings, Solution, Verdict, Watcher};
 use hj_problems::Problem;
 use ndarray::Array1;
 use std::fmt;
@@ -24,6 +25,8 @@ const WORSENING: f64 = 4.0;
 const HOPELESS_RESIDUAL: f64 = 0.15;
 /// The spread is only a guess, so the loss must also be over this share of the variance.
 const HOPELESS_LOSS: f64 = 1e-2;
+/// The share of `until` that an estimate must be under, since the next one may differ.
+const AIM: f64 = 0.6;
 
 /// A run in progress. It works on the current rayon pool, and is fastest when called from within it.
 pub struct Trainer {
@@ -33,6 +36,7 @@ pub struct Trainer {
     pub(super) slab: Slab,
     pub(super) memory: Memory,
     pub(super) watcher: Watcher,
+    pub(super) pace: Pace,
     /// Why it cannot go on, once it cannot.
     pub(super) failure: Option<String>,
 }
@@ -59,6 +63,11 @@ impl Trainer {
     /// The settings in force.
     pub fn settings(&self) -> &Settings {
         &self.slab.recipe.settings
+    }
+
+    /// Where it trains.
+    pub fn device(&self) -> &hj_ad::Device {
+        &self.slab.device
     }
 
     /// A few lines on what was found and chosen, and why.
@@ -90,7 +99,8 @@ impl Trainer {
 
     fn advance(&mut self) -> Result<Progress, Error> {
         let (round, slab) = (Round::at(self.settings(), self.slab.steps()), self.slab.index);
-        let (loss, mut setback) = (self.slab.step(self.memory.log.retries)? * self.unit(), None);
+        let (loss, mut setback) =
+            (self.pace.step(|| self.slab.step(self.memory.log.retries))? * self.unit(), None);
         if loss.is_finite() {
             self.memory.log.log_sum += loss.max(f64::MIN_POSITIVE).ln();
         }
@@ -139,7 +149,7 @@ impl Trainer {
         if !self.is_done() {
             refuse!("training is not done yet");
         }
-        self.solution_of(self.memory.finished.clone())
+        self.solution_of(&self.problem, self.memory.finished.clone())
     }
 
     /// The best state of a run that has [diverged](Error::Diverged), marked with its
@@ -150,14 +160,18 @@ impl Trainer {
         let best = [last_round, last_good].into_iter().find(|state| state.steps > 0);
         let (best, mut slabs) = (best.map(|state| self.weights_in(state)), finished.clone());
         slabs.resize(self.slabs(), best.or_else(|| finished.last().cloned())?);
-        self.solution_of(slabs).ok().filter(|_| self.failure.is_some())
+        self.solution_of(&self.problem, slabs).ok().filter(|_| self.failure.is_some())
     }
 
-    fn solution_of(&self, slabs: Vec<Weights>) -> Result<Solution, Error> {
+    fn solution_of(&self, problem: &Problem, slabs: Vec<Weights>) -> Result<Solution, Error> {
         let (equation, history) = (&self.slab.recipe.equation, self.memory.log.history[..].into());
         let frame = (equation.scaling.clone(), equation.bounds);
-        let fitted = Fitted::new(&self.problem, self.settings(), frame, slabs)?.into();
-        Ok(Solution { fitted, history, failure: self.failure.clone() })
+        let fitted = Fitted::new(problem, self.settings(), frame, slabs)?.into();
+        Ok(Solution {
+            history,
+            failure: self.failure.clone(),
+            ..Solution::new(Field::Network(fitted))
+        })
     }
 
     fn weights_in(&self, state: &Snapshot) -> Weights {
@@ -235,17 +249,34 @@ impl Trainer {
             self.slab.restore(&self.memory.last_good)?;
         } else {
             is_last = is_last
-                || round.has_converged(
-                    self.settings(),
-                    self.landmarks(last_round)?,
-                    self.landmarks(last_good)?,
-                );
+                || match self.has_reached_its_aim()? {
+                    Some(has_reached) => has_reached,
+                    None => round.has_converged(
+                        self.settings(),
+                        self.landmarks(last_round)?,
+                        self.landmarks(last_good)?,
+                    ),
+                };
             (self.memory.last_round, self.memory.log.best_loss) = (last_good.clone(), Some(best));
         }
         if is_last {
             self.next_slab()?;
         }
         Ok(undone.then(|| format!("the round up to step {end} raised the loss, and was undone")))
+    }
+
+    /// Whether a check finds the error under `until`, if that is set and there is any evidence. Like the
+    /// rest of training, it does not see `exact`.
+    fn has_reached_its_aim(&self) -> Result<Option<bool>, Error> {
+        if self.settings().until == 0.0 {
+            return Ok(None);
+        }
+        let solution = self.solution_of(
+            &self.slab.recipe.equation.problem,
+            vec![self.weights_in(&self.memory.last_good)],
+        )?;
+        let check = solution.checker().tolerance(AIM * self.settings().until).run()?;
+        Ok(check.mse.map(|_| check.verdict == Verdict::Ok))
     }
 
     /// Whether most residuals are large, and `loss` is large too beside the variance of the network's own values.

@@ -1,8 +1,7 @@
 //! Device memory.
 
-use super::{Gpu, Status};
+use super::{Gpu, entries};
 use crate::Error;
-use cudarc::driver::result as driver;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
@@ -18,12 +17,14 @@ impl<T> Buffer<T> {
     pub fn zeros(gpu: &Arc<Gpu>, len: usize) -> Result<Self, Error> {
         // The driver refuses to allocate nothing.
         let len = len.max(1);
-        let bytes = len.saturating_mul(size_of::<T>());
+        let (bytes, mut address) = (entries(len, size_of::<T>())?, 0);
         // SAFETY: the memory is cleared before it is read.
-        let address =
-            unsafe { driver::malloc_sync(bytes) }.or_fail(&format!("allocate {bytes} bytes"))?;
+        gpu.driver.check(
+            unsafe { (gpu.driver.cuMemAlloc_v2)(&mut address, bytes) },
+            &format!("allocate {bytes} bytes"),
+        )?;
         let buffer = Self { gpu: Arc::clone(gpu), address, len, element: PhantomData };
-        buffer.clear()?;
+        buffer.clear(gpu.stream)?;
         Ok(buffer)
     }
 
@@ -35,11 +36,13 @@ impl<T> Buffer<T> {
         self.len
     }
 
-    pub fn clear(&self) -> Result<(), Error> {
-        let bytes = self.len * size_of::<T>();
+    pub(super) fn clear(&self, stream: cudarc::driver::sys::CUstream) -> Result<(), Error> {
+        let (driver, bytes) = (&self.gpu.driver, entries(self.len, size_of::<T>())?);
         // SAFETY: this is the extent of the allocation.
-        unsafe { driver::memset_d8_async(self.address, 0, bytes, self.gpu.stream) }
-            .or_fail("clear memory")
+        driver.check(
+            unsafe { (driver.cuMemsetD8Async)(self.address, 0, bytes, stream) },
+            "clear memory",
+        )
     }
 
     /// Overwrites the start of the buffer.
@@ -49,8 +52,15 @@ impl<T> Buffer<T> {
             return Ok(());
         }
         // SAFETY: the range fits, and `values` stays borrowed until the copy has ended.
-        unsafe { driver::memcpy_htod_async(self.address, values, self.gpu.stream) }
-            .or_fail("copy to the device")?;
+        let status = unsafe {
+            (self.gpu.driver.cuMemcpyHtoDAsync_v2)(
+                self.address,
+                values.as_ptr().cast(),
+                size_of_val(values),
+                self.gpu.stream,
+            )
+        };
+        self.gpu.driver.check(status, "copy to the device")?;
         self.gpu.wait()
     }
 
@@ -61,8 +71,15 @@ impl<T> Buffer<T> {
             return Ok(());
         }
         // SAFETY: as in `upload`.
-        unsafe { driver::memcpy_dtoh_async(values, self.address, self.gpu.stream) }
-            .or_fail("copy from the device")?;
+        let status = unsafe {
+            (self.gpu.driver.cuMemcpyDtoHAsync_v2)(
+                values.as_mut_ptr().cast(),
+                self.address,
+                size_of_val(values),
+                self.gpu.stream,
+            )
+        };
+        self.gpu.driver.check(status, "copy from the device")?;
         self.gpu.wait()
     }
 }
@@ -70,6 +87,6 @@ impl<T> Buffer<T> {
 impl<T> Drop for Buffer<T> {
     fn drop(&mut self) {
         // SAFETY: the allocation is ours, and the stream is idle.
-        self.gpu.release(|| unsafe { driver::free_sync(self.address) });
+        self.gpu.release(|driver| unsafe { (driver.cuMemFree_v2)(self.address) });
     }
 }

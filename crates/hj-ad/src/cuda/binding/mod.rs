@@ -4,49 +4,64 @@
 
 #![allow(unsafe_code)]
 
+mod api;
 mod buffer;
 mod libraries;
 mod module;
 mod product;
+mod queue;
 
 pub(super) use buffer::Buffer;
+pub(crate) use libraries::look_in;
 pub(super) use module::Module;
 pub(super) use product::Matrix;
+pub(super) use queue::{Queue, Replay};
 
 use crate::Error;
-use cudarc::cublas::result::{self as cublas, CublasError};
-use cudarc::cublas::sys::{cublasHandle_t, cublasStatus_t};
-use cudarc::driver::result::{self as driver, DriverError, stream::StreamKind};
-use cudarc::driver::sys::{CUcontext, CUdevice, CUdevice_attribute, CUresult, CUstream};
+use api::{Blas, Driver, Nvrtc};
+use cudarc::cublas::sys::cublasHandle_t;
+use cudarc::driver::sys::{CUcontext, CUdevice, CUdevice_attribute, CUstream};
+use module::Target;
+use std::ffi::CStr;
 use std::ptr::null_mut;
 use std::sync::{Mutex, PoisonError};
 
-const OUT_OF_MEMORY: &str = "Use fewer points or a smaller network, free the GPU, or use the CPU";
+const NON_BLOCKING: u32 = 1;
 
-/// A device's context, stream and cuBLAS handle.
+/// A device's context, streams and cuBLAS handle.
 #[derive(Debug)]
 pub(crate) struct Gpu {
+    driver: Driver,
+    blas: Blas,
+    nvrtc: Nvrtc,
     name: String,
     device: CUdevice,
-    /// The compute capability to compile for, such as 86.
-    architecture: i32,
+    target: Target,
     context: CUcontext,
     stream: CUstream,
-    blas: Mutex<cublasHandle_t>,
+    /// Graphs are captured on a stream of their own, so that no other thread's work joins them.
+    capturing: CUstream,
+    handle: Mutex<cublasHandle_t>,
 }
 
 // SAFETY: driver handles may be used from any thread on which their context is current.
 unsafe impl Send for Gpu {}
-// SAFETY: the driver is thread-safe, and the cuBLAS handle is behind a lock.
+// SAFETY: the driver is thread-safe. The cuBLAS handle, and with it the capturing stream, is behind a lock.
 unsafe impl Sync for Gpu {}
 
 impl Gpu {
     pub fn open() -> Result<Self, Error> {
-        libraries::require_driver()?;
-        let count = match driver::init() {
-            Err(DriverError(CUresult::CUDA_ERROR_NO_DEVICE)) => 0,
-            status => status.and_then(|()| driver::device::get_count()).or_fail("start")?,
-        };
+        let (driver, [mut count, mut version, mut device, mut major, mut minor]) =
+            (Driver::open()?, [0; 5]);
+        // SAFETY: each call writes one integer.
+        unsafe {
+            let status = (driver.cuInit)(0);
+            if status != Driver::NO_DEVICE {
+                driver.check(status, "start")?;
+                driver.check((driver.cuDeviceGetCount)(&mut count), "start")?;
+                driver.check((driver.cuDriverGetVersion)(&mut version), "start")?;
+            }
+        }
         if count == 0 {
             return Err(Error::Device(
                 "no CUDA device: the driver is installed but sees no GPU. Check `nvidia-smi` and \
@@ -54,31 +69,49 @@ impl Gpu {
                     .into(),
             ));
         }
-        libraries::require_cublas()?;
-        libraries::require_nvrtc()?;
-
-        let device = driver::device::get(0).or_fail("open the device")?;
-        let [major, minor] = [
-            CUdevice_attribute::CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MAJOR,
-            CUdevice_attribute::CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MINOR,
-        ]
-        // SAFETY: the driver has just returned `device`.
-        .map(|key| unsafe { driver::device::get_attribute(device, key) }.or_fail("name its model"));
-        let mut gpu = Self {
-            name: driver::device::get_name(device).or_fail("name its model")?,
-            device,
-            architecture: module::architecture_for(10 * major? + minor?)?,
-            // SAFETY: as above. `drop` releases it.
-            context: unsafe { driver::primary_ctx::retain(device) }.or_fail("create a context")?,
-            stream: null_mut(),
-            blas: Mutex::new(null_mut()),
-        };
+        let (blas, nvrtc, mut name) =
+            (Blas::open(version / 1000)?, Nvrtc::open(version / 1000)?, [0_u8; 256]);
+        // SAFETY: each call writes one integer, or at most the length that it is given.
+        unsafe {
+            driver.check((driver.cuDeviceGet)(&mut device, 0), "open the device")?;
+            driver.check(
+                (driver.cuDeviceGetName)(name.as_mut_ptr().cast(), 255, device),
+                "name its model",
+            )?;
+            for (value, key) in [
+                (&mut major, CUdevice_attribute::CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MAJOR),
+                (&mut minor, CUdevice_attribute::CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MINOR),
+            ] {
+                driver
+                    .check((driver.cuDeviceGetAttribute)(value, key, device), "name its model")?;
+            }
+        }
+        let (target, mut context) =
+            (Target::for_capability(&nvrtc, 10 * major + minor)?, null_mut());
+        let name =
+            CStr::from_bytes_until_nul(&name).unwrap_or_default().to_string_lossy().into_owned();
+        // SAFETY: the driver has just returned `device`. `drop` releases the context.
+        driver.check(
+            unsafe { (driver.cuDevicePrimaryCtxRetain)(&mut context, device) },
+            "create a context",
+        )?;
+        let (stream, capturing, handle) = (null_mut(), null_mut(), Mutex::new(null_mut()));
+        let mut gpu =
+            Self { driver, blas, nvrtc, name, device, target, context, stream, capturing, handle };
         gpu.enter()?;
-        gpu.stream = driver::stream::create(StreamKind::NonBlocking).or_fail("create a stream")?;
-        let blas = cublas::create_handle().or_fail("start")?;
-        gpu.blas = Mutex::new(blas);
-        // SAFETY: both handles are live and of the current context.
-        unsafe { cublas::set_stream(blas, gpu.stream.cast()) }.or_fail("take the stream")?;
+        // SAFETY: each call writes one handle, in the current context.
+        unsafe {
+            for stream in [&mut gpu.stream, &mut gpu.capturing] {
+                gpu.driver
+                    .check((gpu.driver.cuStreamCreate)(stream, NON_BLOCKING), "create a stream")?;
+            }
+            Blas::check(
+                (gpu.blas.cublasCreate_v2)(
+                    gpu.handle.get_mut().unwrap_or_else(PoisonError::into_inner),
+                ),
+                "start",
+            )?;
+        }
         Ok(gpu)
     }
 
@@ -89,75 +122,54 @@ impl Gpu {
     /// Makes the context current on this thread.
     pub(super) fn enter(&self) -> Result<(), Error> {
         // SAFETY: the context lives as long as `self`.
-        unsafe { driver::ctx::set_current(self.context) }.or_fail("enter its context")
+        self.driver
+            .check(unsafe { (self.driver.cuCtxSetCurrent)(self.context) }, "enter its context")
     }
 
     /// Waits for the stream. The faults of kernels come to light here.
     pub(super) fn wait(&self) -> Result<(), Error> {
         // SAFETY: the stream lives as long as `self`.
-        unsafe { driver::stream::synchronize(self.stream) }.or_fail("finish its work")
+        self.driver
+            .check(unsafe { (self.driver.cuStreamSynchronize)(self.stream) }, "finish its work")
     }
 
     /// Runs a destructor's `call` in the context once the stream is idle. A failure has nobody to
     /// go to, and a context that is broken fails the next checked call as well.
-    fn release<E>(&self, call: impl FnOnce() -> Result<(), E>) {
+    fn release(&self, call: impl FnOnce(&Driver) -> i32) {
         if self.enter().is_ok() {
             let _ = self.wait();
-            let _ = call();
+            call(&self.driver);
         }
     }
 }
 
 impl Drop for Gpu {
     fn drop(&mut self) {
-        let blas = *self.blas.get_mut().unwrap_or_else(PoisonError::into_inner);
-        // SAFETY: buffers and modules keep the `Gpu` alive, so nothing else uses these handles.
+        let handle = *self.handle.get_mut().unwrap_or_else(PoisonError::into_inner);
+        // SAFETY: buffers, modules and graphs keep the `Gpu` alive, so nothing else uses these handles.
         unsafe {
-            if !blas.is_null() {
-                self.release(|| cublas::destroy_handle(blas));
+            if !handle.is_null() {
+                self.release(|_| (self.blas.cublasDestroy_v2)(handle));
             }
-            if !self.stream.is_null() {
-                self.release(|| driver::stream::destroy(self.stream));
+            for stream in
+                [self.capturing, self.stream].into_iter().filter(|stream| !stream.is_null())
+            {
+                self.release(|driver| (driver.cuStreamDestroy_v2)(stream));
             }
-            let _ = driver::primary_ctx::release(self.device);
+            (self.driver.cuDevicePrimaryCtxRelease_v2)(self.device);
         }
     }
 }
 
-trait Status<T> {
-    /// Words a failure to do `action`.
-    fn or_fail(self, action: &str) -> Result<T, Error>;
+/// The entries of a matrix. Sizes guard unsafe calls, so none may wrap round.
+pub(super) fn entries(rows: usize, cols: usize) -> Result<usize, Error> {
+    rows.checked_mul(cols).ok_or_else(|| {
+        Error::Device(format!("{rows} × {cols} is too large for the GPU: use fewer points"))
+    })
 }
 
-fn out_of_memory(action: &str) -> Error {
-    Error::Device(format!("the GPU is out of memory: it could not {action}. {OUT_OF_MEMORY}"))
-}
-
-impl<T> Status<T> for Result<T, DriverError> {
-    fn or_fail(self, action: &str) -> Result<T, Error> {
-        self.map_err(|DriverError(status)| {
-            let advice = match status {
-                CUresult::CUDA_ERROR_OUT_OF_MEMORY => return out_of_memory(action),
-                CUresult::CUDA_ERROR_UNSUPPORTED_PTX_VERSION => {
-                    "NVRTC is newer than the driver: update the driver or install an older NVRTC"
-                }
-                _ => "Check the driver with `nvidia-smi`",
-            };
-            Error::Device(format!(
-                "the CUDA driver could not {action} ({status:?}). {advice}, or use the CPU"
-            ))
-        })
-    }
-}
-
-impl<T> Status<T> for Result<T, CublasError> {
-    fn or_fail(self, action: &str) -> Result<T, Error> {
-        self.map_err(|CublasError(status)| match status {
-            cublasStatus_t::CUBLAS_STATUS_ALLOC_FAILED => out_of_memory("make room for cuBLAS"),
-            _ => Error::Device(format!(
-                "cuBLAS could not {action} ({status:?}). Check that it suits the driver, or use \
-                 the CPU"
-            )),
-        })
-    }
+#[test]
+fn sizes_do_not_wrap() {
+    assert_eq!(entries(3, 5).unwrap(), 15);
+    assert!(entries(1 << (usize::BITS / 2), 1 << (usize::BITS / 2)).is_err());
 }

@@ -1,12 +1,11 @@
 //! Compiles kernels with NVRTC and launches them.
 
-use super::{Gpu, Status};
+use super::{Gpu, Nvrtc, Queue};
 use crate::Error;
-use cudarc::driver::result as driver;
 use cudarc::driver::sys::{CUfunction, CUmodule};
-use cudarc::nvrtc::result::{self as nvrtc, NvrtcError};
-use cudarc::nvrtc::sys::{nvrtcGetNumSupportedArchs, nvrtcGetSupportedArchs, nvrtcProgram};
-use std::ffi::{CString, c_char};
+use cudarc::nvrtc::sys::nvrtcProgram;
+use std::ffi::CString;
+use std::ptr::{null, null_mut};
 use std::sync::Arc;
 
 /// Threads in a block. Even at the 255 registers that a thread can have, a block of these fits.
@@ -28,15 +27,22 @@ impl Module {
         source: &str,
         names: impl Iterator<Item = String>,
     ) -> Result<Self, Error> {
-        let ptx = to_ptx(source, gpu.architecture)?;
-        // SAFETY: NVRTC ends its PTX with a NUL.
-        let handle = unsafe { driver::module::load_data(ptx.as_ptr().cast()) }
-            .or_fail("load the kernels")?;
+        let (driver, image, mut handle) =
+            (&gpu.driver, gpu.target.compile(&gpu.nvrtc, source)?, null_mut());
+        // SAFETY: NVRTC ends PTX with a NUL, and a cubin states its own size.
+        driver.check(
+            unsafe { (driver.cuModuleLoadData)(&mut handle, image.as_ptr().cast()) },
+            "load the kernels",
+        )?;
         let mut module = Self { gpu: Arc::clone(gpu), handle, kernels: Vec::new() };
         for name in names {
+            let (name, mut kernel) = (c_string(&name)?, null_mut());
             // SAFETY: the module is loaded.
-            let kernel = unsafe { driver::module::get_function(handle, c_string(&name)?) };
-            module.kernels.push(kernel.or_fail("find a kernel")?);
+            driver.check(
+                unsafe { (driver.cuModuleGetFunction)(&mut kernel, handle, name.as_ptr()) },
+                "find a kernel",
+            )?;
+            module.kernels.push(kernel);
         }
         Ok(module)
     }
@@ -48,6 +54,7 @@ impl Module {
     /// them it must touch only live device memory.
     pub unsafe fn launch(
         &self,
+        queue: &Queue,
         kernel: usize,
         threads: usize,
         mut table: u64,
@@ -63,77 +70,119 @@ impl Module {
         })?;
         let [mut rows, mut summed] = sizes.map(|size| size as u64);
         let mut parameters = [&raw mut table, &raw mut rows, &raw mut summed].map(|p| p.cast());
-        let (grid, block) = ((blocks.cast_unsigned(), 1, 1), (BLOCK, 1, 1));
-        let (kernel, stream) = (self.kernels[kernel], self.gpu.stream);
+        let (driver, kernel, blocks) =
+            (&self.gpu.driver, self.kernels[kernel], blocks.cast_unsigned());
         // SAFETY: the caller vouches for the parameters, which the driver copies before it returns.
-        unsafe { driver::launch_kernel(kernel, grid, block, 0, stream, &mut parameters) }
-            .or_fail("launch a kernel")
+        let status = unsafe {
+            (driver.cuLaunchKernel)(
+                kernel,
+                blocks,
+                1,
+                1,
+                BLOCK,
+                1,
+                1,
+                0,
+                queue.stream,
+                parameters.as_mut_ptr(),
+                null_mut(),
+            )
+        };
+        driver.check(status, "launch a kernel")
     }
 }
 
 impl Drop for Module {
     fn drop(&mut self) {
         // SAFETY: the module is ours, and the stream is idle.
-        self.gpu.release(|| unsafe { driver::module::unload(self.handle) });
+        self.gpu.release(|driver| unsafe { (driver.cuModuleUnload)(self.handle) });
     }
 }
 
-/// The newest architecture that NVRTC knows and a device of this compute capability can run.
-pub(super) fn architecture_for(capability: i32) -> Result<i32, Error> {
-    let mut count = 0;
-    // SAFETY: it writes one integer.
-    unsafe { nvrtcGetNumSupportedArchs(&mut count) }.result().or_fail("list its targets")?;
-    let mut known = vec![0; usize::try_from(count).unwrap_or(0)];
-    // SAFETY: it writes `count` integers.
-    unsafe { nvrtcGetSupportedArchs(known.as_mut_ptr()) }.result().or_fail("list its targets")?;
-    known.into_iter().filter(|&known| known <= capability).max().ok_or_else(|| {
-        let (major, minor) = (capability / 10, capability % 10);
-        Error::Device(format!(
-            "this NVRTC cannot compile for a GPU of compute capability {major}.{minor}. Install an \
-             older NVRTC, or use the CPU"
-        ))
-    })
+/// What NVRTC is to make. A driver refuses PTX from an NVRTC that is newer than it, but takes a cubin
+/// from any of its own major version, so PTX is only for a device that NVRTC does not know.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Target {
+    /// A compute capability, such as 86.
+    architecture: i32,
+    is_cubin: bool,
 }
 
-fn to_ptx(source: &str, architecture: i32) -> Result<Vec<c_char>, Error> {
-    let source = c_string(source)?;
-    let program =
-        nvrtc::create_program(&source, Some(c"kernels.cu")).or_fail("read the kernels")?;
-    // SAFETY: `program` is live until the next statement.
-    let ptx = unsafe { compile(program, architecture) };
-    // SAFETY: it is not used again.
-    let destroyed = unsafe { nvrtc::destroy_program(program) }.or_fail("free a program");
-    ptx.and_then(|ptx| destroyed.map(|()| ptx))
-}
+impl Target {
+    pub fn for_capability(nvrtc: &Nvrtc, capability: i32) -> Result<Self, Error> {
+        let mut count = 0;
+        // SAFETY: it writes one integer.
+        Nvrtc::check(unsafe { (nvrtc.nvrtcGetNumSupportedArchs)(&mut count) }, "list its targets")?;
+        let mut known = vec![0; usize::try_from(count).unwrap_or(0)];
+        // SAFETY: it writes `count` integers.
+        Nvrtc::check(
+            unsafe { (nvrtc.nvrtcGetSupportedArchs)(known.as_mut_ptr()) },
+            "list its targets",
+        )?;
+        let newest = known.into_iter().filter(|&known| known <= capability).max();
+        newest.map(|architecture| Self { architecture, is_cubin: architecture == capability }).ok_or_else(|| {
+            let (major, minor) = (capability / 10, capability % 10);
+            Error::Device(format!(
+                "this NVRTC cannot compile for a GPU of compute capability {major}.{minor}. Install an \
+                 older NVRTC, or use the CPU"
+            ))
+        })
+    }
 
-/// # Safety
-/// `program` must be live.
-unsafe fn compile(program: nvrtcProgram, architecture: i32) -> Result<Vec<c_char>, Error> {
-    let options = [format!("--gpu-architecture=compute_{architecture}"), "-w".into()];
-    // SAFETY: these calls need nothing but a live program.
-    unsafe {
-        let Err(NvrtcError(status)) = nvrtc::compile_program(program, &options) else {
-            return nvrtc::get_ptx(program).or_fail("hand over the kernels");
-        };
-        let log = nvrtc::get_program_log(program).or_fail("say why the kernels do not compile")?;
-        let log: Vec<u8> = log.iter().map(|c| c.to_ne_bytes()[0]).take_while(|&c| c != 0).collect();
-        Err(Error::Device(format!(
-            "NVRTC could not compile the kernels ({status:?}). The CPU needs no compiler. The log:\n{}",
-            String::from_utf8_lossy(&log).trim_end()
-        )))
+    fn compile(self, nvrtc: &Nvrtc, source: &str) -> Result<Vec<u8>, Error> {
+        let (source, mut program) = (c_string(source)?, null_mut());
+        // SAFETY: the strings end with a NUL, and the program is not used once it is destroyed.
+        unsafe {
+            Nvrtc::check(
+                (nvrtc.nvrtcCreateProgram)(
+                    &mut program,
+                    source.as_ptr(),
+                    c"kernels.cu".as_ptr(),
+                    0,
+                    null(),
+                    null(),
+                ),
+                "read the kernels",
+            )?;
+            let image = self.image(nvrtc, program);
+            let destroyed =
+                Nvrtc::check((nvrtc.nvrtcDestroyProgram)(&mut program), "free a program");
+            image.and_then(|image| destroyed.map(|()| image))
+        }
+    }
+
+    /// # Safety
+    /// `program` must be live.
+    unsafe fn image(self, nvrtc: &Nvrtc, program: nvrtcProgram) -> Result<Vec<u8>, Error> {
+        let kind = if self.is_cubin { "sm" } else { "compute" };
+        let architecture = c_string(&format!("--gpu-architecture={kind}_{}", self.architecture))?;
+        // SAFETY: these calls need nothing but a live program, and room of the size that they state.
+        unsafe {
+            let status = (nvrtc.nvrtcCompileProgram)(
+                program,
+                2,
+                [architecture.as_ptr(), c"-w".as_ptr()].as_ptr(),
+            );
+            let (size_of, fetch) = match status {
+                0 if self.is_cubin => (nvrtc.nvrtcGetCUBINSize, nvrtc.nvrtcGetCUBIN),
+                0 => (nvrtc.nvrtcGetPTXSize, nvrtc.nvrtcGetPTX),
+                _ => (nvrtc.nvrtcGetProgramLogSize, nvrtc.nvrtcGetProgramLog),
+            };
+            let mut size = 0;
+            Nvrtc::check(size_of(program, &mut size), "hand over the kernels")?;
+            let mut bytes = vec![0_u8; size];
+            Nvrtc::check(fetch(program, bytes.as_mut_ptr().cast()), "hand over the kernels")?;
+            if status == 0 {
+                return Ok(bytes);
+            }
+            Err(Error::Device(format!(
+                "NVRTC could not compile the kernels (status {status}). The CPU needs no compiler. The log:\n{}",
+                String::from_utf8_lossy(&bytes).trim_end_matches(['\0', '\n'])
+            )))
+        }
     }
 }
 
 fn c_string(text: &str) -> Result<CString, Error> {
     CString::new(text).map_err(|_| Error::Device("a `cuda_expression` contains a NUL".into()))
-}
-
-impl<T> Status<T> for Result<T, NvrtcError> {
-    fn or_fail(self, action: &str) -> Result<T, Error> {
-        self.map_err(|NvrtcError(status)| {
-            Error::Device(format!(
-                "NVRTC could not {action} ({status:?}). Reinstall it, or use the CPU"
-            ))
-        })
-    }
 }

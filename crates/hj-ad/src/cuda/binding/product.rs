@@ -1,10 +1,8 @@
 //! Row-major products on column-major cuBLAS.
 
-use super::{Buffer, Gpu, Status};
+use super::{Blas, Buffer, Queue, entries};
 use crate::{Error, Real};
-use cudarc::cublas::result::{dgemm, sgemm};
 use cudarc::cublas::sys::cublasOperation_t::{CUBLAS_OP_N, CUBLAS_OP_T};
-use std::sync::PoisonError;
 
 /// A row-major factor. `rows` and `cols` are as stored, before it is transposed.
 pub(crate) struct Matrix<'a, T> {
@@ -15,13 +13,16 @@ pub(crate) struct Matrix<'a, T> {
 }
 
 impl<T> Matrix<'_, T> {
-    fn dim(&self) -> (usize, usize) {
-        assert!(self.rows * self.cols <= self.buffer.len(), "a factor overruns its buffer");
-        if self.transposed { (self.cols, self.rows) } else { (self.rows, self.cols) }
+    fn dim(&self) -> Result<(usize, usize), Error> {
+        assert!(
+            entries(self.rows, self.cols)? <= self.buffer.len(),
+            "a factor overruns its buffer"
+        );
+        Ok(if self.transposed { (self.cols, self.rows) } else { (self.rows, self.cols) })
     }
 }
 
-impl Gpu {
+impl Queue<'_> {
     /// Enqueues `out = left · right`.
     pub(crate) fn multiply<T: Real>(
         &self,
@@ -29,10 +30,13 @@ impl Gpu {
         right: &Matrix<T>,
         out: &Buffer<T>,
     ) -> Result<(), Error> {
-        let ((rows, inner), (right_rows, cols)) = (left.dim(), right.dim());
-        assert!(inner == right_rows && rows * cols <= out.len(), "the product does not fit");
+        let ((rows, inner), (right_rows, cols)) = (left.dim()?, right.dim()?);
+        assert!(
+            inner == right_rows && entries(rows, cols)? <= out.len(),
+            "the product does not fit"
+        );
         if rows == 0 || inner == 0 {
-            return out.clear();
+            return out.clear(self.stream);
         }
         let int = |size: usize| {
             i32::try_from(size).map_err(|_| {
@@ -44,14 +48,34 @@ impl Gpu {
         let [op_a, op_b] = [a, b].map(|m| if m.transposed { CUBLAS_OP_T } else { CUBLAS_OP_N });
         let (m, n, k, lda, ldb) = (int(cols)?, int(rows)?, int(inner)?, int(a.cols)?, int(b.cols)?);
         let (a, b, c) = (a.buffer.address(), b.buffer.address(), out.address());
-        let blas = self.blas.lock().unwrap_or_else(PoisonError::into_inner);
         macro_rules! call {
             ($gemm:ident) => {
-                $gemm(*blas, op_a, op_b, m, n, k, &1.0, a as _, lda, b as _, ldb, &0.0, c as _, m)
+                (self.gpu.blas.$gemm)(
+                    *self.handle,
+                    op_a,
+                    op_b,
+                    m,
+                    n,
+                    k,
+                    &1.0,
+                    a,
+                    lda,
+                    b,
+                    ldb,
+                    &0.0,
+                    c,
+                    m,
+                )
             };
         }
         // SAFETY: the extents were checked above, and `T` is `f32` or `f64`.
-        unsafe { if size_of::<T>() == size_of::<f32>() { call!(sgemm) } else { call!(dgemm) } }
-            .or_fail("multiply matrices")
+        let status = unsafe {
+            if size_of::<T>() == size_of::<f32>() {
+                call!(cublasSgemm_v2)
+            } else {
+                call!(cublasDgemm_v2)
+            }
+        };
+        Blas::check(status, "multiply matrices")
     }
 }

@@ -42,27 +42,30 @@ int gemm(void* handle, int op_a, int op_b, int m, int n, int k, const T* alpha, 
         return refuse(INVALID_VALUE, "a leading dimension is less than the number of rows");
     const Extent left = extent(a, a_rows, a_cols, lda), right = extent(b, b_rows, b_cols, ldb);
     const Extent out = extent(c, m, n, ldc);
-    for (Extent each : {left, right, out})
-        if (each.bytes && !on_device(each.start, each.bytes))
-            return refuse(EXECUTION_FAILED, "a matrix outside its allocation");
     if (out.overlaps(left) || out.overlaps(right))
         return refuse(EXECUTION_FAILED, "the product overlaps a factor");
-    record("product", 1);
 
-    const T scale = fault("wrong_product") ? T(1.01) * *alpha : *alpha;
-    std::vector<T> column(m);
-    for (size_t j = 0; j < size_t(n); j++) {
-        std::fill(column.begin(), column.end(), T(0));
-        for (size_t l = 0; l < size_t(k); l++) {
-            const T factor = op_b == OP_N ? b[l + j * ldb] : b[j + l * ldb];
+    // Scalars on the host are read at the call, also in a capture.
+    const T scale = fault("wrong_product") ? T(1.01) * *alpha : *alpha, kept = *beta;
+    return enqueue(stream_of_handle[handle], [=]() -> int {
+        for (Extent each : {left, right, out})
+            if (each.bytes && !on_device(each.start, each.bytes))
+                return refuse(EXECUTION_FAILED, "a matrix outside its allocation");
+        record("product", 1);
+        std::vector<T> column(m);
+        for (size_t j = 0; j < size_t(n); j++) {
+            std::fill(column.begin(), column.end(), T(0));
+            for (size_t l = 0; l < size_t(k); l++) {
+                const T factor = op_b == OP_N ? b[l + j * ldb] : b[j + l * ldb];
+                for (size_t i = 0; i < size_t(m); i++)
+                    column[i] += (op_a == OP_N ? a[i + l * lda] : a[l + i * lda]) * factor;
+            }
+            // C need not be valid when beta is 0.
             for (size_t i = 0; i < size_t(m); i++)
-                column[i] += (op_a == OP_N ? a[i + l * lda] : a[l + i * lda]) * factor;
+                c[i + j * ldc] = scale * column[i] + (kept == 0 ? 0 : kept * c[i + j * ldc]);
         }
-        // C need not be valid when beta is 0.
-        for (size_t i = 0; i < size_t(m); i++)
-            c[i + j * ldc] = scale * column[i] + (*beta == 0 ? 0 : *beta * c[i + j * ldc]);
-    }
-    return SUCCESS;
+        return SUCCESS;
+    });
 }
 }  // namespace
 

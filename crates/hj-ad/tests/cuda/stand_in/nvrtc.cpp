@@ -11,7 +11,7 @@ enum { SUCCESS = 0, COMPILATION = 6, INTERNAL_ERROR = 11 };
 constexpr int ARCHITECTURES[] = {50, 60, 70, 75, 80, 86, 90};
 
 struct Program {
-    std::string source, ptx, log;
+    std::string source, ptx, log, cubin;
 };
 
 size_t occurrences(const std::string& text, const char* word) {
@@ -43,6 +43,8 @@ int compile_to_ptx(const char* path, Program& program, int count, const char* co
         const size_t entries = occurrences(fetch("nvrtcGetPTXSize", "nvrtcGetPTX"), ".entry ");
         if (entries == occurrences(program.source, "__global__")) record("ptx", entries);
         else status = refuse(INTERNAL_ERROR, "the PTX lacks a kernel");
+        if (!program.cubin.empty() && fetch("nvrtcGetCUBINSize", "nvrtcGetCUBIN").rfind("\177ELF", 0))
+            status = refuse(INTERNAL_ERROR, "the real NVRTC made no cubin");
     }
     call("nvrtcDestroyProgram", &real);
     return status;
@@ -67,22 +69,28 @@ int nvrtcGetSupportedArchs(int* list) {
 
 int nvrtcCreateProgram(Program** program, const char* source, const char*, int, const char* const*,
                        const char* const*) {
-    *program = new Program{source, "", ""};
+    *program = new Program{source, "", "", ""};
     return SUCCESS;
 }
 
 int nvrtcCompileProgram(Program* program, int count, const char* const* options) {
     if (fault("compile")) program->source += "\n#error injected\n";
     if (fault("no_bounds_check")) remove_bounds_checks(program->source);
+    // Only a real architecture gives a cubin.
+    for (int index = 0; index < count; index++)
+        if (!strcmp(options[index], "--gpu-architecture=sm_86")) program->cubin = CUBIN_PREFIX;
     if (const char* real = getenv("STAND_IN_NVRTC"))
         if (int status = compile_to_ptx(real, *program, count, options)) return status;
     const std::string library = compile_for_host(program->source, program->log);
     program->ptx = PTX_PREFIX + library;
+    if (!program->cubin.empty()) program->cubin += library;
     return library.empty() ? COMPILATION : SUCCESS;
 }
 
 int nvrtcGetPTXSize(Program* program, size_t* size) { return text_size(program->ptx, size); }
 int nvrtcGetPTX(Program* program, char* ptx) { return text_copy(program->ptx, ptx); }
+int nvrtcGetCUBINSize(Program* program, size_t* size) { return text_size(program->cubin, size); }
+int nvrtcGetCUBIN(Program* program, char* cubin) { return text_copy(program->cubin, cubin); }
 int nvrtcGetProgramLogSize(Program* program, size_t* size) { return text_size(program->log, size); }
 int nvrtcGetProgramLog(Program* program, char* log) { return text_copy(program->log, log); }
 int nvrtcDestroyProgram(Program** program) { delete *program; *program = nullptr; return SUCCESS; }

@@ -312,7 +312,7 @@ impl Planner<'_> {
             Some(hessian) if parts.iter().all(|part| is_unbounded(&part)) => {
                 Way::Linear(samples::inverse(hessian).ok_or_else(|| needs_cost(&parts[0]))?)
             }
-            Some(hessian) if hessian == Array2::eye(columns.len()) * hessian[[0, 0]] => {
+            Some(hessian) if hessian == Array2::<f64>::eye(columns.len()) * hessian[[0, 0]] => {
                 Way::Parabola
             }
             _ => Way::Ascend,

@@ -16,11 +16,13 @@ use ndarray::{Array1, Array2, Axis, s};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 use samples::{FlowProgram, SAMPLES, data, noise, value_scale};
 
+/// Up to here a batch of paths covers the domain well.
+pub(crate) const FEW_DIMENSIONS: usize = 4;
 /// A smooth problem that needs fewer hops than this is too mild to overshoot.
 const STIFF_HOPS: f64 = 16.0;
 /// How many half widths from the centre the network is trusted. In a stiff problem, paths that go
 /// further than the second are lost ones, and their large features would rule the fit.
-const TRUSTED_DISTANCE: [f64; 2] = [6.0, 2.0];
+const TRUSTED_DISTANCE: [f64; 2] = [6.0, 3.0];
 /// A path that has reached a Dirichlet face has ended.
 const INSIDE_THE_FACES: f64 = 1.0 - 1e-6;
 /// A slope or a variation under this, in scaled variables, is none.
@@ -41,6 +43,8 @@ pub(crate) struct Probe {
     pub equation: Equation,
     /// Some uniform points `[z, s]`.
     pub points: Array2<f64>,
+    /// Some typical costates.
+    pub costates: Array2<f64>,
     pub curvature: Curvature,
     pub depends_on_x: bool,
     pub depends_on_t: bool,
@@ -133,6 +137,7 @@ impl Probe {
             spreading: if kinked_hamiltonian { 0.0 } else { spreading },
             inflow: (0..dim).map(|axis| motion::inflow(&z, &velocity, axis)).collect(),
             costate_scale: scale,
+            costates: p,
             equation,
         })
     }
@@ -145,6 +150,11 @@ impl Probe {
     /// Whether a path's velocity or cost can jump, which makes every scheme of first order.
     pub fn switches(&self) -> bool {
         self.kinked_hamiltonian || self.equation.has_jumps || self.equation.has_obstacles()
+    }
+
+    /// Whether bounded controls steer dynamics of many dimensions. Few paths then stand for many, and their targets are noisy.
+    pub fn is_intricate(&self) -> bool {
+        self.kinked_hamiltonian && self.depends_on_x && self.equation.dim() > FEW_DIMENSIONS
     }
 
     /// Whether a smooth control must steer so often that one hop at full strength can overshoot.

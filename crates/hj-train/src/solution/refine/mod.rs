@@ -6,7 +6,7 @@ mod descent;
 use super::tracer::Tracer;
 use super::{Gradients, Solution};
 use crate::error::refuse;
-use crate::plan::{Curvature, Probe};
+use crate::plan::{Curvature, Jumps, Probe};
 use crate::{Error, Watcher};
 use cost::{PathCost, Trials};
 use descent::Descent;
@@ -70,6 +70,7 @@ const THOROUGH: Search = Search {
 pub struct Refiner<'s> {
     solution: Solution,
     probe: Probe,
+    jumps: Jumps,
     tracer: Tracer,
     cost: PathCost,
     watcher: Watcher,
@@ -92,12 +93,13 @@ impl Solution {
     /// # Errors
     /// If `H` is neither convex nor concave in `p`.
     pub fn refiner(&self) -> Result<Refiner<'static>, Error> {
-        Refiner::new(self, Probe::new(self.problem())?)
+        let probe = Probe::new(self.problem())?;
+        Refiner::new(self, Jumps::find(&probe)?, probe)
     }
 }
 
 impl Refiner<'_> {
-    pub(crate) fn new(solution: &Solution, probe: Probe) -> Result<Self, Error> {
+    pub(crate) fn new(solution: &Solution, jumps: Jumps, probe: Probe) -> Result<Self, Error> {
         if probe.curvature == Curvature::Mixed {
             refuse!(
                 "cannot refine: H is neither convex nor concave in p, so the cost of a path is no bound on u, \
@@ -106,7 +108,18 @@ impl Refiner<'_> {
         }
         let (tracer, cost) = (Tracer::new(solution, &probe)?, PathCost::new(&probe)?);
         let (watcher, done, lifetime) = Default::default();
-        Ok(Self { solution: solution.clone(), probe, tracer, cost, watcher, done, lifetime })
+        Ok(Self { solution: solution.clone(), probe, jumps, tracer, cost, watcher, done, lifetime })
+    }
+
+    /// Why it cannot improve on some values, if the problem has jumps.
+    pub fn caveat(&self) -> Option<&'static str> {
+        if self.jumps.in_equation {
+            return Some(
+                "the values are not refined: the problem jumps in x or t, and a path's steps and slopes can miss that",
+            );
+        }
+        let is_steered = self.jumps.in_initial && self.probe.curvature != Curvature::Linear;
+        is_steered.then_some("g jumps, and no slope leads a path across that, so a value changes only where a path beats it")
     }
 
     /// Reports the progress of each call to `watcher`, which can cancel it.
@@ -121,8 +134,15 @@ impl Refiner<'_> {
     /// # Errors
     /// Unless `points` has `d + 1` columns of finite numbers, or if a point has no path of finite cost.
     pub fn gradients(&mut self, points: ArrayView2<f64>) -> Result<Gradients, Error> {
-        let (own, (u, costates)) =
-            (self.solution.gradients(points)?, self.optimise(points, THOROUGH)?);
+        let own = self.solution.gradients(points)?;
+        if self.jumps.in_equation {
+            return Ok(own);
+        }
+        let (mut u, costates) = self.optimise(points, THOROUGH)?;
+        if self.caveat().is_some() {
+            let sign = self.cost.sign;
+            u.zip_mut_with(&own.u, |path, own| *path = sign * (sign * *path).min(sign * own));
+        }
         let mut found = Gradients { u, ..own };
         if self.cost.gives_gradient {
             let (tape, dim) = (Tape::new(), self.probe.equation.dim());

@@ -1,0 +1,131 @@
+//! `hj simulate`
+
+use crate::args::{self, Position};
+use crate::console::{self, ShareMeter};
+use crate::failure::Result;
+use crate::output::RowWriter;
+use crate::points::Columns;
+use crate::runs::{self, Coverage};
+use hj_problems::control::{Goal, System};
+use hj_train::{Outcome, Simulation, Simulator, Solution};
+use ndarray::{Array2, Axis, aview1, concatenate};
+use std::path::{Path, PathBuf};
+
+const EXAMPLES: &str = "\
+Examples:
+  hj simulate run --from -1,0.2,0             the path, and how it went
+  hj simulate run --points states.csv         one outcome for each state
+  hj simulate run --from -1,0.2,0 --step 0.05 --out path.csv";
+
+/// Drive the true dynamics with a run's controller, against the worst disturbance
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES, group = clap::ArgGroup::new("start").required(true))]
+pub struct SimulateArgs {
+    /// The folder that `solve` wrote
+    run: PathBuf,
+    /// The state to start from
+    #[arg(long, group = "start", value_name = "X1,X2,…", allow_hyphen_values = true, value_parser = args::position)]
+    from: Option<Position>,
+    /// A table or .npy array of states, each perhaps with its time to go t; `-` is standard input
+    #[arg(long, group = "start", value_name = "FILE")]
+    points: Option<PathBuf>,
+    /// The time to go, where the points give none [default: the problem's t_end]
+    #[arg(long, value_name = "T", allow_hyphen_values = true, value_parser = args::number)]
+    time: Option<f64>,
+    /// How long each control is held [default: t_end / 100]
+    #[arg(long, value_name = "T", allow_hyphen_values = true, value_parser = args::number)]
+    step: Option<f64>,
+    /// Write to a .csv or .npy file, not to standard output
+    #[arg(short, long, value_name = "FILE")]
+    out: Option<PathBuf>,
+}
+
+pub fn run(args: &SimulateArgs) -> Result {
+    let solution = runs::open(&args.run)?;
+    let simulator = args.step.into_iter().fold(solution.simulator()?, Simulator::step);
+    let time = args.time.unwrap_or(solution.problem().t_end());
+    match (&args.from, &args.points) {
+        (Some(from), _) => one_path(args, &solution, &simulator.path(&from.0, time)?),
+        (_, Some(points)) => outcomes(args, &solution, simulator, points, time),
+        _ => unreachable!("one of them is required"),
+    }
+}
+
+fn system(solution: &Solution) -> &System {
+    solution.problem().system().expect("it has a simulator")
+}
+
+fn one_path(args: &SimulateArgs, solution: &Solution, path: &Simulation) -> Result {
+    let Simulation { t, x, inputs, outcome, .. } = path;
+    let mut names = [&["t".into()], system(solution).state_names()].concat();
+    names.extend(runs::input_columns(solution, &names));
+    if !solution.covers(concatenate![Axis(0), x.row(0), aview1(&[t[0]])].view()) {
+        console::warn(
+            "the start is outside the trained domain, where the controller cannot be trusted",
+        );
+    }
+    let mut writer = RowWriter::create(args.out.as_deref(), &names)?;
+    writer.write(concatenate![Axis(1), t.view().insert_axis(Axis(1)), *x, *inputs].view())?;
+    writer.finish()?;
+    console::result(&in_words(system(solution).goal(), outcome, t[0]));
+    Ok(())
+}
+
+fn in_words(
+    goal: Goal,
+    &Outcome { value, success, decided_at, .. }: &Outcome,
+    start: f64,
+) -> String {
+    let after = decided_at.map_or(String::new(), |time| format!(" after {:.4}", start - time));
+    let what = match (goal, success) {
+        (_, None) => return format!("cost: {value:.6}"),
+        (Goal::Avoid, Some(true)) => "success: it stays clear of the obstacle",
+        (Goal::Avoid, _) => "failure: it touches the obstacle",
+        (_, Some(true)) => "success: it reaches the target",
+        (Goal::Reach, _) => "failure: it does not reach the target",
+        _ => "failure: it does not reach the target without touching the obstacle",
+    };
+    format!("{what}{after}; margin {value:.6}")
+}
+
+fn outcomes(
+    args: &SimulateArgs,
+    solution: &Solution,
+    simulator: Simulator,
+    path: &Path,
+    time: f64,
+) -> Result {
+    let (problem, meter) = (solution.problem(), ShareMeter::new("simulating"));
+    let (simulator, is_cost) =
+        (simulator.watcher(meter.watcher()), system(solution).goal() == Goal::Cost);
+    let mut reader = runs::points(path, Columns::of(problem).time_optional())?;
+    if args.time.is_some() && reader.names().len() > problem.dim() {
+        console::warn("--time is ignored, since the points have a column t");
+    }
+    let results: &[&str] = if is_cost { &["t", "cost"] } else { &["t", "margin", "success"] };
+    let states = reader.names()[..problem.dim()].iter().cloned();
+    let names = Vec::from_iter(states.chain(results.iter().map(|&name| name.into())));
+    let (mut writer, mut coverage) =
+        (RowWriter::create(args.out.as_deref(), &names)?, Coverage::default());
+    let (mut paths, mut successes, mut total) = (0, 0, 0.0);
+    while let Some(points) = reader.next_block()? {
+        let starts = runs::timed(&points, problem.dim(), time);
+        let found = simulator.outcomes(starts.view()).map_err(|error| coverage.locate(error))?;
+        let columns = Array2::from_shape_fn((found.len(), results.len() - 1), |(row, col)| {
+            [found[row].value, (found[row].success == Some(true)).into()][col]
+        });
+        paths += found.len();
+        successes += found.iter().filter(|outcome| outcome.success == Some(true)).count();
+        total += columns.column(0).sum();
+        meter.clear();
+        coverage.count(solution, starts.view());
+        writer.write(concatenate![Axis(1), starts, columns].view())?;
+    }
+    coverage.warn(solution);
+    writer.finish()?;
+    console::note(&match is_cost {
+        true => format!("{paths} paths, with a mean cost of {:.6}", total / paths.max(1) as f64),
+        false => format!("{successes} of {paths} paths succeed"),
+    });
+    Ok(())
+}

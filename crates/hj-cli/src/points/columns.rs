@@ -1,0 +1,108 @@
+//! The columns that a command reads, and the other names that they go by.
+
+use super::cells;
+use hj_problems::Problem;
+
+#[derive(Clone)]
+pub struct Columns {
+    /// `x1, …, xd, t`, and perhaps more.
+    pub names: Vec<String>,
+    /// The problem's own names for the first of them.
+    states: Vec<String>,
+    /// How many of them must be there.
+    required: usize,
+}
+
+impl Columns {
+    /// `x1, …, xd, t`.
+    pub fn numbered(dim: usize) -> Self {
+        let names = (1..=dim).map(|axis| format!("x{axis}")).chain(["t".to_owned()]).collect();
+        Self { names, states: Vec::new(), required: dim + 1 }
+    }
+
+    /// The same, where a file may also use the names of the problem's states.
+    pub fn of(problem: &Problem) -> Self {
+        let states = problem.system().map_or(Vec::new(), |system| system.state_names().to_vec());
+        Self { states, ..Self::numbered(problem.dim()) }
+    }
+
+    pub fn with_value(mut self) -> Self {
+        self.names.push("u".into());
+        Self { required: self.names.len(), ..self }
+    }
+
+    pub fn time_optional(self) -> Self {
+        Self { required: self.names.len() - 1, ..self }
+    }
+
+    pub fn required(&self) -> &[String] {
+        &self.names[..self.required]
+    }
+
+    /// Whether a row of so many numbers can be a point.
+    pub fn takes(&self, count: usize) -> bool {
+        (self.required..=self.names.len()).contains(&count)
+    }
+
+    /// `names` for a message, as the problem calls them.
+    pub fn listed(&self, names: &[impl AsRef<str>]) -> String {
+        let names = Vec::from_iter(names.iter().map(|name| self.own_name(name.as_ref())));
+        match names[..] {
+            [a, b, _, _, _, .., y, z] => format!("{a}, {b}, …, {y}, {z}"),
+            _ => names.join(", "),
+        }
+    }
+
+    pub fn own_name<'a>(&'a self, name: &'a str) -> &'a str {
+        let state = self.names.iter().zip(&self.states).find(|(numbered, _)| *numbered == name);
+        state.map_or(name, |(_, state)| state)
+    }
+
+    /// The cells of a header as our names, and whether they named every state.
+    pub fn names_in(&self, header: &[&str]) -> (Vec<String>, bool) {
+        let mut names: Vec<String> = header.iter().map(|cell| cells::name(cell)).collect();
+        let places = self.places_of_states(header);
+        let names_all = !places.is_empty() && places.iter().all(Option::is_some);
+        let numbered = &self.names[..places.len()];
+        // The user's names hide ours, since a state may itself be called `x2`.
+        if names_all {
+            names.iter_mut().filter(|name| numbered.contains(name)).for_each(|name| name.push('?'));
+        }
+        for (place, name) in places.into_iter().zip(numbered) {
+            if let Some(at) =
+                place.filter(|&at| !names.contains(name) && !numbered.contains(&names[at]))
+            {
+                names[at] = name.clone();
+            }
+        }
+        let has = |names: &[String], name: &str| names.iter().any(|other| other == name);
+        let is_a_line = !has(&self.names, "x2") && !has(&names, "y");
+        for (alias, name, applies) in [("time", "t", true), ("x", "x1", is_a_line)] {
+            if applies && !has(&names, name) {
+                names
+                    .iter_mut()
+                    .filter(|other| *other == alias)
+                    .for_each(|other| *other = name.into());
+            }
+        }
+        (names, names_all)
+    }
+
+    /// The cell of each state: the one that is spelt as it is, or else one that differs only in case.
+    fn places_of_states(&self, header: &[&str]) -> Vec<Option<usize>> {
+        let mut free = Vec::from_iter(header.iter().map(|cell| Some(cells::state_name(cell))));
+        let mut places = vec![None; self.states.len()];
+        for is_same in [<str as PartialEq>::eq, str::eq_ignore_ascii_case] {
+            for (place, state) in
+                places.iter_mut().zip(&self.states).filter(|(place, _)| place.is_none())
+            {
+                let state = cells::state_name(state);
+                *place = free
+                    .iter()
+                    .position(|cell| cell.as_deref().is_some_and(|cell| is_same(cell, &state)));
+                place.iter().for_each(|&at| free[at] = None);
+            }
+        }
+        places
+    }
+}

@@ -1,0 +1,256 @@
+//! Finds the largest level set that simulation can back.
+//!
+//! Pilot draws choose the candidate levels. A separate draw then tests them all, each with an exact
+//! binomial bound at its share of the allowed doubt. By the union bound, the chance that any of them
+//! is passed wrongly is within that doubt, so the largest that passes can be claimed.
+
+use crate::error::refuse;
+use crate::{Certificate, Error, Evaluator, Simulator, Solution, Watcher};
+use hj_problems::control::Goal;
+use ndarray::{Array2, Axis, s};
+use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
+use statrs::distribution::{Binomial, DiscreteCDF};
+
+/// The states that measure volumes and place the levels.
+const SURVEY: usize = 1 << 18;
+/// The states of a pilot, and the most pilots. Each looks within the set that the last one left.
+const PILOT: usize = 4096;
+const MOST_PILOTS: usize = 4;
+/// A pilot keeps the set in which it saw at most twice the risk, and so many failures more.
+const PILOT_SLACK: f64 = 6.0;
+const LEVELS: usize = 128;
+/// The failures that the test would see at the stated risk. With this many, a set passes at about 0.4 of that risk.
+const EXPECTED_FAILURES: f64 = 80.0;
+/// The most states that are simulated, and that are drawn to find those.
+const MOST_SIMULATED: f64 = 1e7;
+const MOST_DRAWN: f64 = 5e7;
+/// The coordinates that are held at once.
+const BLOCK_VALUES: usize = 1 << 17;
+/// The share of the job that the pilots take.
+const PILOT_SHARE: f64 = 0.1;
+
+/// Sets up a [`Certificate`]. Made by [`Solution::certifier`].
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Certifier {
+    solution: Solution,
+    simulator: Simulator,
+    risk: f64,
+    confidence: f64,
+    seed: u64,
+    watcher: Watcher,
+}
+
+impl Solution {
+    /// Starts setting up a certificate, at a risk of 1e-3 and a confidence of 0.999999.
+    ///
+    /// # Errors
+    /// Unless its problem is a control problem with `reach` or `avoid`.
+    pub fn certifier(&self) -> Result<Certifier, Error> {
+        if self.system()?.goal() == Goal::Cost {
+            refuse!(
+                "there is nothing to certify: the problem has a cost and no `reach` or `avoid`, so no path succeeds or fails"
+            );
+        }
+        let (solution, simulator) = (self.clone(), self.simulator()?);
+        Ok(Certifier {
+            solution,
+            simulator,
+            risk: 1e-3,
+            confidence: 0.999999,
+            seed: 0,
+            watcher: Watcher::default(),
+        })
+    }
+}
+
+/// Draws states at `t_end`. Their *rank* is `u`, signed so that less is safer.
+struct Sampler {
+    evaluator: Evaluator<'static>,
+    ranges: Vec<(f64, f64)>,
+    sign: f64,
+    rng: StdRng,
+}
+
+impl Sampler {
+    /// The states and ranks of those among `count` uniform ones whose rank is at most `outer`.
+    fn draw(&mut self, count: usize, outer: f64) -> Result<(Array2<f64>, Vec<f64>), Error> {
+        let states = Array2::from_shape_fn((count, self.ranges.len()), |(_, axis)| {
+            self.ranges[axis].0
+                + (self.ranges[axis].1 - self.ranges[axis].0) * self.rng.random::<f64>()
+        });
+        let ranks = self.evaluator.values(states.view())? * self.sign;
+        let inside = Vec::from_iter((0..count).filter(|&row| ranks[row] <= outer));
+        Ok((states.select(Axis(0), &inside), inside.iter().map(|&row| ranks[row]).collect()))
+    }
+}
+
+impl Certifier {
+    /// The share of the certified states that may fail.
+    pub fn risk(self, risk: f64) -> Self {
+        Self { risk, ..self }
+    }
+
+    /// The probability that the claim is true.
+    pub fn confidence(self, confidence: f64) -> Self {
+        Self { confidence, ..self }
+    }
+
+    /// The time for which the inputs are held, as in [`Simulator::step`].
+    pub fn step(self, step: f64) -> Self {
+        Self { simulator: self.simulator.step(step), ..self }
+    }
+
+    /// The seed of the states. To try several and keep the best would void the confidence.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Reports its progress to `watcher`, which can cancel it.
+    pub fn watcher(self, watcher: Watcher) -> Self {
+        Self { watcher, ..self }
+    }
+
+    /// Simulates on all threads. If nothing can be certified, the certificate has no level.
+    ///
+    /// # Errors
+    /// If the risk, the confidence or the step is out of range.
+    pub fn run(self) -> Result<Certificate, Error> {
+        let (problem, system) = (self.solution.problem(), self.solution.system()?);
+        let (&Self { risk, confidence, .. }, least_risk) =
+            (&self, EXPECTED_FAILURES / MOST_SIMULATED);
+        if !(least_risk..1.0).contains(&risk) {
+            refuse!("the risk must be at least {least_risk:e} and under 1, not {risk}");
+        } else if !(confidence > 0.0 && confidence < 1.0) {
+            refuse!("the confidence must lie between 0 and 1, not {confidence}");
+        }
+        let above = system.goal() == Goal::Avoid;
+        let mut sampler = Sampler {
+            evaluator: self.solution.evaluator()?,
+            ranges: [problem.bounds(), &[(problem.t_end(), problem.t_end())]].concat(),
+            sign: if above { -1.0 } else { 1.0 },
+            // The offset keeps these states apart from those of a check.
+            rng: StdRng::seed_from_u64(!self.seed),
+        };
+        let (mut survey, block) = (Vec::new(), BLOCK_VALUES / (problem.dim() + 1));
+        while survey.len() < SURVEY {
+            survey.extend(sampler.draw(block, f64::INFINITY)?.1);
+        }
+        survey.sort_by(f64::total_cmp);
+        let members = |level: f64| survey.partition_point(|&rank| rank <= level);
+        let volume = |level: f64| members(level) as f64 / survey.len() as f64;
+
+        let mut outer = survey[survey.len() - 1];
+        for pilot in 0..MOST_PILOTS {
+            let watcher = self.watcher.part(
+                PILOT_SHARE * pilot as f64 / MOST_PILOTS as f64,
+                PILOT_SHARE / MOST_PILOTS as f64,
+            );
+            let (trials, before) = (
+                self.trials(&mut sampler, PILOT, (outer, volume(outer)), &watcher)?,
+                volume(outer),
+            );
+            let is_hopeful = |trial: &&Trial| {
+                (trial.failures as f64) <= 2.0 * risk * trial.count as f64 + PILOT_SLACK
+            };
+            outer = match trials.iter().rfind(is_hopeful) {
+                Some(last) if last.count == trials.len() => outer,
+                last => last.map_or(f64::NEG_INFINITY, |trial| trial.rank),
+            };
+            if volume(outer) > 0.5 * before {
+                break;
+            }
+        }
+        let watcher = self.watcher.part(PILOT_SHARE, 1.0 - PILOT_SHARE);
+        let trials = self.trials(
+            &mut sampler,
+            (EXPECTED_FAILURES / risk) as usize,
+            (outer, volume(outer)),
+            &watcher,
+        )?;
+        // The levels crowd near the outer one, where the answer is expected.
+        let level = |index: usize| {
+            survey[((members(outer).max(1) - 1) as f64
+                * (1.0 - (index as f64 / LEVELS as f64).powi(2))) as usize]
+        };
+        let tested = |level: f64| {
+            let trial = trials[..trials.partition_point(|trial| trial.rank <= level)].last()?;
+            let chance = Binomial::new(risk, trial.count as u64).ok()?.cdf(trial.failures as u64);
+            (chance <= (1.0 - confidence) / LEVELS as f64).then_some((level, trial))
+        };
+        let (passed, (step, substeps)) =
+            ((0..LEVELS).map(level).find_map(tested), self.simulator.stepping());
+        let mut assumptions = vec![
+            format!("the controls are read every {step} and held in between"),
+            format!(
+                "the dynamics are as stated, and {substeps} RK4 steps a hold follow them and the sets closely enough"
+            ),
+        ];
+        assumptions.extend((system.controls() < system.input_names().len()).then(|| {
+            "the disturbance is the worst that the solution knows of, which is no proof against every disturbance".into()
+        }));
+        Ok(Certificate {
+            level: passed.map(|(level, _)| level * sampler.sign),
+            above,
+            volume: passed.map_or(0.0, |(level, _)| volume(level)),
+            risk,
+            confidence,
+            samples: passed.map_or(0, |(_, trial)| trial.count),
+            failures: passed.map_or(0, |(_, trial)| trial.failures),
+            step,
+            substeps,
+            assumptions,
+        })
+    }
+
+    /// Simulates about `wanted` fresh states of the set with that level and volume, and sorts them by rank.
+    fn trials(
+        &self,
+        sampler: &mut Sampler,
+        wanted: usize,
+        (outer, volume): (f64, f64),
+        watcher: &Watcher,
+    ) -> Result<Vec<Trial>, Error> {
+        let (block, mut results) = (BLOCK_VALUES / sampler.ranges.len(), Vec::new());
+        let in_all =
+            if volume > 0.0 { (wanted as f64 / volume).min(MOST_DRAWN) as usize } else { 0 };
+        let (mut states, mut ranks, mut begun) =
+            (Array2::zeros((0, sampler.ranges.len())), Vec::new(), 0);
+        for drawn in (0..in_all).step_by(block).map(|before| before..in_all.min(before + block)) {
+            let (more, their_ranks) = sampler.draw(drawn.len(), outer)?;
+            states.append(Axis(0), more.view()).expect("alike");
+            ranks.extend(their_ranks);
+            let watcher = watcher
+                .part(begun as f64 / in_all as f64, (drawn.end - begun) as f64 / in_all as f64);
+            watcher.report(0.0)?;
+            if 2 * ranks.len() >= block || drawn.end == in_all {
+                let outcomes =
+                    self.simulator.clone().watcher(watcher).outcomes_or_lost(states.view())?;
+                results.extend(
+                    ranks
+                        .drain(..)
+                        .zip(outcomes.iter().map(|outcome| outcome.success != Some(true))),
+                );
+                (states, begun) = (states.slice(s![..0, ..]).to_owned(), drawn.end);
+            }
+        }
+        results.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let tally = |so_far: &mut Trial, (rank, has_failed): (f64, bool)| {
+            *so_far = Trial {
+                rank,
+                count: so_far.count + 1,
+                failures: so_far.failures + usize::from(has_failed),
+            };
+            Some(*so_far)
+        };
+        Ok(results.into_iter().scan(Trial::default(), tally).collect())
+    }
+}
+
+/// A simulated state, with the number of states and of failures up to its rank.
+#[derive(Clone, Copy, Default)]
+struct Trial {
+    rank: f64,
+    count: usize,
+    failures: usize,
+}

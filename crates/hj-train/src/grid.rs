@@ -1,0 +1,249 @@
+//! Solves on a grid, where a network would otherwise be trained.
+
+use crate::error::refuse;
+use crate::plan::{Jumps, Probe, data_is_finer};
+use crate::solution::Field;
+use crate::{Error, Solution, Watcher};
+use hj_problems::Problem;
+use hj_problems::grid::{self, MIN_CELLS, Solver, Tabulation};
+
+/// The nodes times time steps that a grid is given, by dimension: seconds in one or two, and a minute or so in more.
+const USUAL_WORK: [f64; grid::MAX_AXES] = [3e7, 4e8, 5e8, 5e8, 5e8];
+/// The most that it is given to resolve thin walls or fine data, and the factor from one try to the next.
+const MOST_WORK: f64 = 5e9;
+const GROWTH: f64 = 1.2;
+/// The memory that a grid may take unless its cells are given, in bytes.
+const USUAL_BYTES: f64 = 2e9;
+/// How a checkpoint starts.
+pub(crate) const SIGNATURE: &[u8] = b"hj-grid\n";
+
+/// A solve on a grid, in progress: the counterpart of a [`Trainer`](crate::Trainer), for up to five dimensions.
+///
+/// ```
+/// use hj_problems::{Overrides, catalogue};
+///
+/// let problem = catalogue::load("burgers", &Overrides::new().dim(1))?;
+/// let solution = hj_train::GridSolver::builder(&problem).cells(&[200]).build()?.run()?;
+/// assert!((solution.values(ndarray::array![[0.3, 0.5]].view())?[0] - 0.09).abs() < 5e-3);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Debug)]
+pub struct GridSolver {
+    problem: Problem,
+    solver: Solver,
+    cells: Vec<usize>,
+    reasons: Vec<String>,
+    /// None until the first step, so that nothing large is held before its size has been told.
+    march: Option<Tabulation>,
+    watcher: Watcher,
+}
+
+/// Sets up a [`GridSolver`].
+#[derive(Debug)]
+#[must_use]
+pub struct GridSolverBuilder<'a> {
+    problem: Problem,
+    cells: Option<Vec<usize>>,
+    checkpoint: Option<&'a [u8]>,
+    watcher: Watcher,
+}
+
+impl From<grid::Error> for Error {
+    fn from(error: grid::Error) -> Self {
+        match error {
+            grid::Error::Input(cause) => Self::Input(cause),
+            grid::Error::Cancelled => Self::Cancelled,
+            grid::Error::Evaluation(error) => Self::Engine(error),
+            other => Self::Diverged(other.to_string()),
+        }
+    }
+}
+
+impl<'a> GridSolverBuilder<'a> {
+    /// The cells across the domain: one count for all axes, or one for each. By default the work
+    /// takes seconds to a minute, or more if thin walls need it.
+    pub fn cells(self, cells: &[usize]) -> Self {
+        Self { cells: Some(cells.to_vec()), ..self }
+    }
+
+    /// Goes on from the bytes of [`GridSolver::checkpoint`], to the same bits as an unbroken solve.
+    pub fn resume(self, checkpoint: &'a [u8]) -> Self {
+        Self { checkpoint: Some(checkpoint), ..self }
+    }
+
+    /// Reports each step to `watcher`. If it cancels one, the solver is whole and can be checkpointed.
+    pub fn watcher(self, watcher: Watcher) -> Self {
+        Self { watcher, ..self }
+    }
+
+    /// Measures the problem on a very coarse grid, and chooses the cells.
+    ///
+    /// # Errors
+    /// Above five dimensions, if the grid would not fit in memory, or if the checkpoint is not that of this grid.
+    pub fn build(self) -> Result<GridSolver, Error> {
+        let Self { problem, cells, checkpoint, watcher } = self;
+        let (solver, probe, dim) =
+            (Solver::new(&problem.without_exact())?, Probe::new(&problem)?, problem.dim());
+        let jumps = Jumps::find(&probe)?;
+        // The check compares with a grid of half the cells, which must see everything too.
+        let is_checkable = |cells: &[usize]| {
+            let halves = Vec::from_iter(cells.iter().map(|cells| cells / 2));
+            Ok(jumps.coarseness(&halves) <= 1.0 && !data_is_finer(&probe, &halves)?)
+        };
+        let cells = match cells {
+            Some(cells) if cells.len() == 1 => vec![cells[0]; dim],
+            Some(cells) if cells.len() == dim => cells,
+            Some(cells) => {
+                refuse!("`cells` has {} counts, but the dimension is {dim}", cells.len())
+            }
+            None => choose_cells(&solver, dim, is_checkable)?,
+        };
+        if cells.iter().any(|&count| count < MIN_CELLS) {
+            refuse!("`cells` must be at least {MIN_CELLS} along each axis");
+        }
+        let (cost, counts) =
+            (solver.cost(&cells), Vec::from_iter(cells.iter().map(usize::to_string)).join(" × "));
+        let (needs, free) = (
+            format!("{:.0} MB", (cost.bytes / 1e6).ceil()),
+            free_memory().unwrap_or(f64::INFINITY),
+        );
+        if cost.bytes > free || cost.nodes > Tabulation::MAX_NODES as f64 {
+            let limit = if cost.bytes > free {
+                format!("{:.0} MB are free", free / 1e6)
+            } else {
+                format!("the limit is {} nodes", Tabulation::MAX_NODES)
+            };
+            refuse!(
+                "a grid of {counts} cells has {:.2e} nodes and needs {needs}, but {limit}; take fewer cells, or a network",
+                cost.nodes
+            );
+        }
+        let mut reasons = vec![
+            format!(
+                "{counts} cells; {:.0} nodes with the padding that paths come in from",
+                cost.nodes
+            ),
+            format!(
+                "it needs {needs} of memory, and about {:.0} WENO5 steps",
+                cost.work / cost.nodes
+            ),
+        ];
+        if !is_checkable(&cells)? {
+            reasons
+                .push("some wall or other part of the problem is too thin for these cells".into());
+        }
+        let march = match checkpoint.map(|bytes| bytes.strip_prefix(SIGNATURE)) {
+            Some(None) => {
+                refuse!("cannot resume with another method: it was a network, now a grid")
+            }
+            Some(Some(state)) if !state.is_empty() => Some(solver.resume(state)?),
+            _ => None,
+        };
+        march.iter().try_for_each(|march| expect_same_cells(&march.cells(), &cells))?;
+        Ok(GridSolver { problem, solver, cells, reasons, march, watcher })
+    }
+}
+
+pub(crate) fn expect_same_cells(saved: &[usize], asked: &[usize]) -> Result<(), Error> {
+    if saved != asked {
+        refuse!("cannot resume with other settings: cells was {saved:?}, now {asked:?}");
+    }
+    Ok(())
+}
+
+/// The most cells within the usual work, or the fewest beyond it that are `enough`.
+fn choose_cells(
+    solver: &Solver,
+    dim: usize,
+    enough: impl Fn(&[usize]) -> Result<bool, Error>,
+) -> Result<Vec<usize>, Error> {
+    let fits = |cells: usize, work: f64| {
+        let cost = solver.cost(&vec![cells; dim]);
+        cost.work <= work && cost.bytes <= USUAL_BYTES
+    };
+    let usual =
+        (2 * MIN_CELLS..).step_by(4).take_while(|&cells| fits(cells, USUAL_WORK[dim - 1])).last();
+    let usual =
+        usual.unwrap_or(if fits(2 * MIN_CELLS, MOST_WORK) { 2 * MIN_CELLS } else { MIN_CELLS + 4 });
+    let finer = std::iter::successors(Some(usual), |&cells| {
+        Some(((cells as f64 * GROWTH) as usize).next_multiple_of(4))
+    });
+    for cells in finer.take_while(|&cells| fits(cells, MOST_WORK)) {
+        if enough(&vec![cells; dim])? {
+            return Ok(vec![cells; dim]);
+        }
+    }
+    Ok(vec![usual; dim])
+}
+
+/// The bytes that can still be had, where the system tells: the machine's, or those of a job's or a container's limit.
+fn free_memory() -> Option<f64> {
+    let mut system = sysinfo::System::new().ok()?;
+    system.refresh_memory();
+    let limit = system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory);
+    Some(system.available_memory().min(limit) as f64).filter(|&free| free > 0.0)
+}
+
+impl GridSolver {
+    /// Starts setting up a solve of `problem`.
+    pub fn builder(problem: &Problem) -> GridSolverBuilder<'static> {
+        GridSolverBuilder {
+            problem: problem.clone(),
+            cells: None,
+            checkpoint: None,
+            watcher: Watcher::default(),
+        }
+    }
+
+    /// The cells along each axis.
+    pub fn cells(&self) -> &[usize] {
+        &self.cells
+    }
+
+    /// A few lines on the grid, and the memory that it needs.
+    pub fn reasons(&self) -> &[String] {
+        &self.reasons
+    }
+
+    /// Whether it has reached `t_end`.
+    pub fn is_done(&self) -> bool {
+        self.march.as_ref().is_some_and(Tabulation::is_done)
+    }
+
+    /// Takes one time step, and returns the share of the time that is done.
+    ///
+    /// # Errors
+    /// If the problem is not finite where it matters, the solution blows up, or it is cancelled.
+    pub fn step(&mut self) -> Result<f64, Error> {
+        let march = match &mut self.march {
+            Some(march) => march,
+            none => none.insert(self.solver.tabulate(&self.cells)?),
+        };
+        march.step()?;
+        let done = march.time() / self.problem.t_end();
+        self.watcher.report(done).map(|()| done)
+    }
+
+    /// The whole state, for [`resume`](GridSolverBuilder::resume).
+    pub fn checkpoint(&self) -> Vec<u8> {
+        let mut bytes = self.march.as_ref().map_or(Vec::new(), Tabulation::checkpoint);
+        bytes.splice(..0, SIGNATURE.iter().copied());
+        bytes
+    }
+
+    /// Solves to the end.
+    ///
+    /// # Errors
+    /// As for [`step`](Self::step).
+    pub fn run(mut self) -> Result<Solution, Error> {
+        // Inside the pool, a step need not hand its work over and sleep.
+        rayon::scope(|_| {
+            while !self.is_done() {
+                self.step()?;
+            }
+            Ok::<_, Error>(())
+        })?;
+        let frames = self.march.and_then(Tabulation::finish).expect("it is done");
+        Ok(Solution::new(Field::grid(&self.problem, frames)))
+    }
+}

@@ -1,0 +1,110 @@
+//! The control benchmarks: values, controllers, checks and certificates.
+
+use super::Report;
+use crate::job::{Job, Outcome};
+use crate::table::{Table, against};
+use crate::truth::Truth;
+use crate::{Result, workspace};
+use hj_train::Solution;
+use std::path::Path;
+use std::time::Instant;
+
+/// What a benchmark is held to: the MSE over the variance of `u`, the share of the reference paths'
+/// successes that its controller may lose, and the volume that must be certified.
+struct Bars(&'static str, Option<f64>, Option<f64>, Option<f64>);
+
+const BARS: [Bars; 12] = [
+    Bars("crossing", Some(3e-4), None, None),
+    Bars("windy-car", Some(1e-3), None, None),
+    Bars("detour", Some(1e-3), None, None),
+    Bars("pursuit", Some(1e-4), None, None),
+    Bars("savings", Some(1e-5), None, None),
+    Bars("regulator", Some(1e-5), None, None),
+    Bars("publisher", Some(1e-4), None, None),
+    Bars("publisher-80", Some(3e-4), None, None),
+    Bars("three-cars", Some(5e-4), Some(0.005), Some(0.78)),
+    Bars("quadrotor", Some(5e-4), Some(0.003), Some(0.945)),
+    Bars("rocket", None, Some(0.03), Some(0.28)),
+    Bars("passage", None, Some(0.1), None),
+];
+
+fn job(name: &str) -> Job {
+    let values = Some(format!("crates/hj-problems/tests/data/{name}.csv"));
+    match name {
+        "publisher-80" => Job {
+            values,
+            blind: true,
+            params: vec![("n".into(), "79".into())],
+            ..Job::new("publisher", None)
+        },
+        _ => Job { values, blind: true, ..Job::new(name, None) },
+    }
+}
+
+pub(super) fn report() -> Report {
+    Report { jobs: BARS.iter().map(|bars| job(bars.0)).collect(), publish }
+}
+
+fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
+    let header = [
+        "problem",
+        "d",
+        "error",
+        "bar",
+        "`hj check`",
+        "successes lost",
+        "certified volume",
+        "solve, check, certify (s)",
+        "memory (MB)",
+    ];
+    let mut table = Table::new("Control benchmarks", &header);
+    for (outcome, &Bars(name, error_bar, loss_bar, volume_bar)) in outcomes.iter().zip(&BARS) {
+        let (solution, check) = (
+            Solution::load(outcome.job.run_folder(out))?,
+            outcome.check.as_ref().ok_or("no check")?,
+        );
+        let mut seconds = format!("{:.0}, {:.0}", outcome.seconds, check.seconds);
+        let lost =
+            loss_bar.map(|bar| lost_share(&solution, &outcome.job).map(|lost| against(lost, bar)));
+        let volume = volume_bar.map(|bar| -> Result<String> {
+            let (start, volume) = (Instant::now(), solution.certifier()?.run()?.volume);
+            seconds += &format!(", {:.0}", start.elapsed().as_secs_f64());
+            Ok(crate::table::marked(format!("{volume:.3} (bar {bar})"), volume >= bar))
+        });
+        table.row([
+            format!("`{name}`"),
+            outcome.dim.to_string(),
+            against(outcome.share(), error_bar.unwrap_or(f64::INFINITY)),
+            error_bar.map_or(String::new(), |bar| format!("{bar:e}")),
+            check.mse.map_or(check.verdict.clone(), |mse| {
+                format!("{}, {:.1e}", check.verdict, mse / outcome.variance)
+            }),
+            lost.transpose()?.unwrap_or_default(),
+            volume.transpose()?.unwrap_or_default(),
+            seconds,
+            outcome.peak_memory_mb.map_or(String::new(), |peak| format!("{peak:.0}")),
+        ]);
+    }
+    table.publish(
+        "Errors are the MSE of the network alone, over the variance of u.",
+        out,
+        "control",
+        &outcomes,
+    )
+}
+
+/// By what share the controller succeeds less often than the reference paths.
+fn lost_share(solution: &Solution, job: &Job) -> Result<f64> {
+    let (problem, values) =
+        (solution.problem(), workspace(job.values.as_deref().unwrap_or_default()));
+    let (truth, goal) =
+        (Truth::of(problem, &values, None)?, problem.system().ok_or("no dynamics")?.goal());
+    let theirs = truth.values.iter().filter(|&&value| goal.succeeds(value) == Some(true)).count();
+    let ours = solution
+        .simulator()?
+        .outcomes(truth.points.view())?
+        .iter()
+        .filter(|outcome| outcome.success == Some(true))
+        .count();
+    Ok(theirs.saturating_sub(ours) as f64 / theirs as f64)
+}
