@@ -29,13 +29,13 @@ pub(crate) const SIGNATURE: &[u8] = b"hj-grid\n";
 /// ```
 #[derive(Debug)]
 pub struct GridSolver {
-    problem: Problem,
+    pub(crate) problem: Problem,
     solver: Solver,
     cells: Vec<usize>,
     reasons: Vec<String>,
     /// None until the first step, so that nothing large is held before its size has been told.
     march: Option<Tabulation>,
-    watcher: Watcher,
+    pub(crate) watcher: Watcher,
 }
 
 /// Sets up a [`GridSolver`].
@@ -210,18 +210,22 @@ impl GridSolver {
         self.march.as_ref().is_some_and(Tabulation::is_done)
     }
 
-    /// Takes one time step, and returns the share of the time that is done.
+    /// The share of the time span that is done.
+    pub fn done(&self) -> f64 {
+        self.march.as_ref().map_or(0.0, Tabulation::time) / self.problem.t_end()
+    }
+
+    /// Takes one time step.
     ///
     /// # Errors
     /// If the problem is not finite where it matters, the solution blows up, or it is cancelled.
-    pub fn step(&mut self) -> Result<f64, Error> {
+    pub fn step(&mut self) -> Result<(), Error> {
         let march = match &mut self.march {
             Some(march) => march,
             none => none.insert(self.solver.tabulate(&self.cells)?),
         };
         march.step()?;
-        let done = march.time() / self.problem.t_end();
-        self.watcher.report(done).map(|()| done)
+        self.watcher.report(self.done())
     }
 
     /// The whole state, for [`resume`](GridSolverBuilder::resume).

@@ -41,7 +41,7 @@ pub use error::Error;
 pub use grid::{GridSolver, GridSolverBuilder};
 pub use path::Scheme;
 pub use plan::{OptimizerKind, Options, Preset, Settings};
-pub use run::{RunFolder, is_unsupported};
+pub use run::{Job, RunFolder, is_unsupported};
 pub use solution::{Certificate, Simulation, Simulator, Solution, Trace};
 pub use solution::{Controller, Evaluator, Gradients, LossRecord, Outcome, Refiner};
 pub use train::{FORMAT_VERSION, Progress, Terms, Trainer, TrainerBuilder, solve};

@@ -44,7 +44,7 @@ const REDUCTIONS: &[(&str, usize, Plain)] = &[
 ];
 
 fn function_names<'a>() -> impl Iterator<Item = &'a str> {
-    ELEMENTWISE.iter().chain(REDUCTIONS).map(|entry| entry.0).chain(["unit"])
+    ELEMENTWISE.iter().chain(REDUCTIONS).map(|entry| entry.0).chain(["unit", "slice", "concat"])
 }
 
 pub(crate) fn is_function(name: &str) -> bool {
@@ -154,6 +154,20 @@ impl Circuit {
                 return Err(self.mismatch(name, args, place));
             }
             self.elementwise(name, Arc::new(operation), args, place)
+        } else if matches!(name, "slice" | "concat")
+            && (args.is_empty() || args.iter().any(|arg| arg.rows().len() > 1))
+        {
+            Err(place.error(format!("`{name}` takes numbers and vectors")))
+        } else if name == "concat" {
+            let parts = args.iter().map(|arg| (arg.rows()[0].clone(), self.width(&arg.rows()[0])));
+            self.join(parts.collect(), place).map(Value::Vector)
+        } else if name == "slice" {
+            expect(3)?;
+            let whole = args[0].rows()[0].clone();
+            let last = position(&args[2], self.width(&whole), place)?;
+            let first = position(&args[1], last, place)?;
+            self.apply(Arc::new(move |v| v[0].cols(first - 1..last)), vec![whole], place)
+                .map(Value::Vector)
         } else if name == "unit" {
             expect(1)?;
             let axis = position(&args[0], dim, place)?;

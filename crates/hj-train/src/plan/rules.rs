@@ -20,6 +20,8 @@ const HOPS_A_HALF_WIDTH: f64 = 8.0;
 const SPREADING: [f64; 2] = [4.0, 48.0];
 /// The turns that a hop is given steps for, however little it turns. A switch makes any scheme first order.
 const LEAST_TURNS: [f64; 2] = [0.1, 0.6];
+/// Where the paths are few, their noise hides the error of steps that are this much longer.
+const INTRICATE_COARSENING: f64 = 3.0;
 const MOST_SUBSTEPS: f64 = 256.0;
 /// By then the polish's steps have shrunk three hundredfold.
 const POLISH_STEPS: usize = 20;
@@ -89,7 +91,9 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
     let lookback = options.lookback.unwrap_or(hops.recip());
     let least_turns = LEAST_TURNS[usize::from(probe.switches() && probe.depends_on_x)];
     let turns = (probe.stiffness * slab_share * lookback).max(least_turns);
+    let is_intricate = probe.is_intricate();
     let substeps = if straight || papers_slabs { 1.0 } else { turns * scheme.steps_a_turn() };
+    let substeps = if is_intricate { substeps / INTRICATE_COARSENING } else { substeps };
     let one_line = straight && probe.curvature.bound_sign() != 0.0 && one_slab && lookback == 1.0;
 
     // With no control or a bounded one, the best paths stay near the coasting one.
@@ -110,15 +114,14 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
     // A path's gradient misses every jump, and Euler's is too rough to be of use.
     let has_gradients = !(equation.has_jumps || (papers_slabs && is_linear));
 
-    let is_intricate = probe.is_intricate();
-
     let (depth, width, batch, first_round, rounds, settle) = match preset {
         Preset::Fast => (3, 64, 256, 1500, 1, 0.0),
         Preset::Accurate => (4, 96, 512, 6000, 5, 1e-8),
         _ => (3, 64, 256, 1500, if dim > MANY_DIMENSIONS { 4 } else { 5 }, 1.5e-7),
     };
     let steps = (first_round * ((1 << rounds) - 1)) as f64 * slab_share;
-    let width = options.width.unwrap_or(width);
+    let is_wide = is_intricate && preset != Preset::Fast && dim <= MANY_DIMENSIONS;
+    let width = options.width.unwrap_or(if is_wide { 2 * width } else { width });
     Ok(Settings {
         preset,
         steps: (steps as usize).max(first_round * rounds.min(3)),
@@ -171,6 +174,8 @@ fn hops(probe: &Probe) -> f64 {
     let hops = match probe.curvature {
         // The costate does not steer.
         Curvature::Linear if !equation.has_obstacles() => 1.0,
+        // There the number of paths counts for more than their fineness.
+        _ if probe.is_intricate() => sliding.max(probe.stiffness).min(most),
         _ if probe.switches() => sliding.max(probe.stiffness),
         Curvature::Mixed => turning.max(FEWEST_HOPS[1]),
         // An error in the costate moves the foot, which costs the more, the more `g` is curved.

@@ -165,10 +165,7 @@ impl RunFolder {
     }
 
     /// The same for a run on a grid of these `cells`.
-    ///
-    /// # Errors
-    /// If there is none, it is damaged, or it has another problem, another method or other cells.
-    pub fn read_grid(&self, problem: &Problem, cells: &[usize]) -> Result<Solution, Error> {
+    pub(super) fn read_grid(&self, problem: &Problem, cells: &[usize]) -> Result<Solution, Error> {
         let solution = super::assemble(&self.path, self.manifest_for(problem)?, problem)?;
         let Some(saved) = solution.cells() else {
             refuse!("cannot resume with another method: it was a network, now a grid")

@@ -7,11 +7,12 @@
 mod changes;
 mod disk;
 mod folder;
+mod job;
 mod manifest;
 #[cfg(test)]
 mod tests;
 
-pub use {disk::is_unsupported, folder::RunFolder};
+pub use {disk::is_unsupported, folder::RunFolder, job::Job};
 
 use crate::error::refuse;
 use crate::network::{Fitted, Weights};

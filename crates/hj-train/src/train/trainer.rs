@@ -31,11 +31,11 @@ const AIM: f64 = 0.6;
 /// A run in progress. It works on the current rayon pool, and is fastest when called from within it.
 pub struct Trainer {
     /// The problem as given. The recipe's copy has no `exact`, so training cannot read it.
-    pub(super) problem: Problem,
+    pub(crate) problem: Problem,
     pub(super) reasons: Vec<String>,
     pub(super) slab: Slab,
     pub(super) memory: Memory,
-    pub(super) watcher: Watcher,
+    pub(crate) watcher: Watcher,
     pub(super) pace: Pace,
     /// Why it cannot go on, once it cannot.
     pub(super) failure: Option<String>,
@@ -275,8 +275,15 @@ impl Trainer {
             &self.slab.recipe.equation.problem,
             vec![self.weights_in(&self.memory.last_good)],
         )?;
-        let check = solution.checker().tolerance(AIM * self.settings().until).run()?;
-        Ok(check.mse.map(|_| check.verdict == Verdict::Ok))
+        // A cancelled check ends no round, and the step then reports that it was cancelled.
+        let (watcher, done) =
+            (self.watcher.clone(), self.slab.steps() as f64 / self.settings().steps as f64);
+        let checker =
+            solution.checker().watcher(Watcher::new(move |_| watcher.report(done).is_ok()));
+        match checker.tolerance(AIM * self.settings().until).run() {
+            Err(Error::Cancelled) => Ok(Some(false)),
+            check => check.map(|check| check.mse.map(|_| check.verdict == Verdict::Ok)),
+        }
     }
 
     /// Whether most residuals are large, and `loss` is large too beside the variance of the network's own values.

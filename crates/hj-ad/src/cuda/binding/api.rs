@@ -16,7 +16,7 @@ use std::ffi::{CStr, c_char, c_int, c_uint, c_void};
 
 /// Declares a table of functions. `load` takes the library that cudarc finds, or else `otherwise`.
 macro_rules! functions {
-    ($table:ident, $module:ident, $name:literal, $remedy:literal, $($function:ident($($argument:ty),*),)*) => {
+    ($table:ident, $module:ident, $name:literal, $remedy:literal, $($function:ident($($argument:ty),* $(,)?)),* $(,)?) => {
         #[derive(Debug)]
         pub(super) struct $table { $(pub $function: unsafe extern "C" fn($($argument),*) -> c_int,)* }
 

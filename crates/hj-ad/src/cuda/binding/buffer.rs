@@ -18,8 +18,8 @@ impl<T> Buffer<T> {
         // The driver refuses to allocate nothing.
         let len = len.max(1);
         let (bytes, mut address) = (entries(len, size_of::<T>())?, 0);
-        // SAFETY: the memory is cleared before it is read.
         gpu.driver.check(
+            // SAFETY: the memory is cleared before it is read.
             unsafe { (gpu.driver.cuMemAlloc_v2)(&mut address, bytes) },
             &format!("allocate {bytes} bytes"),
         )?;
@@ -38,8 +38,8 @@ impl<T> Buffer<T> {
 
     pub(super) fn clear(&self, stream: cudarc::driver::sys::CUstream) -> Result<(), Error> {
         let (driver, bytes) = (&self.gpu.driver, entries(self.len, size_of::<T>())?);
-        // SAFETY: this is the extent of the allocation.
         driver.check(
+            // SAFETY: this is the extent of the allocation.
             unsafe { (driver.cuMemsetD8Async)(self.address, 0, bytes, stream) },
             "clear memory",
         )

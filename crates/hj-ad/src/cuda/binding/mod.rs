@@ -90,8 +90,8 @@ impl Gpu {
             (Target::for_capability(&nvrtc, 10 * major + minor)?, null_mut());
         let name =
             CStr::from_bytes_until_nul(&name).unwrap_or_default().to_string_lossy().into_owned();
-        // SAFETY: the driver has just returned `device`. `drop` releases the context.
         driver.check(
+            // SAFETY: the driver has just returned `device`. `drop` releases the context.
             unsafe { (driver.cuDevicePrimaryCtxRetain)(&mut context, device) },
             "create a context",
         )?;

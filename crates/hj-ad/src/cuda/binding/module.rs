@@ -29,16 +29,16 @@ impl Module {
     ) -> Result<Self, Error> {
         let (driver, image, mut handle) =
             (&gpu.driver, gpu.target.compile(&gpu.nvrtc, source)?, null_mut());
-        // SAFETY: NVRTC ends PTX with a NUL, and a cubin states its own size.
         driver.check(
+            // SAFETY: NVRTC ends PTX with a NUL, and a cubin states its own size.
             unsafe { (driver.cuModuleLoadData)(&mut handle, image.as_ptr().cast()) },
             "load the kernels",
         )?;
         let mut module = Self { gpu: Arc::clone(gpu), handle, kernels: Vec::new() };
         for name in names {
             let (name, mut kernel) = (c_string(&name)?, null_mut());
-            // SAFETY: the module is loaded.
             driver.check(
+                // SAFETY: the module is loaded.
                 unsafe { (driver.cuModuleGetFunction)(&mut kernel, handle, name.as_ptr()) },
                 "find a kernel",
             )?;
@@ -114,8 +114,8 @@ impl Target {
         // SAFETY: it writes one integer.
         Nvrtc::check(unsafe { (nvrtc.nvrtcGetNumSupportedArchs)(&mut count) }, "list its targets")?;
         let mut known = vec![0; usize::try_from(count).unwrap_or(0)];
-        // SAFETY: it writes `count` integers.
         Nvrtc::check(
+            // SAFETY: it writes `count` integers.
             unsafe { (nvrtc.nvrtcGetSupportedArchs)(known.as_mut_ptr()) },
             "list its targets",
         )?;

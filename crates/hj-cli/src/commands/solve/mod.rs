@@ -8,8 +8,8 @@ use crate::failure::{Failure, Result, refuse};
 use crate::{args, console, output, runs};
 use hj_ad::Device;
 use hj_problems::{Overrides, Problem};
-use hj_train::{GridSolver, Options, RunFolder, Solution, Trainer, Verdict};
-use job::{Effort, Job, Store};
+use hj_train::{GridSolver, Job, Options, RunFolder, Solution, Trainer, Verdict};
+use job::{Effort, Store};
 use std::path::PathBuf;
 use std::time::Instant;
 use training::TrainingArgs;
@@ -117,7 +117,7 @@ pub fn run(args: &SolveArgs) -> Result {
             job = plan(Some(&state)).map_err(advise)?;
             console::note(&format!("resuming from the checkpoint in {out}"));
         } else if folder.has_solution() {
-            match job.finished(&folder, &problem) {
+            match job.finished_in(&folder) {
                 Ok(solution) => finished = Some(solution),
                 Err(_) if args.force => {}
                 Err(error) => return Err(advise(error.into())),
@@ -150,12 +150,10 @@ pub fn run(args: &SolveArgs) -> Result {
             problem.dim()
         ));
         reasons.iter().for_each(|reason| console::note(&format!("  {reason}")));
-        job.complete(&Store {
-            problem: &problem,
-            folder: &folder,
-            path: &args.out,
-            interval: args.checkpoint_every,
-        })?
+        job::complete(
+            job,
+            &Store { folder: &folder, path: &args.out, interval: args.checkpoint_every },
+        )?
     };
     drop(folder);
 
@@ -218,13 +216,11 @@ fn plan(
         }
         let builder = GridSolver::builder(problem);
         let builder = if args.cells.is_empty() { builder } else { builder.cells(&args.cells) };
-        return Ok(Job::Grid(
-            checkpoint
-                .into_iter()
-                .fold(builder, |builder, state| builder.resume(state))
-                .build()?
-                .into(),
-        ));
+        return Ok(checkpoint
+            .into_iter()
+            .fold(builder, |builder, state| builder.resume(state))
+            .build()?
+            .into());
     } else if !args.cells.is_empty() {
         refuse!("--cells sets a grid; add --method grid");
     }
@@ -238,13 +234,7 @@ fn plan(
             builder.device(&Device::cuda().map_err(|error| Failure::Other(error.to_string()))?)
         }
     };
-    Ok(Job::Network(
-        checkpoint
-            .into_iter()
-            .fold(builder, |builder, state| builder.resume(state))
-            .build()?
-            .into(),
-    ))
+    Ok(checkpoint.into_iter().fold(builder, |builder, state| builder.resume(state)).build()?.into())
 }
 
 /// The most memory that the process has had resident, where the system tells.

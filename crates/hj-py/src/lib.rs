@@ -1,0 +1,42 @@
+//! `hj._core`: handles on the Rust types, for the package in `python/hj`. It has no numerics.
+
+#![cfg(feature = "python")]
+
+mod jobs;
+mod problem;
+mod solution;
+mod solve;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::jobs::{DivergedError, InputError};
+    #[pymodule_export]
+    use super::problem::{Problem, Table};
+    #[pymodule_export]
+    use super::solution::Solution;
+    #[pymodule_export]
+    use super::solve::solve;
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    /// Runs the `hj` command, and returns its exit status.
+    #[pyfunction]
+    fn command(py: Python, arguments: Vec<std::ffi::OsString>) -> u8 {
+        py.detach(|| hj_cli::run(arguments))
+    }
+
+    #[pyfunction]
+    fn catalogue() -> Vec<&'static str> {
+        hj_problems::catalogue::names().collect()
+    }
+
+    #[pyfunction]
+    fn look_for_wheels_in(packages: std::path::PathBuf) {
+        hj_ad::Device::look_for_wheels_in(packages);
+    }
+}

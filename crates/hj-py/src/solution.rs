@@ -1,0 +1,250 @@
+//! A solution, with its compiled evaluator and controller kept for the next call.
+
+use crate::jobs::{detached, guarded, lock, watched};
+use crate::problem::Problem;
+use hj_train::{Certifier, Checker, Controller, Error, Evaluator, RunFolder, Simulator};
+use ndarray::{Array1, Axis, s};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+use std::path::PathBuf;
+use std::sync::Mutex;
+
+type Vector<'py> = Bound<'py, PyArray1<f64>>;
+type Matrix<'py> = Bound<'py, PyArray2<f64>>;
+type Points<'py> = PyReadonlyArray2<'py, f64>;
+
+/// The rows between two looks for Ctrl-C.
+const BLOCK_ROWS: usize = 1 << 19;
+
+#[pyclass(frozen)]
+pub struct Solution {
+    inner: Mutex<hj_train::Solution>,
+    evaluator: Mutex<Option<Evaluator<'static>>>,
+    controller: Mutex<Option<Controller>>,
+}
+
+/// Lends what `kept` holds to `work`. It is out of the lock meanwhile, so that no caller waits for another.
+fn borrowing<K, T>(
+    kept: &Mutex<Option<K>>,
+    make: impl FnOnce() -> Result<K, Error>,
+    work: impl FnOnce(&mut K) -> Result<T, Error>,
+) -> Result<T, Error> {
+    let taken = lock(kept).take();
+    let mut own = taken.map_or_else(make, Ok)?;
+    let result = work(&mut own);
+    *lock(kept) = Some(own);
+    result
+}
+
+impl From<hj_train::Solution> for Solution {
+    fn from(solution: hj_train::Solution) -> Self {
+        Self { inner: solution.into(), evaluator: None.into(), controller: None.into() }
+    }
+}
+
+impl Solution {
+    pub fn get(&self) -> hj_train::Solution {
+        lock(&self.inner).clone()
+    }
+
+    fn evaluating<T: Send>(
+        &self,
+        py: Python,
+        work: impl FnOnce(&mut Evaluator<'static>) -> Result<T, Error> + Send,
+    ) -> PyResult<T> {
+        detached(py, || borrowing(&self.evaluator, || self.get().evaluator(), work))
+    }
+
+    fn simulator(&self, step: Option<f64>) -> Result<Simulator, Error> {
+        Ok(step.into_iter().fold(self.get().simulator()?, Simulator::step))
+    }
+}
+
+#[pymethods]
+impl Solution {
+    #[classattr]
+    const BLOCK_ROWS: usize = BLOCK_ROWS;
+
+    #[staticmethod]
+    fn load(py: Python, folder: PathBuf) -> PyResult<Self> {
+        detached(py, || hj_train::Solution::load(folder).map(Into::into))
+    }
+
+    fn save(&self, py: Python, folder: PathBuf, replace: bool) -> PyResult<()> {
+        detached(py, || {
+            if replace {
+                RunFolder::lock(folder)?.save(&self.get())
+            } else {
+                self.get().save(folder)
+            }
+        })
+    }
+
+    fn problem(&self) -> Problem {
+        Problem(self.get().problem().clone())
+    }
+
+    /// Its plain facts, as JSON.
+    fn describe(&self) -> String {
+        let solution = self.get();
+        serde_json::json!({
+            "settings": solution.cells().is_none().then(|| solution.settings()),
+            "cells": solution.cells(),
+            "history": solution.history(),
+            "failure": solution.failure(),
+            "certificate": solution.certificate().map(|certificate| (certificate, certificate.to_string())),
+        })
+        .to_string()
+    }
+
+    fn values<'py>(&self, points: Points<'py>) -> PyResult<Vector<'py>> {
+        let (py, points) = (points.py(), points.as_array());
+        Ok(self.evaluating(py, |evaluator| evaluator.values(points))?.into_pyarray(py))
+    }
+
+    fn gradients<'py>(&self, points: Points<'py>) -> PyResult<(Matrix<'py>, Vector<'py>)> {
+        let (py, points) = (points.py(), points.as_array());
+        let found = self.evaluating(py, |evaluator| evaluator.gradients(points))?;
+        Ok((found.p.into_pyarray(py), found.u_t.into_pyarray(py)))
+    }
+
+    fn arrivals<'py>(&self, places: Points<'py>) -> PyResult<Vector<'py>> {
+        let (py, places) = (places.py(), places.as_array());
+        Ok(self.evaluating(py, |evaluator| evaluator.arrivals(places))?.into_pyarray(py))
+    }
+
+    /// The refined values, and why some may not be.
+    fn refined<'py>(
+        &self,
+        points: Points<'py>,
+        progress: &Bound<PyAny>,
+    ) -> PyResult<(Vector<'py>, Option<&'static str>)> {
+        let (py, points) = (points.py(), points.as_array());
+        let (values, caveat) = watched(progress, None, |watcher| {
+            let mut refiner = self.get().refiner()?.watcher(watcher);
+            Ok((refiner.gradients(points)?.u, refiner.caveat()))
+        })?;
+        Ok((values.into_pyarray(py), caveat))
+    }
+
+    fn controls<'py>(&self, points: Points<'py>) -> PyResult<Matrix<'py>> {
+        let (py, points) = (points.py(), points.as_array());
+        let inputs = detached(py, || {
+            borrowing(
+                &self.controller,
+                || self.get().controller(),
+                |controller| controller.inputs(points),
+            )
+        });
+        Ok(inputs?.into_pyarray(py))
+    }
+
+    /// One query is too short to be worth another thread, or letting go of the GIL.
+    fn control_at<'py>(
+        &self,
+        x: PyReadonlyArray1<'py, f64>,
+        t: f64,
+        inputs: usize,
+    ) -> PyResult<Vector<'py>> {
+        let (point, mut inputs) =
+            (Vec::from_iter(x.as_array().iter().copied().chain([t])), vec![0.0; inputs]);
+        guarded(|| {
+            borrowing(
+                &self.controller,
+                || self.get().controller(),
+                |controller| controller.at(&point, &mut inputs),
+            )
+        })?;
+        Ok(inputs.into_pyarray(x.py()))
+    }
+
+    /// The check as JSON, and in words. `known` has rows `[x, t, u]`.
+    fn check(
+        &self,
+        tolerance: Option<f64>,
+        known: Option<Points>,
+        progress: &Bound<PyAny>,
+    ) -> PyResult<(String, String)> {
+        let mut checker = tolerance.into_iter().fold(self.get().checker(), Checker::tolerance);
+        if let Some(rows) = known.as_ref().map(Points::as_array).filter(|rows| rows.ncols() > 0) {
+            checker = checker.against(rows.slice(s![.., ..-1]), rows.slice(s![.., -1]));
+        }
+        let check = watched(progress, None, |watcher| checker.watcher(watcher).run())?;
+        Ok((serde_json::json!(check).to_string(), check.to_string()))
+    }
+
+    /// The certificate as JSON, and in words. The solution keeps one that has a level.
+    fn certify(
+        &self,
+        risk: f64,
+        confidence: f64,
+        step: Option<f64>,
+        seed: u64,
+        progress: &Bound<PyAny>,
+    ) -> PyResult<(String, String)> {
+        let certificate = watched(progress, None, |watcher| {
+            let certifier = step.into_iter().fold(self.get().certifier()?, Certifier::step);
+            certifier.risk(risk).confidence(confidence).seed(seed).watcher(watcher).run()
+        })?;
+        if certificate.level.is_some() {
+            let certified = self.get().with_certificate(certificate.clone());
+            *lock(&self.inner) = certified;
+        }
+        Ok((serde_json::json!(certificate).to_string(), certificate.to_string()))
+    }
+
+    /// The times, the states, the inputs, the value, and the time to go when the outcome was decided.
+    fn path<'py>(
+        &self,
+        x: Vec<f64>,
+        t: f64,
+        step: Option<f64>,
+        progress: &Bound<'py, PyAny>,
+    ) -> PyResult<Path<'py>> {
+        let (py, path) = (
+            progress.py(),
+            watched(progress, None, |watcher| self.simulator(step)?.watcher(watcher).path(&x, t))?,
+        );
+        let outcome = (path.outcome.value, path.outcome.success, path.outcome.decided_at);
+        Ok((
+            path.t.into_pyarray(py),
+            path.x.into_pyarray(py),
+            path.inputs.into_pyarray(py),
+            outcome,
+        ))
+    }
+
+    /// Rows `[value, success]`.
+    fn outcomes<'py>(
+        &self,
+        starts: Points<'py>,
+        step: Option<f64>,
+        progress: &Bound<PyAny>,
+    ) -> PyResult<Matrix<'py>> {
+        let (py, starts) = (starts.py(), starts.as_array());
+        let found = watched(progress, None, |watcher| {
+            self.simulator(step)?.watcher(watcher).outcomes(starts)
+        })?;
+        let values = Array1::from_iter(found.iter().map(|outcome| outcome.value));
+        let successes =
+            Array1::from_iter(found.iter().map(|outcome| f64::from(outcome.success == Some(true))));
+        Ok(ndarray::stack![Axis(1), values, successes].into_pyarray(py))
+    }
+
+    fn trace<'py>(
+        &self,
+        py: Python<'py>,
+        x: Vec<f64>,
+        t: f64,
+    ) -> PyResult<(Vector<'py>, Matrix<'py>, Matrix<'py>, Vector<'py>)> {
+        let path = detached(py, || self.get().trace(&x, t))?;
+        Ok((
+            path.t.into_pyarray(py),
+            path.x.into_pyarray(py),
+            path.p.into_pyarray(py),
+            path.u.into_pyarray(py),
+        ))
+    }
+}
+
+type Path<'py> = (Vector<'py>, Matrix<'py>, Matrix<'py>, (f64, Option<bool>, Option<f64>));

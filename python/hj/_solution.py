@@ -1,0 +1,220 @@
+"""A solution: its values, its controller, and the evidence for them."""
+
+import json
+import tempfile
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core, _plot
+from ._core import InputError
+from ._data import floats
+from ._problem import Problem
+from ._progress import Progress, meter
+from ._results import Certificate, Check, Floats, Outcomes, Simulation, Trace
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# An arrival time takes about this many evaluations.
+_ARRIVAL_COST = 128
+
+
+def load(run: str | PathLike[str]) -> "Solution":
+    """Opens the folder that `Solution.save` or `hj solve` wrote."""
+    solution = Solution(_core.Solution.load(run))
+    if solution._facts()["failure"]:
+        warnings.warn(f"the training of {run} diverged, and this is its best state", stacklevel=2)
+    return solution
+
+
+def _unpickle(files: dict[str, bytes]) -> "Solution":
+    with tempfile.TemporaryDirectory() as folder:
+        for name, content in files.items():
+            Path(folder, Path(name).name).write_bytes(content)
+        return Solution(_core.Solution.load(folder))
+
+
+class Solution:
+    """`u(x, t)`, as `hj.solve` and `hj.load` give it.
+
+    The last axis of `x` holds the coordinates, and the others broadcast with `t`, the time to go,
+    which is `t_end` unless it is given. Outside the domain and the time span values mean nothing.
+    """
+
+    def __init__(self, handle: _core.Solution) -> None:
+        self._handle = handle
+        self.problem = Problem._wrap(handle.problem())
+
+    load = staticmethod(load)
+
+    def _facts(self) -> dict[str, Any]:
+        return json.loads(self._handle.describe())
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The settings that the network was trained with. A grid has none."""
+        return self._facts()["settings"] or {}
+
+    @property
+    def cells(self) -> list[int] | None:
+        """The cells along each axis, if it is a grid."""
+        return self._facts()["cells"]
+
+    @property
+    def steps(self) -> int:
+        """The training steps that it took."""
+        return max((record["step"] for record in self._facts()["history"]), default=0)
+
+    @property
+    def certificate(self) -> Certificate | None:
+        """The last certificate that had a level. It is saved with the run."""
+        found = self._facts()["certificate"]
+        return found and Certificate._read(*found)
+
+    def _points(self, x: ArrayLike, t: ArrayLike | None) -> tuple[Floats, tuple[int, ...]]:
+        """Rows `[x, t]`, and the shape that they had."""
+        dim, places = self.problem.dim, floats(x, "x")
+        times = floats(self.problem.t_end if t is None else t, "t")
+        if dim == 1 and places.shape[-1:] != (1,):
+            places = places[..., None]
+        if places.shape[-1:] != (dim,):
+            raise InputError(f"the last axis of x must have {dim} entries, but its shape is {places.shape}")
+        try:
+            shape = np.broadcast_shapes(places.shape[:-1], times.shape)
+        except ValueError:
+            raise InputError(f"t of shape {times.shape} does not fit x of shape {places.shape}") from None
+        points = np.empty((*shape, dim + 1))
+        points[..., :dim], points[..., dim] = places, times
+        return points.reshape(-1, dim + 1), shape
+
+    def _each(self, evaluate: Callable[[Floats], Floats], x: ArrayLike, t: ArrayLike | None, cost: int = 1) -> Any:
+        """Works in blocks, between which Ctrl-C is heard."""
+        (points, shape), rows = self._points(x, t), self._handle.BLOCK_ROWS // cost
+        if len(points) > rows and not np.isfinite(points.sum()):
+            rows = len(points)  # so that an error gives the point's own number
+        blocks = [evaluate(points[first : first + rows]) for first in range(0, max(len(points), 1), rows)]
+        found = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+        return found.reshape(shape + found.shape[1:])[()]
+
+    def __call__(self, x: ArrayLike, t: ArrayLike | None = None) -> Any:
+        """`u`: a number for one point, and else an array."""
+        values = self._each(self._handle.values, x, t)
+        return values if values.ndim else float(values)
+
+    def gradient(self, x: ArrayLike, t: ArrayLike | None = None) -> Floats:
+        """The gradient of `u` in `x`, along a last axis."""
+        return self._each(lambda points: self._handle.gradients(points)[0], x, t, cost=2)
+
+    def time_derivative(self, x: ArrayLike, t: ArrayLike | None = None) -> Any:
+        """The derivative of `u` in `t`."""
+        return self._each(lambda points: self._handle.gradients(points)[1], x, t, cost=2)
+
+    def control(self, x: ArrayLike, t: ArrayLike | None = None) -> Floats:
+        """The optimal controls and then the worst disturbances, as `problem.inputs` names them."""
+        state, problem = floats(x, "x"), self.problem
+        if state.shape == (problem.dim,) and (t is None or isinstance(t, float | int)):
+            return self._handle.control_at(state, problem.t_end if t is None else t, len(problem.inputs))
+        return self._each(self._handle.controls, state, t, cost=8)
+
+    def arrival(self, x: ArrayLike) -> Any:
+        """The first time at which `u` is at or under 0: 0 if it starts so, and inf if it never is."""
+        return self._each(lambda points: self._handle.arrivals(points[:, :-1]), x, None, _ARRIVAL_COST)
+
+    def refine(self, x: ArrayLike, t: ArrayLike | None = None, *, progress: Progress = None) -> Any:
+        """`u`, improved by optimising each point's path. `H` must be convex or concave."""
+        points, shape = self._points(x, t)
+        with meter("refining", progress) as show:
+            values, caveat = self._handle.refined(points, show)
+        if caveat:
+            warnings.warn(caveat, stacklevel=2)
+        return values.reshape(shape)[()]
+
+    def check(
+        self,
+        against: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None,
+        *,
+        tolerance: float | None = None,
+        progress: Progress = None,
+    ) -> Check:
+        """Estimates the error, from the strongest evidence there is or `against` known `(x, t, u)`."""
+        known = None
+        if against is not None:
+            points, shape = self._points(against[0], against[1])
+            known = np.column_stack([points, np.broadcast_to(floats(against[2], "u"), shape).ravel()])
+        with meter("checking", progress) as show:
+            return Check._read(*self._handle.check(tolerance, known, show))
+
+    def simulate(
+        self, x: ArrayLike, t: ArrayLike | None = None, *, step: float | None = None, progress: Progress = None
+    ) -> Simulation | Outcomes:
+        """Drives the true dynamics against the worst disturbance, holding the inputs for `step`.
+
+        One state gives its path, and many give their outcomes.
+        """
+        points, shape = self._points(x, t)
+        with meter("simulating", progress) as show:
+            if not shape:
+                times, states, inputs, outcome = self._handle.path(points[0, :-1].tolist(), points[0, -1], step, show)
+                return Simulation(times, states, inputs, *outcome)
+            value, success = self._handle.outcomes(points, step, show).T.reshape(2, *shape)
+        return Outcomes(value, None if self.problem.goal == "cost" else success > 0)
+
+    def certify(
+        self,
+        risk: float = 1e-3,
+        confidence: float = 0.999999,
+        *,
+        step: float | None = None,
+        seed: int = 0,
+        progress: Progress = None,
+    ) -> Certificate:
+        """Finds the largest level set from which simulation shows that at most `risk` of the states fail."""
+        with meter("certifying", progress) as show:
+            facts, words = self._handle.certify(risk, confidence, step, seed, show)
+        return Certificate._read(json.loads(facts), words)
+
+    def trace(self, x: ArrayLike, t: float | None = None) -> Trace:
+        """The optimal path through one point, back to time 0."""
+        points, shape = self._points(x, t)
+        if shape:
+            raise InputError(f"a trace starts from one point, not from an array of shape {shape}")
+        return Trace(*self._handle.trace(points[0, :-1].tolist(), points[0, -1]))
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        t: float | None = None,
+        axes: Sequence[int | str] | None = None,
+        at: Mapping[Any, float] | None = None,
+        paths: Sequence[ArrayLike] = (),
+        arrival: bool = False,
+        resolution: int = 161,
+    ) -> "Axes":
+        """Draws `u` at time `t`, or the `arrival` times, on matplotlib axes, which it returns.
+
+        `axes` are the one or two that vary, by name or by index from 0. The others are held `at`
+        given values, or in their middle. `paths` are states to drive from, or to trace.
+        """
+        time = self.problem.t_end if t is None else t
+        return _plot.draw(self, ax, time, axes, at or {}, paths, arrival, resolution)
+
+    def save(self, run: str | PathLike[str], *, force: bool = False) -> None:
+        """Writes a run folder, which the `hj` command opens too. `force` replaces a run that is there."""
+        self._handle.save(run, force)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        with tempfile.TemporaryDirectory() as folder:
+            self.save(folder)
+            return _unpickle, ({path.name: path.read_bytes() for path in Path(folder).iterdir()},)
+
+    def __repr__(self) -> str:
+        cells = self.cells
+        how = " × ".join(map(str, cells)) + " cells" if cells else f"a network of {self.steps} steps"
+        return f"Solution({self.problem!r}, {how})"

@@ -1,0 +1,1 @@
+"""Traces a Python function into formulas, from which Rust makes its expression."""
