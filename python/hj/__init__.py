@@ -21,8 +21,21 @@ from ._solve import solve
 from ._tracing.graph import TraceError
 
 __all__ = [
-    "Bracket", "Certificate", "Check", "Data", "DivergedError", "InputError", "Outcomes", "Problem",
-    "Simulation", "Solution", "Trace", "TraceError", "catalogue", "load", "solve",
+    "Bracket",
+    "Certificate",
+    "Check",
+    "Data",
+    "DivergedError",
+    "InputError",
+    "Outcomes",
+    "Problem",
+    "Simulation",
+    "Solution",
+    "Trace",
+    "TraceError",
+    "catalogue",
+    "load",
+    "solve",
 ]
 __version__ = _core.VERSION
 

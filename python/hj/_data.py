@@ -36,7 +36,9 @@ class Data:
         self._values, ends = floats(values, "the data").copy(), floats(domain, "its domain")
         ends = np.tile(ends, (self._values.ndim, 1)) if ends.shape == (2,) else ends
         if ends.ndim != 2 or ends.shape[1] != 2:
-            raise InputError("the data's domain must be a pair (low, high), or one pair for each axis")
+            raise InputError(
+                "the data's domain must be a pair (low, high), or one pair for each axis"
+            )
         self.domain = [(low, high) for low, high in ends.tolist()]
         self._table = _core.Table(self._values, self.domain)
 
@@ -48,7 +50,9 @@ class Data:
         if len(parts) != axes:
             raise InputError(f"the data has {axes} axes, and needs as many numbers")
         if graph := traced.graph_of(parts):
-            return traced.elementwise(f"{graph.name_of(self._table)}({', '.join(['{}'] * axes)})", *parts)
+            return traced.elementwise(
+                f"{graph.name_of(self._table)}({', '.join(['{}'] * axes)})", *parts
+            )
         points = np.stack(np.broadcast_arrays(*parts), axis=-1).astype(float)
         return self._table.at(points.reshape(-1, axes)).reshape(points.shape[:-1])[()]
 

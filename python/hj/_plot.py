@@ -61,7 +61,9 @@ def draw(
     for index, start in enumerate(paths):
         line = _path(solution, start, t)[:, free]
         ax.plot(*line.T, "w-", marker="o", markevery=[0], label=None if index else "path")
-    ax.set(xlim=problem.domain[free[0]], ylim=problem.domain[free[1]], ylabel=problem.states[free[1]])
+    ax.set(
+        xlim=problem.domain[free[0]], ylim=problem.domain[free[1]], ylabel=problem.states[free[1]]
+    )
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="upper right", fontsize="small", facecolor="0.8")
     return ax
@@ -74,11 +76,16 @@ def _axis(solution: "Solution", name: int | str) -> int:
     raise InputError(f"there is no axis {name!r}; the axes are {', '.join(states[:12])}")
 
 
-def _outlines(solution: "Solution", x: Floats, t: float, u: Floats | None) -> list[tuple[str, str, str, Floats]]:
+def _outlines(
+    solution: "Solution", x: Floats, t: float, u: Floats | None
+) -> list[tuple[str, str, str, Floats]]:
     """Each set's name, colour and line, and a function that is 0 on its edge."""
     problem, certificate, found = solution.problem, solution.certificate, []
     points, shape = solution._points(x, t)
-    for key, name, colour, style in [("avoid", "obstacle", "0.55", "-"), ("reach", "target", "w", "--")]:
+    for key, name, colour, style in [
+        ("avoid", "obstacle", "0.55", "-"),
+        ("reach", "target", "w", "--"),
+    ]:
         if key in (problem.goal or ""):
             found.append((name, colour, style, problem._handle.values(key, points).reshape(shape)))
     if u is not None:

@@ -72,7 +72,9 @@ class Problem:
         self._handle, facts = handle, json.loads(handle.describe())
         for warning in facts.pop("warnings") * warn:
             warnings.warn(warning, stacklevel=3)
-        vars(self).update(facts, dim=len(facts["states"]), domain=[tuple(ends) for ends in facts["domain"]])
+        vars(self).update(
+            facts, dim=len(facts["states"]), domain=[tuple(ends) for ends in facts["domain"]]
+        )
 
     @classmethod
     def _wrap(cls, handle: _core.Problem, warn: bool = False) -> "Problem":
@@ -82,7 +84,7 @@ class Problem:
 
     @classmethod
     def load(cls, source: str | PathLike[str], dim: int | None = None, **params: Any) -> "Problem":
-        """Reads a problem file, or an entry of the catalogue. `params` override `[params]` and `t_end`."""
+        """Reads a problem file or a catalogue entry. `params` override `[params]` and `t_end`."""
         params = {**params.pop("params", {}), **params}
         if dim is not None and not (isinstance(dim, int | np.integer) and 0 < dim < 2**32):
             raise InputError(f"`dim` must be a whole number above 0, not {dim!r}")
@@ -110,12 +112,16 @@ class Problem:
 
         The value is that library's backward reachable tube, with the model's own modes.
         """
-        return cls(**_reachability.keys(dynamics, domain, periodic, reach, avoid), t_end=t_end, **keys)
+        return cls(
+            **_reachability.keys(dynamics, domain, periodic, reach, avoid), t_end=t_end, **keys
+        )
 
     def with_params(self, **params: Any) -> "Problem":
         """The same problem, with other values for some of `[params]` or `t_end`."""
         handle = self._handle
-        return self._wrap(_core.Problem.parse(handle.text(), _formulas(params), {}, handle.packed_data()))
+        return self._wrap(
+            _core.Problem.parse(handle.text(), _formulas(params), {}, handle.packed_data())
+        )
 
     def to_toml(self) -> str:
         """The problem file, in which each traced function is a formula."""
@@ -125,5 +131,10 @@ class Problem:
         return _unpickle, (self._handle.text(), self._handle.packed_data())
 
     def __repr__(self) -> str:
-        parts = [self.name and repr(self.name), self.goal, f"d = {self.dim}", f"t_end = {self.t_end:g}"]
+        parts = [
+            self.name and repr(self.name),
+            self.goal,
+            f"d = {self.dim}",
+            f"t_end = {self.t_end:g}",
+        ]
         return f"Problem({', '.join(filter(None, parts))})"

@@ -14,7 +14,7 @@ _DELAY, _PAUSE = 0.5, 0.2
 
 @contextmanager
 def meter(job: str, progress: Progress) -> Iterator[Callable[[float], object]]:
-    """Gives the function that is told the share that is done. None shows a line if someone watches."""
+    """Gives the function that is told the share done. None shows a line if someone watches."""
     if callable(progress):
         yield progress
         return
@@ -26,7 +26,9 @@ def meter(job: str, progress: Progress) -> Iterator[Callable[[float], object]]:
     def show(done: float) -> None:
         nonlocal due, length
         if progress and (now := time.monotonic()) >= due:
-            line = f"{job} [{'#' * round(done * _WIDTH):<{_WIDTH}}] {done:4.0%}  {now - start:.0f} s"
+            line = (
+                f"{job} [{'#' * round(done * _WIDTH):<{_WIDTH}}] {done:4.0%}  {now - start:.0f} s"
+            )
             due, length = now + _PAUSE, len(line)
             print("\r" + line, end="", file=sys.stderr, flush=True)
 

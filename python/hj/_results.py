@@ -116,7 +116,8 @@ class Outcomes:
     def __repr__(self) -> str:
         if self.success is not None:
             return f"Outcomes({self.success.sum()} of {self.value.size} succeed)"
-        return f"Outcomes({self.value.size} paths, mean cost {self.value.sum() / max(self.value.size, 1):.6g})"
+        mean = self.value.sum() / max(self.value.size, 1)
+        return f"Outcomes({self.value.size} paths, mean cost {mean:.6g})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -84,21 +84,29 @@ class Solution:
         if dim == 1 and places.shape[-1:] != (1,):
             places = places[..., None]
         if places.shape[-1:] != (dim,):
-            raise InputError(f"the last axis of x must have {dim} entries, but its shape is {places.shape}")
+            raise InputError(
+                f"the last axis of x must have {dim} entries, but its shape is {places.shape}"
+            )
         try:
             shape = np.broadcast_shapes(places.shape[:-1], times.shape)
         except ValueError:
-            raise InputError(f"t of shape {times.shape} does not fit x of shape {places.shape}") from None
+            raise InputError(
+                f"t of shape {times.shape} does not fit x of shape {places.shape}"
+            ) from None
         points = np.empty((*shape, dim + 1))
         points[..., :dim], points[..., dim] = places, times
         return points.reshape(-1, dim + 1), shape
 
-    def _each(self, evaluate: Callable[[Floats], Floats], x: ArrayLike, t: ArrayLike | None, cost: int = 1) -> Any:
+    def _each(
+        self, evaluate: Callable[[Floats], Floats], x: ArrayLike, t: ArrayLike | None, cost: int = 1
+    ) -> Any:
         """Works in blocks, between which Ctrl-C is heard."""
         (points, shape), rows = self._points(x, t), self._handle.BLOCK_ROWS // cost
         if len(points) > rows and not np.isfinite(points.sum()):
             rows = len(points)  # so that an error gives the point's own number
-        blocks = [evaluate(points[first : first + rows]) for first in range(0, max(len(points), 1), rows)]
+        blocks = [
+            evaluate(points[first : first + rows]) for first in range(0, max(len(points), 1), rows)
+        ]
         found = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
         return found.reshape(shape + found.shape[1:])[()]
 
@@ -119,12 +127,16 @@ class Solution:
         """The optimal controls and then the worst disturbances, as `problem.inputs` names them."""
         state, problem = floats(x, "x"), self.problem
         if state.shape == (problem.dim,) and (t is None or isinstance(t, float | int)):
-            return self._handle.control_at(state, problem.t_end if t is None else t, len(problem.inputs))
+            return self._handle.control_at(
+                state, problem.t_end if t is None else t, len(problem.inputs)
+            )
         return self._each(self._handle.controls, state, t, cost=8)
 
     def arrival(self, x: ArrayLike) -> Any:
-        """The first time at which `u` is at or under 0: 0 if it starts so, and inf if it never is."""
-        return self._each(lambda points: self._handle.arrivals(points[:, :-1]), x, None, _ARRIVAL_COST)
+        """The first time at which `u` is at or under 0: 0 if it starts so, and inf if never."""
+        return self._each(
+            lambda points: self._handle.arrivals(points[:, :-1]), x, None, _ARRIVAL_COST
+        )
 
     def refine(self, x: ArrayLike, t: ArrayLike | None = None, *, progress: Progress = None) -> Any:
         """`u`, improved by optimising each point's path. `H` must be convex or concave."""
@@ -142,16 +154,23 @@ class Solution:
         tolerance: float | None = None,
         progress: Progress = None,
     ) -> Check:
-        """Estimates the error, from the strongest evidence there is or `against` known `(x, t, u)`."""
+        """Estimates the error, from the strongest evidence or `against` known `(x, t, u)`."""
         known = None
         if against is not None:
             points, shape = self._points(against[0], against[1])
-            known = np.column_stack([points, np.broadcast_to(floats(against[2], "u"), shape).ravel()])
+            known = np.column_stack(
+                [points, np.broadcast_to(floats(against[2], "u"), shape).ravel()]
+            )
         with meter("checking", progress) as show:
             return Check._read(*self._handle.check(tolerance, known, show))
 
     def simulate(
-        self, x: ArrayLike, t: ArrayLike | None = None, *, step: float | None = None, progress: Progress = None
+        self,
+        x: ArrayLike,
+        t: ArrayLike | None = None,
+        *,
+        step: float | None = None,
+        progress: Progress = None,
     ) -> Simulation | Outcomes:
         """Drives the true dynamics against the worst disturbance, holding the inputs for `step`.
 
@@ -160,7 +179,9 @@ class Solution:
         points, shape = self._points(x, t)
         with meter("simulating", progress) as show:
             if not shape:
-                times, states, inputs, outcome = self._handle.path(points[0, :-1].tolist(), points[0, -1], step, show)
+                times, states, inputs, outcome = self._handle.path(
+                    points[0, :-1].tolist(), points[0, -1], step, show
+                )
                 return Simulation(times, states, inputs, *outcome)
             value, success = self._handle.outcomes(points, step, show).T.reshape(2, *shape)
         return Outcomes(value, None if self.problem.goal == "cost" else success > 0)
@@ -174,7 +195,7 @@ class Solution:
         seed: int = 0,
         progress: Progress = None,
     ) -> Certificate:
-        """Finds the largest level set from which simulation shows that at most `risk` of the states fail."""
+        """Finds the largest level set in which, by simulation, at most `risk` of states fail."""
         with meter("certifying", progress) as show:
             facts, words = self._handle.certify(risk, confidence, step, seed, show)
         return Certificate._read(json.loads(facts), words)
@@ -206,7 +227,7 @@ class Solution:
         return _plot.draw(self, ax, time, axes, at or {}, paths, arrival, resolution)
 
     def save(self, run: str | PathLike[str], *, force: bool = False) -> None:
-        """Writes a run folder, which the `hj` command opens too. `force` replaces a run that is there."""
+        """Writes a run folder, which the `hj` command opens too. `force` replaces a run there."""
         self._handle.save(run, force)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -216,5 +237,7 @@ class Solution:
 
     def __repr__(self) -> str:
         cells = self.cells
-        how = " × ".join(map(str, cells)) + " cells" if cells else f"a network of {self.steps} steps"
+        how = (
+            " × ".join(map(str, cells)) + " cells" if cells else f"a network of {self.steps} steps"
+        )
         return f"Solution({self.problem!r}, {how})"

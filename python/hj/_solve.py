@@ -39,7 +39,7 @@ def solve(
         out: a folder for checkpoints and the finished run. `resume` goes on from what it holds, and
             `force` replaces that.
         progress: whether to show it, or a function that is told the share that is done.
-        settings: those of `[train]`, such as `preset="fast"`, `seed=1`, `steps=5000` or `until=1e-5`.
+        settings: those of `[train]`, such as `preset="fast"`, `seed=1` or `until=1e-5`.
 
     Ctrl-C keeps the checkpoint in `out`, or else in a temporary folder that the exception names.
     """
@@ -72,15 +72,21 @@ def solve(
     }
     try:
         with meter("solving", progress) as show:
-            handle, notes = _core.solve(problem._handle, start and start._handle, request, show)
+            handle, notes = _core.solve(
+                problem._handle, start._handle if start else None, request, show
+            )
     except KeyboardInterrupt:
         if not Path(out or rescue).exists():
             raise
-        raise KeyboardInterrupt(f"to go on, repeat the call with out={str(out or rescue)!r}, resume=True") from None
+        raise KeyboardInterrupt(
+            f"to go on, repeat the call with out={str(out or rescue)!r}, resume=True"
+        ) from None
     solution = Solution(handle)
     if until := solution.settings.get("until"):
         if solution.check(progress=progress).verdict != "ok":
-            notes.append(f"until={until:g} could not be shown to hold within {solution.steps} steps")
+            notes.append(
+                f"until={until:g} could not be shown to hold within {solution.steps} steps"
+            )
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return solution

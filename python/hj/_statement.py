@@ -14,7 +14,9 @@ from ._tracing.functions import Argument, Traced
 from ._tracing.graph import Graph, TraceError
 
 # The arguments of each function of an equation.
-_PLAIN = {"hamiltonian": "xpt", "initial": "x"} | dict.fromkeys(["exact", "dirichlet", "at_least", "at_most"], "xt")
+_PLAIN = {"hamiltonian": "xpt", "initial": "x"} | dict.fromkeys(
+    ["exact", "dirichlet", "at_least", "at_most"], "xt"
+)
 _INPUTS = ("controls", "disturbances")
 _ALIASES = {"state": "x", "control": "u", "disturbance": "d", "w": "d", "time": "t"}
 
@@ -46,7 +48,9 @@ class Statement:
                 sizes = self._declared("states")
                 rates = self._trace(key, value, sum(sizes.values())).entries
                 parts = np.split(rates, np.cumsum(list(sizes.values()))[:-1])
-                keys[key] = {name: values.vector(part) for name, part in zip(sizes, parts, strict=True)}
+                keys[key] = {
+                    name: values.vector(part) for name, part in zip(sizes, parts, strict=True)
+                }
             elif callable(value):
                 keys[key] = self._trace(key, value, 1).formula
         for section in ("dynamics", *_INPUTS):
@@ -62,9 +66,13 @@ class Statement:
 
     def _trace(self, key: str, function: Callable[..., Any], size: int | None) -> Traced:
         if not self._arguments:
-            self._arguments = self._control_arguments() if self._is_control else self._plain_arguments()
+            self._arguments = (
+                self._control_arguments() if self._is_control else self._plain_arguments()
+            )
         if not self._is_control and key not in _PLAIN:
-            raise InputError(f"`{key}` cannot be a function; those that can are {', '.join(_PLAIN)}")
+            raise InputError(
+                f"`{key}` cannot be a function; those that can are {', '.join(_PLAIN)}"
+            )
         arguments = [self._arguments[name] for name in self._names_read(key, function)]
         self._traced.append(Traced(self._graph, key, function, arguments, size))
         return self._traced[-1]
@@ -81,7 +89,10 @@ class Statement:
         if any(each.kind == each.VAR_POSITIONAL for each in parameters):
             return usual
         names = [each.name for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD]
-        required = sum(each.kind <= each.POSITIONAL_OR_KEYWORD and each.default is each.empty for each in parameters)
+        required = sum(
+            each.kind <= each.POSITIONAL_OR_KEYWORD and each.default is each.empty
+            for each in parameters
+        )
         # One with a default is the function's own business, unless it is the time.
         names = names[: required + (names[required : required + 1] == ["t"])]
         names = [name if name in self._arguments else _ALIASES.get(name, name) for name in names]
@@ -90,7 +101,9 @@ class Statement:
         declared = {name for section in self._sizes.values() for name in section} - set(usual)
         if len(names) > len(usual) or declared & set(names):
             unknown = next(name for name in names if name not in self._arguments)
-            raise TraceError(f"`{key}` takes `{unknown}`, which is none of {', '.join(self._arguments)}")
+            raise TraceError(
+                f"`{key}` takes `{unknown}`, which is none of {', '.join(self._arguments)}"
+            )
         return usual[: len(names)]
 
     def _plain_arguments(self) -> dict[str, Argument]:
@@ -113,7 +126,10 @@ class Statement:
                 axes = range(first, first + size) if is_state else None
                 declaration = self._keys[section][name]
                 is_vector = size > 1 or (isinstance(declaration, Mapping) and "size" in declaration)
-                own[name], first = Argument(name, (size,) if is_vector else (), axes=axes), first + size
+                own[name], first = (
+                    Argument(name, (size,) if is_vector else (), axes=axes),
+                    first + size,
+                )
             if count := sum(sizes.values()):
                 joined = f"concat({', '.join(sizes)})" if len(sizes) > 1 else next(iter(sizes))
                 found[whole] = Argument(joined, (count,), axes=range(count) if is_state else None)
@@ -147,6 +163,15 @@ class Statement:
         return 1
 
     def _number(self, formula: str) -> float:
-        keys = {"dim": 1, "domain": [0, 1], "t_end": 1, "hamiltonian": 0, "initial": 0, "exact": f"sum({formula})"}
-        scratch = _core.Problem.parse(_toml.document({**keys, "params": self._keys.get("params")}), {}, {}, None)
+        keys = {
+            "dim": 1,
+            "domain": [0, 1],
+            "t_end": 1,
+            "hamiltonian": 0,
+            "initial": 0,
+            "exact": f"sum({formula})",
+        }
+        scratch = _core.Problem.parse(
+            _toml.document({**keys, "params": self._keys.get("params")}), {}, {}, None
+        )
         return float(scratch.values("exact", np.zeros((1, 2)))[0])

@@ -24,7 +24,9 @@ def formula(value: Any) -> str:
 
 
 def _entries(keys: Mapping[str, Any]) -> list[str]:
-    return [f"{_key(key)} = {_value(value, key)}" for key, value in keys.items() if value is not None]
+    return [
+        f"{_key(key)} = {_value(value, key)}" for key, value in keys.items() if value is not None
+    ]
 
 
 def _key(key: str) -> str:

@@ -19,7 +19,7 @@ fn allocations(mut work: impl FnMut()) -> usize {
 }
 
 #[test]
-fn steps_and_single_evaluations_allocate_nothing() {
+fn steps_single_evaluations_and_controls_allocate_nothing() {
     let problem = catalogue::load("collision", &Overrides::new()).unwrap();
     rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap().install(|| {
         for preset in [Preset::Paper, Preset::Default] {
@@ -33,5 +33,10 @@ fn steps_and_single_evaluations_allocate_nothing() {
             let at_one_point = || assert!(evaluator.at(&[0.1, 0.2, 0.3], &mut [0.0; 2]).is_ok());
             assert_eq!(allocations(at_one_point), 0);
         }
+        let car = catalogue::load("windy-car", &Overrides::new()).unwrap();
+        let solution = hj_train::solve(&car, Options::new().steps(2)).unwrap();
+        let mut controller = solution.controller().unwrap();
+        let query = || assert!(controller.at(&[-1.0, 0.2, 0.3, 1.0], &mut [0.0; 3]).is_ok());
+        assert_eq!(allocations(query), 0);
     });
 }

@@ -36,25 +36,41 @@ class Argument:
     def is_passed_as_it_is(self) -> bool:
         return callable(self.value) or len(self.shape) > 1
 
-    def sample(self, domain: Sequence[tuple[float, float]], t_end: float, rng: np.random.Generator) -> Any:
+    def sample(
+        self, domain: Sequence[tuple[float, float]], t_end: float, rng: np.random.Generator
+    ) -> Any:
         size = (_SAMPLES, math.prod(self.shape))
         if self.value is not None:
             return np.broadcast_to(np.ravel(self.value), size)
         if self.axes is not None:
-            return rng.uniform(*np.array(domain)[self.axes].T, size)
+            low, high = np.array(domain)[self.axes].T
+            return rng.uniform(low, high, size)
         # Half are positive, since a function may be defined for those alone.
         signs = np.where(np.arange(_SAMPLES)[:, None] % 2, 1, rng.choice([-1, 1], size))
         return rng.uniform(0, t_end, size) if self.is_time else signs * rng.lognormal(-0.5, 1, size)
 
 
 class Traced:
-    def __init__(self, graph: Graph, key: str, function: Callable[..., Any], arguments: list[Argument], size: int | None) -> None:
-        self._graph, self._key, self._arguments = graph, key, [each for each in arguments if not each.is_passed_as_it_is()]
+    def __init__(
+        self,
+        graph: Graph,
+        key: str,
+        function: Callable[..., Any],
+        arguments: list[Argument],
+        size: int | None,
+    ) -> None:
+        self._graph, self._key, self._arguments = (
+            graph,
+            key,
+            [each for each in arguments if not each.is_passed_as_it_is()],
+        )
         self._precision: Callable[[], AbstractContextManager[Any]] = nullcontext
 
         def bound(*given: Any) -> Any:
             rest = iter(given)
-            return function(*(each.value if each.is_passed_as_it_is() else next(rest) for each in arguments))
+            return function(
+                *(each.value if each.is_passed_as_it_is() else next(rest) for each in arguments)
+            )
 
         self._function = bound
         self.entries = entries(self._trace()).ravel()
@@ -82,7 +98,9 @@ class Traced:
                 return jaxpr.call(self._function, self._symbols())
             except Exception as error:
                 # JAX's complaint is the one to show if the function got as far as calling JAX.
-                failure = error if isinstance(error, TraceError) or _is_from_jax(failure) else failure
+                failure = (
+                    error if isinstance(error, TraceError) or _is_from_jax(failure) else failure
+                )
         cause = failure.__cause__ if isinstance(failure.__cause__, TraceError) else failure
         kind = "" if isinstance(cause, TraceError) else f"{type(cause).__name__}: "
         raise TraceError(f"cannot trace `{self._key}`: {kind}{cause}") from failure
@@ -93,24 +111,40 @@ class Traced:
         # Random weights make one number of all the results.
         weights = rng.uniform(0.5, 1.5, self.entries.size)
         with self._precision(), np.errstate(all="ignore"):
-            rows = ([block[row].reshape(each.shape).copy()[()] for each, block in zip(self._arguments, samples, strict=True)] for row in range(_SAMPLES))
-            results = np.array([entries(self._function(*row)).astype(float).ravel() for row in rows])
+            rows = (
+                [
+                    block[row].reshape(each.shape).copy()[()]
+                    for each, block in zip(self._arguments, samples, strict=True)
+                ]
+                for row in range(_SAMPLES)
+            )
+            results = np.array(
+                [entries(self._function(*row)).astype(float).ravel() for row in rows]
+            )
             is_defined, found = np.isfinite(results).all(axis=1), self._evaluate(samples, weights)
             sizes = np.abs(results) @ weights
-            allowed = _TOLERANCE * (sizes + (np.median(sizes[is_defined]) if is_defined.any() else 0)) + 1e-12
+            allowed = (
+                _TOLERANCE * (sizes + (np.median(sizes[is_defined]) if is_defined.any() else 0))
+                + 1e-12
+            )
             wrong = np.flatnonzero(is_defined & ~(np.abs(found - results @ weights) <= allowed))
         if wrong.size:
-            at = ", ".join(f"{each.formula} = {block[wrong[0]].round(4)}" for each, block in zip(self._arguments, samples, strict=True))
+            at = ", ".join(
+                f"{each.formula} = {block[wrong[0]].round(4)}"
+                for each, block in zip(self._arguments, samples, strict=True)
+            )
             raise TraceError(
-                f"`{self._key}` differs from its trace at {at}: it must depend on its arguments alone, "
-                "with no random numbers, no changing state and no test of their type"
+                f"`{self._key}` differs from its trace at {at}: it must depend on its arguments "
+                "alone, with no random numbers, no changing state and no test of their type"
             )
 
     def _evaluate(self, samples: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
-        """Has Rust work out the formula, as `exact` of a problem whose axes hold all the arguments."""
+        """Has Rust work out the formula, as `exact` of a problem whose axes are the arguments."""
         definitions, first = self._graph.definitions([self.formula]), 0
         for each, block in zip(self._arguments, samples, strict=True):
-            definitions[self._graph.define(each.formula)] = f"slice(x, {first + 1}, {first + block.shape[1]})"
+            definitions[self._graph.define(each.formula)] = (
+                f"slice(x, {first + 1}, {first + block.shape[1]})"
+            )
             first += block.shape[1]
         definitions["whole"] = f"dot([{', '.join(map(constant, weights))}], {self.formula})"
         keys = {

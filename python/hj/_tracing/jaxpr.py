@@ -10,18 +10,26 @@ import numpy as np
 from .graph import TraceError
 from .values import OPERATIONS, entries, graph_of, wrap
 
-_SAME = "abs sign sqrt cbrt square exp exp2 expm1 log log1p sin cos tan sinh cosh tanh floor ceil add"
-_RENAMED = """sub:subtract mul:multiply div:divide neg:negative pow:power add_any:add rem:fmod round:rint max:maximum
-    min:minimum asin:arcsin acos:arccos atan:arctan atan2:arctan2 asinh:arcsinh acosh:arccosh atanh:arctanh lt:less
-    le:less_equal gt:greater ge:greater_equal eq:equal ne:not_equal and:logical_and or:logical_or not:logical_not
-    xor:logical_xor reduce_sum:sum reduce_prod:prod reduce_max:max reduce_min:min reduce_and:all reduce_or:any"""
-_FUNCTIONS = {name: name for name in _SAME.split()} | dict(pair.split(":") for pair in _RENAMED.split())
+_SAME = (
+    "abs sign sqrt cbrt square exp exp2 expm1 log log1p sin cos tan sinh cosh tanh floor ceil add"
+)
+_RENAMED = """sub:subtract mul:multiply div:divide neg:negative pow:power add_any:add rem:fmod
+    round:rint max:maximum min:minimum asin:arcsin acos:arccos atan:arctan atan2:arctan2
+    asinh:arcsinh acosh:arccosh atanh:arctanh lt:less le:less_equal gt:greater ge:greater_equal
+    eq:equal ne:not_equal and:logical_and or:logical_or not:logical_not xor:logical_xor
+    reduce_sum:sum reduce_prod:prod reduce_max:max reduce_min:min reduce_and:all reduce_or:any"""
+_FUNCTIONS = {name: name for name in _SAME.split()} | dict(
+    pair.split(":") for pair in _RENAMED.split()
+)
 # Those that only move entries about, each with the operands that they move; the others are indices.
 _MOVING = {
-    **dict.fromkeys("slice squeeze reshape broadcast_in_dim transpose rev split unstack tile gather dynamic_slice".split(), (0,)),
+    **dict.fromkeys("slice squeeze reshape broadcast_in_dim transpose rev".split(), (0,)),
+    **dict.fromkeys("split unstack tile gather dynamic_slice".split(), (0,)),
     **dict.fromkeys(["concatenate", "stack"], range(10**6)),
-    "pad": (0, 1), "dynamic_update_slice": (0, 1), "scatter": (0, 2),
-}  # fmt: skip
+    "pad": (0, 1),
+    "dynamic_update_slice": (0, 1),
+    "scatter": (0, 2),
+}
 
 
 def doubles() -> AbstractContextManager[Any]:
@@ -31,7 +39,9 @@ def doubles() -> AbstractContextManager[Any]:
 
 def call(function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
     with doubles():
-        closed = jax.make_jaxpr(lambda *given: jax.numpy.asarray(function(*given)))(*[np.ones(np.shape(each)) for each in arguments])
+        closed = jax.make_jaxpr(lambda *given: jax.numpy.asarray(function(*given)))(
+            *[np.ones(np.shape(each)) for each in arguments]
+        )
         return _play(closed, arguments)[0]
 
 
@@ -54,26 +64,41 @@ def _apply(equation: Any, operands: list[Any]) -> Any:
     primitive, options = equation.primitive, equation.params
     name, (first, *rest) = primitive.name, operands or [None]
     if name == "custom_linear_solve":
-        raise TraceError("JAX's linear solves cannot be traced: write the inverse out, or use NumPy's np.linalg.solve")
+        raise TraceError(
+            "JAX's linear solves cannot be traced: write the inverse out, or use NumPy's "
+            "np.linalg.solve"
+        )
     inner = options.get("jaxpr") or options.get("call_jaxpr")
     if name == "scan":
         return _scan(options, operands)
     if inner is not None:
         return _play(inner, operands)
     if not graph_of(map(entries, operands)):
-        plain = [np.asarray(entries(each), dtype=variable.aval.dtype) for each, variable in zip(operands, equation.invars, strict=True)]
+        plain = [
+            np.asarray(entries(each), dtype=variable.aval.dtype)
+            for each, variable in zip(operands, equation.invars, strict=True)
+        ]
         return jax.tree.map(np.asarray, primitive.bind(*plain, **options))
     if name in _MOVING:
         return _move(primitive, options, operands, _MOVING[name])
     if name in _FUNCTIONS:
-        return OPERATIONS[getattr(np, _FUNCTIONS[name])](*operands, *([options["axes"]] if "axes" in options else []))
+        return OPERATIONS[getattr(np, _FUNCTIONS[name])](
+            *operands, *([options["axes"]] if "axes" in options else [])
+        )
     where = OPERATIONS[np.where]
     match name:
         case "copy" | "copy_p" | "stop_gradient" | "reduce_precision" | "real":
             return first
         case "convert_element_type":
-            is_narrowed = equation.invars[0].aval.dtype.kind == "f" and np.dtype(options["new_dtype"]).kind != "f"
-            return first.astype(bool if np.dtype(options["new_dtype"]) == bool else int) if is_narrowed else first
+            is_narrowed = (
+                equation.invars[0].aval.dtype.kind == "f"
+                and np.dtype(options["new_dtype"]).kind != "f"
+            )
+            return (
+                first.astype(bool if np.dtype(options["new_dtype"]) == bool else int)
+                if is_narrowed
+                else first
+            )
         case "integer_pow":
             return first ** options["y"]
         case "rsqrt":
@@ -95,27 +120,36 @@ def _apply(equation: Any, operands: list[Any]) -> Any:
             return _dot(entries(first), entries(rest[0]), *options["dimension_numbers"])
         case "scatter-add" | "scatter_add":
             placed = {**options, "update_jaxpr": None, "update_consts": ()}
-            return OPERATIONS[np.add](first, _move(jax.lax.scatter_p, placed, [np.zeros(np.shape(first)), *rest], (0, 2)))
+            return OPERATIONS[np.add](
+                first, _move(jax.lax.scatter_p, placed, [np.zeros(np.shape(first)), *rest], (0, 2))
+            )
     raise TraceError(
-        f"JAX's `{name}` cannot be traced: write it with arithmetic, jnp.where, jnp.minimum, jnp.maximum, jnp.sum "
-        "and the elementary functions"
+        f"JAX's `{name}` cannot be traced: write it with arithmetic, jnp.where, jnp.minimum, "
+        "jnp.maximum, jnp.sum and the elementary functions"
     )
 
 
-def _move(primitive: Any, options: dict[str, Any], operands: list[Any], moved: Sequence[int]) -> Any:
+def _move(
+    primitive: Any, options: dict[str, Any], operands: list[Any], moved: Sequence[int]
+) -> Any:
     """Lets JAX move the entries' numbers, and then looks them up."""
     pool: list[Any] = []
     numbered = []
     for place, items in enumerate(map(entries, operands)):
         if place in moved:
-            numbered.append(np.arange(len(pool), len(pool) + items.size, dtype=float).reshape(items.shape))
+            numbered.append(
+                np.arange(len(pool), len(pool) + items.size, dtype=float).reshape(items.shape)
+            )
             pool.extend(items.flat)
         elif graph_of([items]):
             raise TraceError("a traced value cannot be an index: write jnp.where(condition, a, b)")
         else:
             numbered.append(items.astype(int))
     table = np.fromiter(pool, dtype=object, count=len(pool))
-    return jax.tree.map(lambda numbers: wrap(table[np.asarray(numbers).astype(int)]), primitive.bind(*numbered, **options))
+    return jax.tree.map(
+        lambda numbers: wrap(table[np.asarray(numbers).astype(int)]),
+        primitive.bind(*numbered, **options),
+    )
 
 
 def _dot(left: np.ndarray, right: np.ndarray, summed: Any, batched: Any) -> Any:
@@ -124,9 +158,14 @@ def _dot(left: np.ndarray, right: np.ndarray, summed: Any, batched: Any) -> Any:
     count = len(summed[0])
     left = np.moveaxis(left, summed[0], range(left.ndim - count, left.ndim))
     right = np.moveaxis(right, summed[1], range(count))
-    inner, shape = int(np.prod(right.shape[:count])), left.shape[: left.ndim - count] + right.shape[count:]
+    inner, shape = (
+        int(np.prod(right.shape[:count])),
+        left.shape[: left.ndim - count] + right.shape[count:],
+    )
     left, right = left.reshape(-1, inner), right.reshape(inner, -1)
-    product = OPERATIONS[np.matmul](left[0] if len(left) == 1 else left, right[:, 0] if right.shape[1] == 1 else right)
+    product = OPERATIONS[np.matmul](
+        left[0] if len(left) == 1 else left, right[:, 0] if right.shape[1] == 1 else right
+    )
     return wrap(entries(product).reshape(shape))
 
 
@@ -136,7 +175,10 @@ def _scan(options: dict[str, Any], operands: list[Any]) -> list[Any]:
     carry, outputs = operands[fixed : fixed + carried], []
     order = slice(None, None, -1 if options["reverse"] else 1)
     for step in range(options["length"])[order]:
-        results = _play(options["jaxpr"], [*operands[:fixed], *carry, *(each[step] for each in operands[fixed + carried :])])
+        results = _play(
+            options["jaxpr"],
+            [*operands[:fixed], *carry, *(each[step] for each in operands[fixed + carried :])],
+        )
         carry = results[:carried]
         outputs.append(results[carried:])
     return [*carry, *(wrap(entries(column[order])) for column in zip(*outputs, strict=True))]

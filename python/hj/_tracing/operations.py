@@ -12,30 +12,68 @@ from .graph import TraceError
 from .values import OPERATIONS, define, elementwise, entries, graph_of, vector, wrap
 
 _FORMULAS = {
-    "add": "{} + {}", "subtract": "{} - {}", "multiply": "{} * {}", "divide": "{} / {}",
-    "power float_power": "{}^{}", "negative": "-{}", "positive conjugate": "{}", "square": "{}^2",
-    "reciprocal": "1 / {}", "absolute fabs": "abs({})", "sign": "sign({})", "sqrt": "sqrt({})",
-    "cbrt": "sign({0}) * abs({0})^(1 / 3)", "exp": "exp({})", "exp2": "2^{}", "expm1": "exp({}) - 1",
-    "log": "log({})", "log2": "log({}) / log(2)", "log10": "log({}) / log(10)", "log1p": "log(1 + {})",
+    "add": "{} + {}",
+    "subtract": "{} - {}",
+    "multiply": "{} * {}",
+    "divide": "{} / {}",
+    "power float_power": "{}^{}",
+    "negative": "-{}",
+    "positive conjugate": "{}",
+    "square": "{}^2",
+    "reciprocal": "1 / {}",
+    "absolute fabs": "abs({})",
+    "sign": "sign({})",
+    "sqrt": "sqrt({})",
+    "cbrt": "sign({0}) * abs({0})^(1 / 3)",
+    "exp": "exp({})",
+    "exp2": "2^{}",
+    "expm1": "exp({}) - 1",
+    "log": "log({})",
+    "log2": "log({}) / log(2)",
+    "log10": "log({}) / log(10)",
+    "log1p": "log(1 + {})",
     "logaddexp": "max({0}, {1}) + log(1 + exp(-abs({0} - {1})))",
-    "sin": "sin({})", "cos": "cos({})", "tan": "tan({})", "arcsin": "asin({})", "arccos": "acos({})",
-    "arctan": "atan({})", "arctan2": "atan2({}, {})", "sinh": "sinh({})", "cosh": "cosh({})", "tanh": "tanh({})",
-    "arcsinh": "log({0} + sqrt({0}^2 + 1))", "arccosh": "log({0} + sqrt({0}^2 - 1))",
-    "arctanh": "log((1 + {0}) / (1 - {0})) / 2", "deg2rad radians": "{} * pi / 180", "rad2deg degrees": "{} * 180 / pi",
-    "minimum fmin": "min({}, {})", "maximum fmax": "max({}, {})", "copysign": "abs({}) * (1 - 2 * ({} < 0))",
-    "floor": "floor({})", "ceil": "-floor(-{})", "rint": "floor({} + 0.5)", "trunc": "sign({0}) * floor(abs({0}))",
-    "floor_divide": "floor({} / {})", "remainder": "{0} - {1} * floor({0} / {1})",
+    "sin": "sin({})",
+    "cos": "cos({})",
+    "tan": "tan({})",
+    "arcsin": "asin({})",
+    "arccos": "acos({})",
+    "arctan": "atan({})",
+    "arctan2": "atan2({}, {})",
+    "sinh": "sinh({})",
+    "cosh": "cosh({})",
+    "tanh": "tanh({})",
+    "arcsinh": "log({0} + sqrt({0}^2 + 1))",
+    "arccosh": "log({0} + sqrt({0}^2 - 1))",
+    "arctanh": "log((1 + {0}) / (1 - {0})) / 2",
+    "deg2rad radians": "{} * pi / 180",
+    "rad2deg degrees": "{} * 180 / pi",
+    "minimum fmin": "min({}, {})",
+    "maximum fmax": "max({}, {})",
+    "copysign": "abs({}) * (1 - 2 * ({} < 0))",
+    "floor": "floor({})",
+    "ceil": "-floor(-{})",
+    "rint": "floor({} + 0.5)",
+    "trunc": "sign({0}) * floor(abs({0}))",
+    "floor_divide": "floor({} / {})",
+    "remainder": "{0} - {1} * floor({0} / {1})",
     "fmod": "{0} - {1} * sign({0} / {1}) * floor(abs({0} / {1}))",
-    "less": "{} < {}", "less_equal": "{} <= {}", "greater": "{} > {}", "greater_equal": "{} >= {}",
-    "equal": "({0} <= {1}) * ({0} >= {1})", "not_equal": "({0} < {1}) + ({0} > {1})",
+    "less": "{} < {}",
+    "less_equal": "{} <= {}",
+    "greater": "{} > {}",
+    "greater_equal": "{} >= {}",
+    "equal": "({0} <= {1}) * ({0} >= {1})",
+    "not_equal": "({0} < {1}) + ({0} > {1})",
     "heaviside": "({0} > 0) + {1} * ({0} <= 0) * ({0} >= 0)",
-    "logical_and bitwise_and": "where({}, where({}, 1, 0), 0)", "logical_or bitwise_or": "where({}, 1, where({}, 1, 0))",
-    "logical_not invert": "where({}, 0, 1)", "logical_xor bitwise_xor": "abs({} - {})",
-}  # fmt: skip
+    "logical_and bitwise_and": "where({}, where({}, 1, 0), 0)",
+    "logical_or bitwise_or": "where({}, 1, where({}, 1, 0))",
+    "logical_not invert": "where({}, 0, 1)",
+    "logical_xor bitwise_xor": "abs({} - {})",
+}
 # These only move entries about, or need no more than `+` and `*` of single ones.
-_REARRANGING = """reshape ravel transpose squeeze expand_dims roll flip tile repeat atleast_1d atleast_2d broadcast_to
-    diag diagonal take moveaxis swapaxes triu tril copy append delete insert split array_split kron einsum
-    shape ndim size""".split()
+_REARRANGING = """reshape ravel transpose squeeze expand_dims roll flip tile repeat atleast_1d
+    atleast_2d broadcast_to diag diagonal take moveaxis swapaxes triu tril copy append delete insert
+    split array_split kron einsum shape ndim size""".split()
 _JOINING = "stack concatenate hstack vstack column_stack".split()
 
 
@@ -63,19 +101,30 @@ def _joining(function: Callable[..., Any], parts: Any, *arguments: Any, **option
     return wrap(function([entries(part) for part in parts], *arguments, **options))
 
 
-def _reducing(name: str, function: Callable[..., Any], a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+def _reducing(
+    name: str, function: Callable[..., Any], a: Any, axis: Any = None, *, keepdims: bool = False
+) -> Any:
     items = entries(a)
-    axes = [each % items.ndim for each in (range(items.ndim) if axis is None else np.ravel(axis).tolist())]
+    axes = [
+        each % items.ndim
+        for each in (range(items.ndim) if axis is None else np.ravel(axis).tolist())
+    ]
     lanes = np.moveaxis(items, axes, range(items.ndim - len(axes), items.ndim))
     result = np.empty(lanes.shape[: items.ndim - len(axes)], dtype=object)
     for index in np.ndindex(result.shape):
         lane = lanes[(*index, ...)]
         graph = graph_of([lane])
-        result[index] = define(graph, f"{name}({vector(lane)})", ()) if graph else float(function(lane.astype(float)))
+        result[index] = (
+            define(graph, f"{name}({vector(lane)})", ())
+            if graph
+            else float(function(lane.astype(float)))
+        )
     return wrap(np.expand_dims(result, axes) if keepdims else result)
 
 
-_sum, _least, _most = (partial(_reducing, name, getattr(np, name)) for name in ("sum", "min", "max"))
+_sum, _least, _most = (
+    partial(_reducing, name, getattr(np, name)) for name in ("sum", "min", "max")
+)
 
 
 def _mean(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
@@ -89,7 +138,10 @@ def _variance(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
 
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
     if ord not in (None, "fro") and (np.size(axis) > 1 or (axis is None and entries(x).ndim > 1)):
-        raise TraceError(f"the matrix norm of order {ord} cannot be traced: use the Frobenius norm, or give an `axis`")
+        raise TraceError(
+            f"the matrix norm of order {ord} cannot be traced: use the Frobenius norm, or give an "
+            "`axis`"
+        )
     if ord in (None, 2, "fro"):
         return _reducing("norm", np.linalg.norm, x, axis, keepdims=keepdims)
     if ord in (1, math.inf, -math.inf):
@@ -109,11 +161,16 @@ def _matmul(a: Any, b: Any) -> Any:
     if right.ndim == 1 and left.ndim == 2 and min(left.shape) > 1 and not graph_of([left]):
         return define(graph, f"[{', '.join(map(vector, left))}] @ {vector(right)}", left.shape[:1])
     if right.ndim == 1 and left.ndim == 2 and left.shape[1] < left.shape[0]:
-        return reduce(np.add, [OPERATIONS[np.multiply](left[:, k], right[k]) for k in range(len(right))])
+        return reduce(
+            np.add, [OPERATIONS[np.multiply](left[:, k], right[k]) for k in range(len(right))]
+        )
     if left.ndim == 1 and right.ndim == 2:
         return _matmul(right.T, left)
     if max(left.ndim, right.ndim) > 2:
-        raise TraceError("stacks of matrices cannot be traced: multiply them one at a time, or write np.sum(a * b, axis)")
+        raise TraceError(
+            "stacks of matrices cannot be traced: multiply them one at a time, or write np.sum(a "
+            "* b, axis)"
+        )
     return wrap(entries([_matmul(row, right) for row in left]))
 
 
@@ -122,14 +179,21 @@ def _dot(a: Any, b: Any) -> Any:
 
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
-    for bound, hold in [(a_min, np.maximum), (min, np.maximum), (a_max, np.minimum), (max, np.minimum)]:
+    for bound, hold in [
+        (a_min, np.maximum),
+        (min, np.maximum),
+        (a_max, np.minimum),
+        (max, np.minimum),
+    ]:
         a = a if bound is None else OPERATIONS[hold](a, bound)
     return a
 
 
 def _where(condition: Any, *choices: Any) -> Any:
     if len(choices) != 2:
-        raise TraceError("np.where of a traced condition needs both choices: np.where(condition, a, b)")
+        raise TraceError(
+            "np.where of a traced condition needs both choices: np.where(condition, a, b)"
+        )
     if graph_of([entries(condition)]):
         return elementwise("where({}, {}, {})", condition, *choices)
     return wrap(np.where(entries(condition).astype(bool), *map(entries, choices)))
@@ -162,30 +226,54 @@ for _names, _formula in _FORMULAS.items():
     for _function in (getattr(np, name) for name in _names.split()):
         OPERATIONS[_function] = partial(_applying, _formula, _function)
 for _name in _REARRANGING + _JOINING:
-    OPERATIONS[getattr(np, _name)] = partial(_joining if _name in _JOINING else _rearranging, getattr(np, _name))
-OPERATIONS.update({
-    np.sum: _sum, np.min: _least, np.amin: _least, np.max: _most, np.amax: _most,
-    np.prod: partial(_reducing, "prod", np.prod), np.mean: _mean, np.var: _variance,
-    np.std: lambda a, *rest, **options: _variance(a, *rest, **options) ** 0.5,
-    np.any: lambda a, *rest, **options: _most(_where(a, 1, 0), *rest, **options),
-    np.all: lambda a, *rest, **options: _least(_where(a, 1, 0), *rest, **options),
-    (np.add, "reduce"): lambda a, axis=0: _sum(a, axis),
-    (np.minimum, "reduce"): lambda a, axis=0: _least(a, axis),
-    (np.maximum, "reduce"): lambda a, axis=0: _most(a, axis),
-    np.linalg.norm: _norm, np.hypot: lambda a, b: _norm(np.stack(np.broadcast_arrays(entries(a), entries(b))), axis=0),
-    np.matmul: _matmul, np.dot: _dot, np.inner: lambda a, b: _dot(a, entries(b).T),
-    np.vdot: lambda a, b: _matmul(entries(a).ravel(), entries(b).ravel()),
-    np.outer: lambda a, b: OPERATIONS[np.multiply](entries(a).reshape(-1, 1), entries(b).ravel()),
-    np.cross: _cross, np.trace: lambda a: _sum(np.diagonal(a)),
-    np.linalg.solve: _solve, np.linalg.inv: lambda a: _solve(a, np.eye(len(a))),
-    np.clip: _clip, np.where: _where,
-    np.select: lambda conditions, choices, default=0: reduce(
-        lambda rest, pair: _where(*pair, rest), reversed(list(zip(conditions, choices, strict=True))), default
-    ),
-    np.diff: lambda a, n=1, axis=-1: reduce(lambda b, _: _along(b, axis, lambda c: c[1:] - c[:-1]), range(n), a),
-    np.cumsum: lambda a, axis=None: _along(a.ravel() if axis is None else a, axis or 0, lambda b: list(accumulate(b))),
-    np.polyval: lambda p, x: reduce(lambda total, coefficient: total * x + coefficient, p),
-    np.zeros_like: lambda a, dtype=None: _held(np.zeros(a.shape)),
-    np.ones_like: lambda a, dtype=None: _held(np.ones(a.shape)),
-    np.full_like: lambda a, fill_value: _held(np.zeros(a.shape)) + fill_value,
-})  # fmt: skip
+    OPERATIONS[getattr(np, _name)] = partial(
+        _joining if _name in _JOINING else _rearranging, getattr(np, _name)
+    )
+OPERATIONS.update(
+    {
+        np.sum: _sum,
+        np.min: _least,
+        np.amin: _least,
+        np.max: _most,
+        np.amax: _most,
+        np.prod: partial(_reducing, "prod", np.prod),
+        np.mean: _mean,
+        np.var: _variance,
+        np.std: lambda a, *rest, **options: _variance(a, *rest, **options) ** 0.5,
+        np.any: lambda a, *rest, **options: _most(_where(a, 1, 0), *rest, **options),
+        np.all: lambda a, *rest, **options: _least(_where(a, 1, 0), *rest, **options),
+        (np.add, "reduce"): lambda a, axis=0: _sum(a, axis),
+        (np.minimum, "reduce"): lambda a, axis=0: _least(a, axis),
+        (np.maximum, "reduce"): lambda a, axis=0: _most(a, axis),
+        np.linalg.norm: _norm,
+        np.hypot: lambda a, b: _norm(np.stack(np.broadcast_arrays(entries(a), entries(b))), axis=0),
+        np.matmul: _matmul,
+        np.dot: _dot,
+        np.inner: lambda a, b: _dot(a, entries(b).T),
+        np.vdot: lambda a, b: _matmul(entries(a).ravel(), entries(b).ravel()),
+        np.outer: lambda a, b: OPERATIONS[np.multiply](
+            entries(a).reshape(-1, 1), entries(b).ravel()
+        ),
+        np.cross: _cross,
+        np.trace: lambda a: _sum(np.diagonal(a)),
+        np.linalg.solve: _solve,
+        np.linalg.inv: lambda a: _solve(a, np.eye(len(a))),
+        np.clip: _clip,
+        np.where: _where,
+        np.select: lambda conditions, choices, default=0: reduce(
+            lambda rest, pair: _where(*pair, rest),
+            reversed(list(zip(conditions, choices, strict=True))),
+            default,
+        ),
+        np.diff: lambda a, n=1, axis=-1: reduce(
+            lambda b, _: _along(b, axis, lambda c: c[1:] - c[:-1]), range(n), a
+        ),
+        np.cumsum: lambda a, axis=None: _along(
+            a.ravel() if axis is None else a, axis or 0, lambda b: list(accumulate(b))
+        ),
+        np.polyval: lambda p, x: reduce(lambda total, coefficient: total * x + coefficient, p),
+        np.zeros_like: lambda a, dtype=None: _held(np.zeros(a.shape)),
+        np.ones_like: lambda a, dtype=None: _held(np.ones(a.shape)),
+        np.full_like: lambda a, fill_value: _held(np.zeros(a.shape)) + fill_value,
+    }
+)

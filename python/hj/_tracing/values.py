@@ -17,10 +17,13 @@ from .graph import Graph, TraceError
 #: What stands for each NumPy function. `operations` fills it.
 OPERATIONS: dict[Any, Callable[..., Any]] = {}
 
-_METHODS = """sum prod mean var std min max any all cumsum dot clip trace ravel transpose squeeze swapaxes take repeat
-    diagonal sin cos tan arcsin arccos arctan arctan2 sinh cosh tanh exp expm1 log log1p log2 log10 sqrt hypot
-    conjugate""".split()
-_STACK = "to make an array of traced values write np.stack([...]) or np.concatenate, not np.array or np.zeros"
+_METHODS = """sum prod mean var std min max any all cumsum dot clip trace ravel transpose squeeze
+    swapaxes take repeat diagonal sin cos tan arcsin arccos arctan arctan2 sinh cosh tanh exp expm1
+    log log1p log2 log10 sqrt hypot conjugate""".split()
+_STACK = (
+    "to make an array of traced values write np.stack([...]) or np.concatenate, not np.array or "
+    "np.zeros"
+)
 
 
 class Vector(NamedTuple):
@@ -33,15 +36,22 @@ class Value(NDArrayOperatorsMixin):
     dtype = np.dtype(float)
     __hash__ = None  # type: ignore[assignment]
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, out: Any = None, **options: Any) -> Any:
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: Any, out: Any = None, **options: Any
+    ) -> Any:
         if method == "outer":
             first, second = (entries(each) for each in inputs)
-            method, inputs = "__call__", (wrap(first.reshape(first.shape + (1,) * second.ndim)), wrap(second))
+            method, inputs = (
+                "__call__",
+                (wrap(first.reshape(first.shape + (1,) * second.ndim)), wrap(second)),
+            )
         result = _call(ufunc if method == "__call__" else (ufunc, method), inputs, options)
         if out is None or isinstance(out[0], Number):
             return result
         if not isinstance(out[0], Array) and out[0].dtype != object:
-            raise TraceError("a traced value cannot be added into a plain array: write `a = a + b`, not `a += b`")
+            raise TraceError(
+                "a traced value cannot be added into a plain array: write `a = a + b`, not `a += b`"
+            )
         entries(out[0])[...] = entries(result)
         return out[0]
 
@@ -76,18 +86,22 @@ class Value(NDArrayOperatorsMixin):
 
     def __bool__(self) -> NoReturn:
         raise TraceError(
-            "`if`, `and`, `or`, `not` and the built-in min and max cannot branch on a traced value: write "
-            f"np.where(condition, a, b), `&`, `|`, `~`, np.minimum or np.maximum; and {_STACK}"
+            "`if`, `and`, `or`, `not` and the built-in min and max cannot branch on a traced "
+            "value: write np.where(condition, a, b), `&`, `|`, `~`, np.minimum or np.maximum; and"
+            f" {_STACK}"
         )
 
     def __float__(self) -> NoReturn:
         raise TraceError(
-            "a traced value cannot become a float, as float() and the math module need: call NumPy's "
-            f"function, such as np.sin; and {_STACK}"
+            "a traced value cannot become a float, as float() and the math module need: call "
+            f"NumPy's function, such as np.sin; and {_STACK}"
         )
 
     def __index__(self) -> NoReturn:
-        raise TraceError("a traced value cannot be an index or an int: write np.where, or look it up in an hj.Data")
+        raise TraceError(
+            "a traced value cannot be an index or an int: write np.where, or look it up in an "
+            "hj.Data"
+        )
 
 
 class Number(Value):
@@ -103,7 +117,9 @@ class Array(Value):
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         if dtype is not None and np.dtype(dtype) != object:
-            raise TraceError("a traced value cannot become a plain array: leave out np.asarray(..., dtype=float)")
+            raise TraceError(
+                "a traced value cannot become a plain array: leave out np.asarray(..., dtype=float)"
+            )
         return self.items.copy() if copy else self.items
 
     def __len__(self) -> int:
@@ -121,16 +137,22 @@ class Array(Value):
 
 def _plain(where: Any) -> Any:
     if any(isinstance(part, Value) for part in (where if isinstance(where, tuple) else [where])):
-        raise TraceError("a traced value cannot be an index or a mask: write np.where(condition, a, b)")
+        raise TraceError(
+            "a traced value cannot be an index or a mask: write np.where(condition, a, b)"
+        )
     return where
 
 
 def _call(function: Any, arguments: Any, options: dict[str, Any]) -> Any:
     if function not in OPERATIONS:
-        name = f"{function[0].__name__}.{function[1]}" if isinstance(function, tuple) else function.__name__
+        name = (
+            f"{function[0].__name__}.{function[1]}"
+            if isinstance(function, tuple)
+            else function.__name__
+        )
         raise TraceError(
-            f"`{name}` cannot be traced: write it with arithmetic, np.where, np.minimum, np.maximum, "
-            "np.sum and the elementary functions, or tabulate it as an hj.Data"
+            f"`{name}` cannot be traced: write it with arithmetic, np.where, np.minimum, "
+            "np.maximum, np.sum and the elementary functions, or tabulate it as an hj.Data"
         )
     return OPERATIONS[function](*arguments, **options)
 
@@ -155,13 +177,22 @@ def wrap(items: Any) -> Any:
 
 
 def graph_of(arrays: Iterable[np.ndarray]) -> Graph | None:
-    traced = (entry for array in arrays if array.dtype == object for entry in array.flat if isinstance(entry, Number))
+    traced = (
+        entry
+        for array in arrays
+        if array.dtype == object
+        for entry in array.flat
+        if isinstance(entry, Number)
+    )
     return next((entry.vector.graph for entry in traced), None)
 
 
 def define(graph: Graph, formula: str, shape: tuple[int, ...]) -> Any:
     """The value of `formula`, a vector with the entries of an array of `shape`."""
-    whole, items = Vector(graph, graph.define(formula), math.prod(shape)), np.empty(math.prod(shape), dtype=object)
+    whole, items = (
+        Vector(graph, graph.define(formula), math.prod(shape)),
+        np.empty(math.prod(shape), dtype=object),
+    )
     for index in range(whole.size):
         items[index] = Number(whole, index)
     return wrap(items.reshape(shape))
@@ -175,7 +206,7 @@ def constant(number: Any) -> str:
 
 
 def vector(items: np.ndarray, spread: bool = False) -> str:
-    """A formula for all the entries. With `spread`, one number may stand for many that are the same."""
+    """A formula for all the entries. With `spread`, one number may stand for many equal ones."""
 
     def run(numbered: tuple[int, Any]) -> Any:
         place, entry = numbered
@@ -193,16 +224,22 @@ def vector(items: np.ndarray, spread: bool = False) -> str:
             parts.append(key[0].name)
         else:
             first, last = members[0].index + 1, members[-1].index + 1
-            parts.append(f"{key[0].name}[{first}]" if first == last else f"slice({key[0].name}, {first}, {last})")
+            parts.append(
+                f"{key[0].name}[{first}]"
+                if first == last
+                else f"slice({key[0].name}, {first}, {last})"
+            )
     return parts[0] if len(parts) == 1 else f"concat({', '.join(parts)})"
 
 
 def elementwise(template: str, *arguments: Any) -> Any:
-    """Fills `template` with the arguments, which broadcast together and of which some entry is traced."""
+    """Fills `template` with the arguments, which broadcast together and hold a traced entry."""
     arrays = np.broadcast_arrays(*map(entries, arguments))
     graph, shape = graph_of(arrays), arrays[0].shape
     assert graph
     texts = [vector(array, spread=True) for array in arrays]
-    if any(text != vector(array.reshape(-1)[:1]) for text, array in zip(texts, arrays, strict=True)):
+    if any(
+        text != vector(array.reshape(-1)[:1]) for text, array in zip(texts, arrays, strict=True)
+    ):
         return define(graph, template.format(*texts), shape)
     return wrap(np.broadcast_to(entries(define(graph, template.format(*texts), ())), shape).copy())

@@ -1,5 +1,6 @@
 //! `cargo xtask bench`: our speed beside JAX's, PyTorch's and the processor's peak, in one run.
 
+mod grid;
 mod peers;
 mod race;
 mod workloads;
@@ -18,9 +19,12 @@ use workloads::{paper, paper_flops, step};
 const DIMS: [usize; 3] = [1, 10, 40];
 const JAX: &str = "jax_peer.py";
 
-/// Our training step beside JAX's and PyTorch's, which stay on the CPU. Run nothing else meanwhile
+/// Our speed beside that of JAX, PyTorch and hj_reachability, which stay on the CPU. Run nothing else meanwhile
 #[derive(clap::Args)]
 pub struct Args {
+    /// Do one part alone
+    #[arg(long, value_parser = ["steps", "grids", "scaling"])]
+    only: Option<String>,
     /// Where the tables go [default: target/bench]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -33,9 +37,15 @@ pub fn run(args: &Args) -> Result {
     let (out, device) =
         (args.out.clone().unwrap_or(workspace("target/bench")), args.device.open()?);
     let peers = Peers::install()?;
-    let jax = paper_steps(&peers, &device, &out)?;
-    other_workloads(&peers, &device, &jax, &out)?;
-    scaling(&device, &out)
+    let wants = |part: &str| args.only.as_deref().is_none_or(|only| only == part);
+    if wants("steps") {
+        let jax = paper_steps(&peers, &device, &out)?;
+        other_workloads(&peers, &device, &jax, &out)?;
+    }
+    if wants("grids") {
+        grid::compare(&peers, &out)?;
+    }
+    if wants("scaling") { scaling(&device, &out) } else { Ok(()) }
 }
 
 fn ms(seconds: f64) -> String {
@@ -150,8 +160,12 @@ fn other_workloads(peers: &Peers, device: &Device, jax_paper: &[JaxStep], out: &
             format!("{:.1}", jax / ours),
         ]);
     }
-    let note = "Times of whole solves, if listed, are those that `cargo xtask reproduce` left in target/reproduce.";
-    table.publish(note, out, "workloads", &rows).map(drop)
+    let [query] = race([workloads::control_query()?])?;
+    let note = format!(
+        "One query of the controller of `windy-car` takes {:.1} µs. Times of whole solves, if listed, are those that `cargo xtask reproduce` left in target/reproduce.",
+        1e6 * query
+    );
+    table.publish(&note, out, "workloads", &rows).map(drop)
 }
 
 fn scaling(device: &Device, out: &Path) -> Result {

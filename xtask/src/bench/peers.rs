@@ -1,4 +1,4 @@
-//! The same work in JAX and PyTorch, which are installed into a virtual environment on first use.
+//! The same work in JAX, PyTorch and hj_reachability, which are installed into a virtual environment on first use.
 
 use super::race::Side;
 use crate::{Result, output_of, workspace};
@@ -22,20 +22,21 @@ impl Peers {
                     .arg(&folder),
             )?;
         }
-        eprintln!("making sure of JAX and PyTorch in {}", folder.display());
+        eprintln!("making sure of the peers in {}", folder.display());
         output_of(
             Command::new(&python)
-                .args(["-m", "pip", "install", "--quiet", "jax", "torch", "numpy"]),
+                .args(["-m", "pip", "install", "--quiet", "--requirement"])
+                .arg(workspace("xtask/peers/requirements.txt")),
         )?;
         Ok(Self { python })
     }
 
     /// Starts `xtask/peers/SCRIPT` on `workload`, and waits until it has compiled and warmed up.
-    pub fn start(&self, script: &'static str, workload: &str, dim: usize) -> Result<Peer> {
+    pub fn start(&self, script: &'static str, workload: &str, size: impl ToString) -> Result<Peer> {
         let mut child = Command::new(&self.python)
             .arg("-B")
             .arg(workspace("xtask/peers").join(script))
-            .args([workload, &dim.to_string()])
+            .args([workload, &size.to_string()])
             .env("TORCHINDUCTOR_CACHE_DIR", workspace("target/bench-cache"))
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())

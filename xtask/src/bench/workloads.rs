@@ -56,6 +56,13 @@ pub(super) fn evaluation(solution: &Solution) -> Result<[Side<'_>; 2]> {
     ])
 }
 
+/// The controls at one state, as a control loop asks for them.
+pub(super) fn control_query() -> Result<Side<'static>> {
+    let problem = catalogue::load("windy-car", &Overrides::new())?;
+    let mut controller = hj_train::solve(&problem, Options::new().steps(1))?.controller()?;
+    Ok(repeating(move || Ok(controller.at(&[-1.0, 0.2, 0.0, 1.6], &mut [0.0; 3]).map(drop)?)))
+}
+
 /// The catalogue problem that takes longest to probe, record and compile, and those seconds.
 pub(super) fn slowest_start() -> Result<(&'static str, f64)> {
     let mut slowest = ("", 0.0);

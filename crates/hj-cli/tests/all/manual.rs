@@ -1,23 +1,49 @@
-//! The commands of the manual's walk-through, as they are typed there.
+//! The commands of the manual's walk-throughs, as they are typed there.
 
-use crate::Desk;
+use crate::{Desk, Outcome};
 
 /// The text of each fenced block of `language`.
 fn blocks<'a>(page: &'a str, language: &'a str) -> impl Iterator<Item = &'a str> {
     page.split("```").skip(1).step_by(2).filter_map(move |block| block.strip_prefix(language))
 }
 
-#[test]
-fn the_car_is_solved_checked_and_driven_to_the_disc() {
-    let (desk, page) = (Desk::new(), include_str!("../../../../docs/control.md"));
-    desk.write("car.toml", blocks(page, "toml").next().unwrap());
+/// Saves the page's first problem as `file`, and types each of its commands.
+fn follow(desk: &Desk, page: &str, file: &str) -> Vec<Outcome> {
+    desk.write(file, blocks(page, "toml").next().unwrap());
     let commands =
         blocks(page, "sh").flat_map(str::lines).filter_map(|line| line.strip_prefix("hj "));
-    let outcomes: Vec<_> = commands.map(|words| desk.ok(words)).collect();
-    assert!(outcomes[1].out.contains("verdict: ok"), "{}", outcomes[1].out);
+    commands.map(|words| desk.ok(words)).collect()
+}
 
-    let path = outcomes[3].rows("t,x1,x2,x3,p1,p2,p3,u");
-    let (start, end) = (&path[0], &path[path.len() - 1]);
-    let left_to_go = end[1].hypot(end[2]) - 0.3;
-    assert!(left_to_go < 0.0 && (start[7] - left_to_go).abs() < 0.03, "{start:?} to {end:?}");
+#[test]
+fn the_car_is_solved_driven_to_the_disc_and_certified() {
+    let desk = Desk::new();
+    let outcomes = follow(&desk, include_str!("../../../../docs/control.md"), "car.toml");
+    assert!(outcomes[0].out.contains("min over turn of max over wind"), "{}", outcomes[0].out);
+    assert!(outcomes[1].out.contains("verdict: ok"), "{}", outcomes[1].out);
+    let path = outcomes[2].rows("t,x,y,heading,turn,wind[1],wind[2]");
+    assert!(path.iter().any(|row| (row[1] - 0.8).hypot(row[2]) < 0.3));
+    assert!(path.iter().all(|row| row[1].hypot(row[2]) > 0.35 && row[4].abs() <= 2.0));
+    assert!(outcomes[3].out.starts_with("certified"), "{}", outcomes[3].out);
+
+    let states = "y,x,heading,t\nm,m,rad,s\n0.6,0.8,0,1\n-0.6,0.8,0,1";
+    let rows = desk.piped("eval car --points - --control", states);
+    let rows = rows.rows("x,y,heading,t,u,turn,wind[1],wind[2]");
+    assert_eq!([rows[0][5], rows[1][5]], [-2.0, 2.0], "each turns towards the disc");
+}
+
+#[test]
+fn the_robot_crosses_the_map_after_the_map_has_gone() {
+    let desk = Desk::new();
+    desk.write("rooms.png", include_bytes!("../../../../docs/rooms.png"));
+    let outcomes = follow(&desk, include_str!("../../../../docs/maps-and-grids.md"), "robot.toml");
+    assert!(outcomes[0].out.contains("verdict: ok"), "{}", outcomes[0].out);
+    assert!(outcomes[1].err.starts_with("success"), "{}", outcomes[1].err);
+
+    std::fs::remove_file(desk.path("rooms.png")).unwrap();
+    let times = desk.piped("eval robot --points - --arrival", "x1,x2\n6,1\n7,1\n2.7,2");
+    let times =
+        Vec::from_iter(times.out.lines().skip(1).map(|row| row.rsplit(',').next().unwrap()));
+    assert!((times[0].parse::<f64>().unwrap() - 0.7).abs() < 0.02, "{times:?}");
+    assert_eq!(times[1..], ["0.0", "inf"]);
 }

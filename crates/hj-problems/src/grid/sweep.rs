@@ -118,6 +118,7 @@ struct Worker {
     samples: Vec<(Point, Point)>,
     /// The node that each [`GROUP`] of samples belongs to.
     sampled: Vec<usize>,
+    has_obstacles: bool,
     simd: pulp::Arch,
 }
 
@@ -132,6 +133,7 @@ impl Worker {
             measure: Vec::new(),
             samples: Vec::new(),
             sampled: Vec::new(),
+            has_obstacles: problem.has_obstacles(),
             simd: pulp::Arch::new(),
         })
     }
@@ -177,7 +179,16 @@ impl Worker {
             let outputs = self.mean[k].chunks_mut(len).zip(self.spread[k].chunks_mut(len));
             for (&line, (mean, spread)) in lines.iter().zip(outputs) {
                 let start = mesh.index(line);
-                self.simd.dispatch(Differences { u, start, stride, spacing, change, mean, spread });
+                self.simd.dispatch(Differences {
+                    u,
+                    start,
+                    stride,
+                    spacing,
+                    change,
+                    is_limited: self.has_obstacles,
+                    mean,
+                    spread,
+                });
             }
             self.hamiltonian.p_mut(k, rows).copy_from_slice(&self.mean[k]);
             if self.hamiltonian.reads_x {

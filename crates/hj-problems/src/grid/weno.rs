@@ -15,6 +15,9 @@ pub struct Differences<'a> {
     pub spacing: f64,
     /// The typical change of `u` across a cell, which frees the weights from its units.
     pub change: f64,
+    /// Whether each is held between 0 and twice its first-order difference, so that no new extremum
+    /// arises. Beside an obstacle's kink a minimum would otherwise sink for ever.
+    pub is_limited: bool,
     /// Receives (p⁺ + p⁻) / 2.
     pub mean: &'a mut [f64],
     /// Receives (p⁺ − p⁻) / 2.
@@ -29,6 +32,28 @@ impl pulp::WithSimd for Differences<'_> {
     fn with_simd<S: pulp::Simd>(self, _: S) {
         let origin = &self.u[self.start - GHOSTS * self.stride..];
         differentiate(origin, self.stride, self.spacing, self.change, self.mean, self.spread);
+        if self.is_limited {
+            let before = &origin[(GHOSTS - 1) * self.stride..];
+            limit(before, self.stride, self.spacing, self.mean, self.spread);
+        }
+    }
+}
+
+/// `u` starts one node before the line.
+#[inline(always)]
+fn limit(u: &[f64], stride: usize, spacing: f64, mean: &mut [f64], spread: &mut [f64]) {
+    let (len, twice) = (mean.len(), 2.0 / spacing);
+    let (spread, shifted) = (&mut spread[..len], |k: usize| &u[k * stride..][..len]);
+    let (before, here, after) = (shifted(0), shifted(1), shifted(2));
+    let held = |p: f64, bound: f64| match p * bound > 0.0 {
+        true if p.abs() < bound.abs() => p,
+        true => bound,
+        false => 0.0,
+    };
+    for i in 0..len {
+        let left = held(mean[i] - spread[i], twice * (here[i] - before[i]));
+        let right = held(mean[i] + spread[i], twice * (after[i] - here[i]));
+        (mean[i], spread[i]) = (0.5 * (right + left), 0.5 * (right - left));
     }
 }
 

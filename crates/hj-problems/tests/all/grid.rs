@@ -181,7 +181,7 @@ fn a_budget_gives_the_finest_grid_within_it() {
 
 #[test]
 fn refuses_what_it_cannot_answer() {
-    assert!(Solver::new(&load("burgers", 4)).unwrap_err().to_string().contains("up to 3"));
+    assert!(Solver::new(&load("burgers", 6)).unwrap_err().to_string().contains("up to 5"));
     let solver = Solver::new(&load("burgers", 1)).unwrap();
     for (cells, at, cause) in [
         (4, array![[0.0, 0.5]], "at least 8"),

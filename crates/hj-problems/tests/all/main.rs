@@ -1,6 +1,8 @@
 //! The crate's tests, in one binary.
 
 mod catalogue;
+mod control;
+mod data;
 mod files;
 mod formulas;
 mod fuzz;

@@ -31,6 +31,9 @@ struct Limit {
     /// The mean squares of the finest grid's own error, and of its difference from the one before.
     error: f64,
     difference: f64,
+    /// That error if convergence is no slower than is assumed, and if it is as slow as any rung suggests.
+    /// Where a kink falls between the nodes is luck, so one change can be far from the trend.
+    range: [f64; 2],
 }
 
 impl<'a> Ladder<'a> {
@@ -60,13 +63,15 @@ impl<'a> Ladder<'a> {
     fn limit(&self) -> Option<Limit> {
         let [rest @ .., middle, fine] = &self.rungs[..] else { return None };
         let change = fine - middle;
-        let (mut shrinking, mut alike) = (ASSUMED[usize::from(self.jumps.any())], 0.0);
+        let assumed = ASSUMED[usize::from(self.jumps.any())];
+        let (mut shrinking, mut alike, mut by_the_trend) = (assumed, 0.0, 0.0);
         if let Some(earlier) =
             rest.last().map(|coarse| middle - coarse).filter(|earlier| earlier.dot(earlier) > 0.0)
         {
             shrinking = (change.dot(&change) / earlier.dot(&earlier))
                 .sqrt()
                 .clamp(SHRINKING.0, SHRINKING.1);
+            by_the_trend = assumed * assumed * earlier.dot(&earlier) / earlier.len() as f64;
             // Only the part of the change that repeats the earlier one is expected to go on.
             alike = (change.dot(&earlier) / earlier.dot(&earlier)).clamp(0.0, ASSUMED[0]);
         }
@@ -76,6 +81,10 @@ impl<'a> Ladder<'a> {
             values: fine + change * still_to_come(alike),
             error: difference * still_to_come(shrinking).powi(2),
             difference,
+            range: [
+                difference * still_to_come(shrinking.min(assumed)).powi(2),
+                difference.max(by_the_trend) * still_to_come(shrinking.max(assumed)).powi(2),
+            ],
         })
     }
 }
@@ -116,7 +125,7 @@ pub(super) fn reference(
         )? {
             break;
         }
-        if let Some(Limit { values, error, difference }) = ladder.limit() {
+        if let Some(Limit { values, error, difference, .. }) = ladder.limit() {
             let what =
                 format!("the WENO5 grid solver with {cells} and {} cells an axis", cells / 2);
             let evidence =
@@ -147,12 +156,14 @@ pub(super) fn convergence(
     }
     let own = solution.values(ladder.points.view())?;
     ladder.rungs.push(own.clone());
-    let Some(Limit { error, difference, .. }) = ladder.limit() else { return Ok(None) };
+    let Some(Limit { range, difference, .. }) = ladder.limit() else { return Ok(None) };
+    let error = (range[0] * range[1]).sqrt();
+    let doubt = Some((range[1].sqrt() - error.sqrt()).powi(2));
     let change = &own - &ladder.rungs[ladder.rungs.len() - 2];
     let truth = own + change * (error / difference.max(f64::MIN_POSITIVE)).sqrt();
     let coarser = if ladder.rungs.len() > 2 { "a half and a quarter" } else { "half" };
     let evidence = Evidence::new(format!("the convergence from grids with {coarser} of its cells"));
     let evidence = evidence.with(solution, ladder.points.view(), truth.view())?;
     let assumes = Some("that finer grids would go on converging as these do");
-    Ok(Some(Evidence { grids_differ: Some(difference), assumes, ..evidence }))
+    Ok(Some(Evidence { grids_differ: Some(difference), doubt, assumes, ..evidence }))
 }

@@ -114,6 +114,10 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
     // A path's gradient misses every jump, and Euler's is too rough to be of use.
     let has_gradients = !(equation.has_jumps || (papers_slabs && is_linear));
 
+    // In a smooth game, a hasty network can settle on a shock where a kink of `g` should open into a fan.
+    let may_lock = probe.curvature == Curvature::Mixed && !probe.switches() && probe.kinked_initial;
+    let is_cautious = options.optimizer == Some(OptimizerKind::Adam) || is_intricate || may_lock;
+
     let (depth, width, batch, first_round, rounds, settle) = match preset {
         Preset::Fast => (3, 64, 256, 1500, 1, 0.0),
         Preset::Accurate => (4, 96, 512, 6000, 5, 1e-8),
@@ -129,11 +133,7 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
         settle,
         batch,
         optimizer: OptimizerKind::Soap,
-        rate: if options.optimizer == Some(OptimizerKind::Adam) || is_intricate {
-            3e-3
-        } else {
-            1e-2
-        },
+        rate: if is_cautious { 3e-3 } else { 1e-2 },
         dt,
         scheme,
         substeps: substeps.min(MOST_SUBSTEPS).ceil() as usize,

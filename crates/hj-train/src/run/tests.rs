@@ -20,14 +20,18 @@ fn saved(solution: &Solution) -> TempDir {
 
 fn assert_holds(folder: &Path, solution: &Solution) {
     let loaded = Solution::load(folder).unwrap();
+    let weights = |of: &Solution| match &of.field {
+        crate::solution::Field::Network(fitted) => fitted.slabs.clone(),
+        crate::solution::Field::Grid(_) => unreachable!("these runs are networks"),
+    };
     let points = Array2::from_elem((1, solution.problem().dim() + 1), 0.7);
     assert_eq!(
         loaded.gradients(points.view()).unwrap(),
         solution.gradients(points.view()).unwrap()
     );
     assert_eq!(
-        (&loaded.fitted.slabs, loaded.settings(), loaded.history()),
-        (&solution.fitted.slabs, solution.settings(), solution.history())
+        (weights(&loaded), loaded.settings(), loaded.history()),
+        (weights(solution), solution.settings(), solution.history())
     );
 }
 
@@ -150,4 +154,25 @@ fn wild_numbers_under_a_right_checksum_do_not_panic() {
         }
     }
     assert!(refused > 100);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_file_system_without_locks_or_fsync_draws_a_warning_but_a_real_fault_stops_the_save() {
+    let solution = trained(1);
+    for code in [libc::ENOLCK, libc::ENOSYS, libc::EOPNOTSUPP] {
+        disk::INJECTED.set([Some(code); 2]);
+        let folder = tempdir().unwrap();
+        let run = RunFolder::lock(&folder).unwrap();
+        run.save(&solution).unwrap();
+        let warnings = run.take_warnings().concat();
+        assert!(warnings.contains("no locks") && warnings.contains("no fsync"), "{warnings}");
+        assert!(run.take_warnings().is_empty());
+        assert_holds(folder.path(), &solution);
+    }
+    for faults in [[Some(libc::EIO), None], [None, Some(libc::EIO)]] {
+        disk::INJECTED.set(faults);
+        assert!(matches!(solution.save(tempdir().unwrap()), Err(Error::Disk { .. })));
+    }
+    disk::INJECTED.set([None; 2]);
 }

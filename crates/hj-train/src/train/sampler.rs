@@ -1,9 +1,11 @@
 //! Training points. They depend on the seed and the step, and not on the threads.
 
 use crate::plan::Recipe;
+use hj_problems::control::System;
 use ndarray::ArrayViewMut2;
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::SmallRng};
 use rayon::prelude::*;
+use std::ops::Range;
 
 /// The values drawn from one stream, and so the least that is worth another thread.
 const STREAM_VALUES: usize = 8192;
@@ -16,7 +18,13 @@ const UNPADDED: usize = 4;
 /// drawn there more often, with a density of the time to this power.
 const LATENESS: f32 = 2.0;
 
+/// The entries of a long vector of states are never alike in a uniform draw, yet that is how a fleet
+/// starts. So in one point of this many they are drawn together, if the vector has at least that many.
+const ALIKE: (usize, usize) = (8, 16);
+
 pub(crate) struct Sampler {
+    /// The axes of each such vector.
+    long_vectors: Vec<Range<usize>>,
     lateness: f32,
     seed: u64,
     /// The low end and the length of each column's range: the axes, then time.
@@ -44,6 +52,7 @@ impl Sampler {
         let is_last = slab + 1 == settings.slabs(equation.problem.t_end());
         let is_padded = settings.rescale && !is_last && !equation.problem.has_dirichlet();
         Self {
+            long_vectors: equation.problem.system().map_or(Vec::new(), long_vectors),
             lateness: if recipe.has_rollouts() && equation.problem.system().is_some() {
                 LATENESS
             } else {
@@ -64,6 +73,14 @@ impl Sampler {
             let ranges =
                 self.padded.as_ref().filter(|_| row % UNPADDED != 0).unwrap_or(&self.ranges);
             uniform(rng, ranges, point);
+            for axes in self.long_vectors.iter().filter(|_| row % ALIKE.0 == 1) {
+                let (level, scatter) = (rng.random::<f32>(), rng.random::<f32>().powi(2));
+                for (value, (low, length)) in
+                    point[axes.clone()].iter_mut().zip(&ranges[axes.clone()])
+                {
+                    *value += (1.0 - scatter) * (low + level * length - *value);
+                }
+            }
             let (start, length) = ranges[cols - 1];
             if self.lateness > 0.0 {
                 point[cols - 1] = start
@@ -108,6 +125,14 @@ impl Sampler {
             }
         });
     }
+}
+
+fn long_vectors(system: &System) -> Vec<Range<usize>> {
+    let names = system.state_names();
+    let vectors = names.chunk_by(|a, b| a.split('[').next() == b.split('[').next());
+    let axes =
+        vectors.scan(0, |next, vector| Some(std::mem::replace(next, *next + vector.len())..*next));
+    axes.filter(|axes| axes.len() >= ALIKE.1).collect()
 }
 
 fn uniform(rng: &mut SmallRng, ranges: &[(f32, f32)], point: &mut [f32]) {

@@ -1,8 +1,11 @@
 //! Training, checking, refining and tracing, against closed forms and reference values.
 
 mod checking;
+mod control;
+mod effort;
 mod failures;
 mod formats;
+mod grids;
 mod handles;
 mod paths;
 mod repeatability;

@@ -1,0 +1,72 @@
+"""Solutions, against closed forms."""
+
+import pickle
+
+import hj
+import numpy as np
+import pytest
+
+X = np.random.default_rng(0).uniform(-1, 1, (50, 3))
+
+
+def test_values_gradients_and_the_check(bowl):
+    np.testing.assert_allclose(bowl(X, 0.5), (X**2).sum(1) / 3, atol=5e-3)
+    np.testing.assert_allclose(bowl.gradient(X, 0.5), X / 1.5, atol=3e-2)
+    np.testing.assert_allclose(bowl.trace([0.6, 0, 0]).x[-1], [0.4, 0, 0], atol=1e-2)
+    np.testing.assert_allclose(bowl.refine(X[:3], 0.5), (X[:3] ** 2).sum(1) / 3, atol=1e-6)
+    check = bowl.check()
+    assert check.verdict == "ok" and "verdict: ok" in repr(check)
+    assert bowl.check((X, 0.5, (X**2).sum(1))).verdict == "inaccurate"
+
+
+def test_any_layout_broadcasts(bowl):
+    expected = bowl(X, 0.25)
+    for x in [X.tolist(), np.asfortranarray(X), X.astype(">f8"), np.repeat(X, 2, axis=1)[:, ::2]]:
+        np.testing.assert_array_equal(bowl(x, np.full(50, 0.25, np.float32)), expected)
+    np.testing.assert_array_equal(bowl(X[:, None], [0.1, 0.25])[:, 1], expected)
+    assert isinstance(bowl(X[0], 0.25), float)
+    assert bowl.gradient(X[:0], 0.25).shape == (0, 3)
+
+
+def test_the_controller_and_its_certificate(line):
+    np.testing.assert_array_equal(line.control([[1.5], [-1.5]], 1), [[-1, 0.25], [1, -0.25]])
+    np.testing.assert_array_equal(line.control([1.5]), [-1, 0.25])
+    np.testing.assert_allclose(line.arrival([0.1, 0.9, 1.9]), [0, 0.8, np.inf], atol=1e-3)
+    path = line.simulate([1.0])
+    assert path.success and path.x[-1, 0] == pytest.approx(0.25)
+    assert line.simulate([[1.0], [1.2]]).success.tolist() == [True, False]
+    certificate = line.certify(risk=0.01)
+    assert certificate.volume == pytest.approx(0.525, abs=0.012)
+    assert line.certificate == certificate
+
+
+def test_problems_and_solutions_pickle_and_save(bowl, line, tmp_path):
+    bowl.save(tmp_path / "run")
+    for copy in [pickle.loads(pickle.dumps(bowl)), hj.load(tmp_path / "run")]:
+        np.testing.assert_array_equal(copy(X, 0.3), bowl(X, 0.3))
+    assert pickle.loads(pickle.dumps(line.problem)).inputs == ["a", "gust"]
+    with pytest.raises(hj.InputError, match="already holds a run"):
+        line.save(tmp_path / "run")
+
+
+def test_a_plot_names_its_axes(line, bowl):
+    pytest.importorskip("matplotlib").use("agg")
+    assert line.plot().get_xlabel() == "y"
+    assert bowl.plot(axes=["x1", "x3"], paths=[[0.5, 0, 0.5]]).get_ylabel() == "x3"
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda u: u([0, 0], 0), "3 entries"),
+        (lambda u: u([0, np.nan, 0], 0), "finite"),
+        (lambda u: u(X, [0, 0.1]), "does not fit"),
+        (lambda u: u.control(X, 0), "no controls"),
+        (lambda u: hj.solve(u.problem, stepz=3), "steps"),
+        (lambda u: hj.Problem.load("burger"), "burgers"),
+        (lambda u: hj.load("nowhere"), "nowhere"),
+    ],
+)
+def test_bad_input_is_an_ordinary_exception(bowl, call, words):
+    with pytest.raises(hj.InputError, match=words):
+        call(bowl)
