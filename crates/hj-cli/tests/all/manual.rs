@@ -20,7 +20,7 @@ fn the_car_is_solved_driven_to_the_disc_and_certified() {
     let desk = Desk::new();
     let outcomes = follow(&desk, include_str!("../../../../docs/control.md"), "car.toml");
     assert!(outcomes[0].out.contains("min over turn of max over wind"), "{}", outcomes[0].out);
-    assert!(outcomes[1].out.contains("verdict: ok"), "{}", outcomes[1].out);
+    assert!(outcomes[1].err.contains("verdict: ok"), "{}", outcomes[1].err);
     let path = outcomes[2].rows("t,x,y,heading,turn,wind[1],wind[2]");
     assert!(path.iter().any(|row| (row[1] - 0.8).hypot(row[2]) < 0.3));
     assert!(path.iter().all(|row| row[1].hypot(row[2]) > 0.35 && row[4].abs() <= 2.0));
@@ -37,11 +37,11 @@ fn the_robot_crosses_the_map_after_the_map_has_gone() {
     let desk = Desk::new();
     desk.write("rooms.png", include_bytes!("../../../../docs/rooms.png"));
     let outcomes = follow(&desk, include_str!("../../../../docs/maps-and-grids.md"), "robot.toml");
-    assert!(outcomes[0].out.contains("verdict: ok"), "{}", outcomes[0].out);
+    assert!(outcomes[0].err.contains("verdict: ok"), "{}", outcomes[0].err);
     assert!(outcomes[1].err.starts_with("success"), "{}", outcomes[1].err);
 
     std::fs::remove_file(desk.path("rooms.png")).unwrap();
-    let times = desk.piped("eval robot --points - --arrival", "x1,x2\n6,1\n7,1\n2.7,2");
+    let times = desk.piped("eval robot --points - --arrival", "x1,x2\n7,2\n7,1\n2.4,2");
     let times =
         Vec::from_iter(times.out.lines().skip(1).map(|row| row.rsplit(',').next().unwrap()));
     assert!((times[0].parse::<f64>().unwrap() - 0.7).abs() < 0.02, "{times:?}");

@@ -19,8 +19,10 @@ const MOST_PILOTS: usize = 4;
 /// A pilot keeps the set in which it saw at most twice the risk, and so many failures more.
 const PILOT_SLACK: f64 = 6.0;
 const LEVELS: usize = 128;
-/// The failures that the test would see at the stated risk. With this many, a set passes at about 0.4 of that risk.
-const EXPECTED_FAILURES: f64 = 80.0;
+/// The failures that the test would see at the stated risk. With this many, a set passes at about 0.57 of that risk.
+const EXPECTED_FAILURES: f64 = 160.0;
+/// Below this even the most states would see too few failures.
+const LEAST_RISK: f64 = 8e-6;
 /// The most states that are simulated, and that are drawn to find those.
 const MOST_SIMULATED: f64 = 1e7;
 const MOST_DRAWN: f64 = 5e7;
@@ -117,10 +119,9 @@ impl Certifier {
     /// If the risk, the confidence or the step is out of range.
     pub fn run(self) -> Result<Certificate, Error> {
         let (problem, system) = (self.solution.problem(), self.solution.system()?);
-        let (&Self { risk, confidence, .. }, least_risk) =
-            (&self, EXPECTED_FAILURES / MOST_SIMULATED);
-        if !(least_risk..1.0).contains(&risk) {
-            refuse!("the risk must be at least {least_risk:e} and under 1, not {risk}");
+        let Self { risk, confidence, .. } = self;
+        if !(LEAST_RISK..1.0).contains(&risk) {
+            refuse!("the risk must be at least {LEAST_RISK:e} and under 1, not {risk}");
         } else if !(confidence > 0.0 && confidence < 1.0) {
             refuse!("the confidence must lie between 0 and 1, not {confidence}");
         }
@@ -164,7 +165,7 @@ impl Certifier {
         let watcher = self.watcher.part(PILOT_SHARE, 1.0 - PILOT_SHARE);
         let trials = self.trials(
             &mut sampler,
-            (EXPECTED_FAILURES / risk) as usize,
+            (EXPECTED_FAILURES / risk).min(MOST_SIMULATED) as usize,
             (outer, volume(outer)),
             &watcher,
         )?;

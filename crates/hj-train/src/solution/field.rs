@@ -2,9 +2,13 @@
 
 use crate::network::{self, Fitted};
 use crate::{Error, Settings};
-use hj_problems::{Problem, grid::Frames};
+use hj_ad::Tape;
+use hj_problems::{Problem, control::Goal, grid::Frames};
 use ndarray::ArrayView2;
 use std::sync::Arc;
+
+/// The share of its margin that a controller gives up for haste, and the weight of that direction.
+const HASTE: f64 = 0.1;
 
 #[derive(Debug, Clone)]
 pub(crate) enum Field {
@@ -45,7 +49,10 @@ impl Field {
         let room = || vec![0.0; self.problem().dim() + 1];
         Ok(match self {
             Self::Network(fitted) => Reader::Network(network::Reader::new(fitted, steers)?.into()),
-            Self::Grid(grid) => Reader::Grid(grid.clone(), [room(), room()]),
+            Self::Grid(grid) => {
+                let hurries = steers && is_better_early(&grid.problem);
+                Reader::Grid { grid: grid.clone(), hurries, room: [room(), room(), room()] }
+            }
         })
     }
 }
@@ -53,8 +60,38 @@ impl Field {
 #[derive(Debug)]
 pub(super) enum Reader {
     Network(Box<network::Reader>),
-    /// With room for a point and its slopes.
-    Grid(Arc<Gridded>, [Vec<f64>; 2]),
+    /// With room for a point, its slopes, and those at an earlier time.
+    Grid {
+        grid: Arc<Gridded>,
+        hurries: bool,
+        room: [Vec<f64>; 3],
+    },
+}
+
+/// Whether it has a target, and nothing in it changes with time.
+fn is_better_early(problem: &Problem) -> bool {
+    let tape = Tape::new();
+    let [x, p, t] = [problem.dim(), problem.dim(), 1].map(|cols| tape.batch_input(cols));
+    let parts = [Some(problem.hamiltonian(x, p, t)), problem.at_least(x, t), problem.at_most(x, t)];
+    problem.system().is_some_and(|system| matches!(system.goal(), Goal::Reach | Goal::ReachAvoid))
+        && !parts.into_iter().flatten().any(|part| part.depends_on(t))
+}
+
+/// With time to spare a grid's `u` is flat, and a controller would dither until none is left. So it
+/// leans towards the gradient at the least time to go that keeps nearly all of the margin `value`.
+fn hurry(frames: &Frames, point: &mut [f64], value: f64, [slopes, earlier]: [&mut [f64]; 2]) {
+    let dim = point.len() - 1;
+    let mut step = point[dim];
+    for _ in 0..=frames.times().ilog2() {
+        step /= 2.0;
+        point[dim] -= step;
+        if frames.at(point, &mut []) > (1.0 - HASTE) * value {
+            point[dim] += step;
+        }
+    }
+    point[dim] -= step;
+    frames.at(point, earlier);
+    slopes[..dim].iter_mut().zip(earlier).for_each(|(slope, earlier)| *slope += HASTE * *earlier);
 }
 
 impl Reader {
@@ -65,13 +102,16 @@ impl Reader {
         derivatives: bool,
         mut take: impl FnMut(usize, f64, &[f64]),
     ) -> Result<(), Error> {
-        let (grid, [point, slopes]) = match self {
+        let (grid, hurries, [point, slopes, earlier]) = match self {
             Self::Network(reader) => return reader.read(points, derivatives, take),
-            Self::Grid(grid, room) => (grid, room),
+            Self::Grid { grid, hurries, room } => (grid, *hurries && derivatives, room),
         };
         for (row, given) in points.outer_iter().enumerate() {
             point.iter_mut().zip(given).for_each(|(entry, given)| *entry = *given);
             let value = grid.frames.at(point, if derivatives { slopes } else { &mut [] });
+            if hurries && value < 0.0 {
+                hurry(&grid.frames, point, value, [slopes, earlier]);
+            }
             take(row, value, slopes);
         }
         Ok(())
