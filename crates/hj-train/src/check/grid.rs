@@ -31,8 +31,8 @@ struct Limit {
     /// The mean squares of the finest grid's own error, and of its difference from the one before.
     error: f64,
     difference: f64,
-    /// That error if convergence is no slower than is assumed, and if it is as slow as any rung suggests.
-    /// Where a kink falls between the nodes is luck, so one change can be far from the trend.
+    /// That error as the rungs suggest it, and at worst: where a kink falls between the nodes is luck,
+    /// so one change can be far from the trend.
     range: [f64; 2],
 }
 
@@ -82,7 +82,8 @@ impl<'a> Ladder<'a> {
             error: difference * still_to_come(shrinking).powi(2),
             difference,
             range: [
-                difference * still_to_come(shrinking.min(assumed)).powi(2),
+                // Changes that do not repeat, as in the narrowing band about a jump, add in squares.
+                difference * still_to_come(shrinking * shrinking) * (1.0 + alike) / (1.0 - alike),
                 difference.max(by_the_trend) * still_to_come(shrinking.max(assumed)).powi(2),
             ],
         })
@@ -157,8 +158,7 @@ pub(super) fn convergence(
     let own = solution.values(ladder.points.view())?;
     ladder.rungs.push(own.clone());
     let Some(Limit { range, difference, .. }) = ladder.limit() else { return Ok(None) };
-    let error = (range[0] * range[1]).sqrt();
-    let doubt = Some((range[1].sqrt() - error.sqrt()).powi(2));
+    let (error, doubt) = (range[0], Some((range[1].sqrt() - range[0].sqrt()).powi(2)));
     let change = &own - &ladder.rungs[ladder.rungs.len() - 2];
     let truth = own + change * (error / difference.max(f64::MIN_POSITIVE)).sqrt();
     let coarser = if ladder.rungs.len() > 2 { "a half and a quarter" } else { "half" };

@@ -14,6 +14,8 @@ const FEWEST_HOPS: [f64; 2] = [5.0, 10.0];
 /// The hops times the dimension where the control switches, since many dimensions need many paths;
 /// and the fewest and most hops that this may give.
 const SLIDING_HOPS: (f64, [f64; 2]) = (100.0, [8.0, 24.0]);
+/// The fewest where each is one straight piece, and so is cheap.
+const STRAIGHT_SLIDING_HOPS: f64 = 17.0;
 /// A path slides along a switch to within a hop, so none may cross more than an eighth of a half width.
 const HOPS_A_HALF_WIDTH: f64 = 8.0;
 /// One characteristic serves while they spread by less than the first; past the second, hops do not help.
@@ -116,7 +118,10 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
 
     // In a smooth game, a hasty network can settle on a shock where a kink of `g` should open into a fan.
     let may_lock = probe.curvature == Curvature::Mixed && !probe.switches() && probe.kinked_initial;
-    let is_cautious = options.optimizer == Some(OptimizerKind::Adam) || is_intricate || may_lock;
+    // A network that makes a moving jump sharp is flat beside it, and can no longer steer paths to it.
+    let stays_soft = equation.initial_jumps && probe.kinked_hamiltonian;
+    let is_cautious =
+        options.optimizer == Some(OptimizerKind::Adam) || is_intricate || may_lock || stays_soft;
 
     let (depth, width, batch, first_round, rounds, settle) = match preset {
         Preset::Fast => (3, 64, 256, 1500, 1, 0.0),
@@ -146,7 +151,7 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
         width,
         // A corner along an axis takes two units on each side of it.
         first_width: (4 * dim).next_multiple_of(16).min(256).max(width),
-        beta: 10.0,
+        beta: if stays_soft { 3.0 } else { 10.0 },
         rescale: true,
         harmonics: 1,
         initial_feature,
@@ -170,6 +175,8 @@ fn hops(probe: &Probe) -> f64 {
     let is_tame = probe.is_straight() && probe.spreading < SPREADING[0] && !probe.is_partial;
     let turning = (HOPS_A_TURN * probe.stiffness).max(probe.spreading.min(SPREADING[1]));
     let travel = HOPS_A_HALF_WIDTH * probe.speed / (equation.switch_count().max(1) as f64).sqrt();
+    let is_cheap = probe.is_straight() && equation.dim() <= MANY_DIMENSIONS;
+    let fewest = if is_cheap { STRAIGHT_SLIDING_HOPS } else { fewest };
     let sliding = (budget / equation.dim() as f64).clamp(fewest, most).max(travel);
     let hops = match probe.curvature {
         // The costate does not steer.

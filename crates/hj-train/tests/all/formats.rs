@@ -1,30 +1,44 @@
 //! A saved run of every format version still opens, and gives the values that it gave then.
 
 use hj_train::{FORMAT_VERSION, Options, RunFolder, Solution, Trainer};
+use ndarray::{Axis, aview1};
 use std::path::Path;
+
+/// Opens a fixture, and holds it to the `u` and the derivatives in its `values.csv`.
+fn opened(name: &str) -> Solution {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name);
+    let solution = Solution::load(&folder).unwrap();
+    for line in std::fs::read_to_string(folder.join("values.csv")).unwrap().lines().skip(1) {
+        let row: Vec<f64> = line.split(',').map(|cell| cell.parse().unwrap()).collect();
+        let (point, then) = row.split_at(solution.problem().dim() + 1);
+        let found = solution.gradients(aview1(point).insert_axis(Axis(0))).unwrap();
+        let found = found.u.iter().chain(&found.p).chain(&found.u_t);
+        assert!(
+            then.len() == point.len() + 1 && found.zip(then).all(|(a, b)| (a - b).abs() < 1e-5),
+            "{name}: {line}"
+        );
+    }
+    solution
+}
 
 #[test]
 fn every_format_version_opens_whole() {
     for version in 1..=FORMAT_VERSION {
-        let folder =
-            Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/format-{version}"));
-        let solution = Solution::load(&folder).unwrap();
+        let solution = opened(&format!("format-{version}"));
         assert_eq!((solution.problem().name(), solution.settings().seed), (Some("air3d"), 7));
         assert_eq!(
             solution.history().last().map(|record| (record.slab, record.step)),
             Some((if version == 1 { 1 } else { 0 }, 400))
         );
-        for line in std::fs::read_to_string(folder.join("values.csv")).unwrap().lines().skip(1) {
-            let row: Vec<f64> = line.split(',').map(|cell| cell.parse().unwrap()).collect();
-            let found =
-                solution.gradients(ndarray::aview2(&[[row[0], row[1], row[2], row[3]]])).unwrap();
-            let found = found.u.iter().chain(&found.p).chain(&found.u_t);
-            assert!(
-                row.len() == 9 && found.zip(&row[4..]).all(|(a, b)| (a - b).abs() < 1e-5),
-                "{line}"
-            );
-        }
     }
+}
+
+#[test]
+fn a_grid_with_data_and_a_certified_controller_open_whole() {
+    assert_eq!(opened("format-2-grid").cells(), Some(vec![8, 8]));
+    let controlled = opened("format-2-control");
+    assert!(controlled.settings().features);
+    assert_eq!(controlled.certificate().map(|certificate| certificate.risk), Some(0.1));
 }
 
 #[test]
