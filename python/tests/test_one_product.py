@@ -1,6 +1,7 @@
 """The package and the command are one product."""
 
 import _thread
+import signal
 import subprocess
 import sys
 
@@ -32,6 +33,8 @@ def test_the_command_opens_a_traced_run(bowl, tmp_path):
 
 
 def test_ctrl_c_keeps_a_checkpoint_that_resumes_to_the_same_bits(tmp_path):
+    # A job that a shell starts in the background ignores Ctrl-C.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     problem, x = hj.Problem.load("burgers", dim=2), [[0.3, -0.2]]
     with pytest.raises(KeyboardInterrupt, match="resume=True"):
         hj.solve(problem, steps=3000, out=tmp_path, progress=lambda done: _thread.interrupt_main())

@@ -106,7 +106,7 @@ fn spelling(name: &str) -> String {
 
 /// Whether the cells are units, such as `m`, `[m/s]` and `-`, and not a row whose numbers are missing.
 pub fn are_units(cells: &[&str]) -> bool {
-    const MISSING: [&str; 7] = ["", "-", "na", "n/a", "null", "none", "?"];
+    const MISSING: [&str; 6] = ["", "na", "n/a", "null", "none", "?"];
     let is_unit = |cell: &&str| {
         let is_numeric =
             cell.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit());

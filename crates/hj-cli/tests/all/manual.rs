@@ -26,7 +26,7 @@ fn the_car_is_solved_driven_to_the_disc_and_certified() {
     assert!(path.iter().all(|row| row[1].hypot(row[2]) > 0.35 && row[4].abs() <= 2.0));
     assert!(outcomes[3].out.starts_with("certified"), "{}", outcomes[3].out);
 
-    let states = "y,x,heading,t\nm,m,rad,s\n0.6,0.8,0,1\n-0.6,0.8,0,1";
+    let states = "y,x,heading,t\nm,m,rad,s\n0.7,0.2,0,1.2\n-0.7,0.2,0,1.2";
     let rows = desk.piped("eval car --points - --control", states);
     let rows = rows.rows("x,y,heading,t,u,turn,wind[1],wind[2]");
     assert_eq!([rows[0][5], rows[1][5]], [-2.0, 2.0], "each turns towards the disc");
