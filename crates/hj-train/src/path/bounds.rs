@@ -31,7 +31,7 @@ pub(crate) struct Side {
 /// `H` is the greater or the lesser of 0 and the Hamiltonian of a path that goes on, as for a tube.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Stop {
-    /// The sign that the last switch's argument has where the path goes on.
+    /// The sign that the last switch's argument has where the path goes on; 0 if `H` is that Hamiltonian.
     pub branch: f64,
     /// Whether a path stops where its cost is least, as for `max(0, ·)`, or where it is greatest.
     pub minimises: bool,
@@ -79,6 +79,13 @@ impl Bounds {
             }
         };
         Self { lower: side(0, f64::min), upper: side(1, f64::max), stop, maximises: false }
+    }
+
+    /// The choice to stop that an `H` of one sign implies, as a front's `‖p‖` does: it is `max(0, H)`.
+    pub fn implied_stop(&self) -> Option<Stop> {
+        let sides = [(self.upper, true), (self.lower, false)];
+        let stops = sides.into_iter().find(|(side, _)| side.from_initial == Some(0.0));
+        stops.map(|(_, minimises)| Stop { branch: 0.0, minimises })
     }
 }
 

@@ -143,7 +143,8 @@ impl Equation {
     /// `H` of a path that does not stop.
     pub fn going_on<'t>(&self, z: Var<'t>, costate: Var<'t>, s: Var<'t>) -> Var<'t> {
         let whole = self.hamiltonian(z, costate, s);
-        self.bounds.stop.map_or(whole, |stop| on_branch(whole, costate, stop.branch))
+        let switched = self.bounds.stop.filter(|stop| stop.branch != 0.0);
+        switched.map_or(whole, |stop| on_branch(whole, costate, stop.branch))
     }
 
     pub fn flow<'t>(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>, rounding: Rounding<'t>) -> Flow<'t> {

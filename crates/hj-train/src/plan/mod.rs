@@ -37,6 +37,10 @@ impl Recipe {
             true => Bounds::of(problem, &equation.scaling, equation.bounds.stop),
             false => Bounds::default(),
         };
+        if probe.kinked_hamiltonian && !probe.depends_on_t {
+            // A hop overshoots the tip of a cone, where a path that may stop is exact.
+            equation.bounds.stop = equation.bounds.stop.or(equation.bounds.implied_stop());
+        }
         equation.bounds.maximises =
             problem.system().map_or(probe.curvature == Curvature::Concave, System::maximises);
         if settings.features {

@@ -25,8 +25,8 @@ const LEAST_TURNS: [f64; 2] = [0.1, 0.6];
 /// Where the paths are few, their noise hides the error of steps that are this much longer.
 const INTRICATE_COARSENING: f64 = 3.0;
 const MOST_SUBSTEPS: f64 = 256.0;
-/// By then the polish's steps have shrunk three hundredfold.
-const POLISH_STEPS: usize = 20;
+/// Half of them bisect, which places a costate to a thousandth of the first step.
+const POLISH_STEPS: usize = 28;
 /// A solution that settles sooner than the network's part grows in needs a part that is singular at time 0.
 const LONGEST_ANCHOR: f64 = 0.05;
 /// A coasting path that ends where `g` is larger than this, in spreads of `u`, is far from any good one.
@@ -35,7 +35,7 @@ const MOST_OVERSHOOT: f64 = 0.3;
 /// The rounds, and the steps, that may be spent on reaching `until`.
 const PATIENT_ROUNDS: usize = 7;
 const PATIENT_STEPS: usize = 400_000;
-/// Above this dimension the fifth round gains too little for its cost.
+/// Above this dimension the last round gains too little for its cost.
 const MANY_DIMENSIONS: usize = 24;
 
 pub(super) fn choose(probe: &Probe, options: &Options) -> Result<Settings, Error> {
@@ -123,10 +123,12 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
     let is_cautious =
         options.optimizer == Some(OptimizerKind::Adam) || is_intricate || may_lock || stays_soft;
 
+    let rounds = if dim > MANY_DIMENSIONS { 4 } else { 5 };
     let (depth, width, batch, first_round, rounds, settle) = match preset {
         Preset::Fast => (3, 64, 256, 1500, 1, 0.0),
         Preset::Accurate => (4, 96, 512, 6000, 5, 1e-8),
-        _ => (3, 64, 256, 1500, if dim > MANY_DIMENSIONS { 4 } else { 5 }, 1.5e-7),
+        _ if probe.is_demanding() => (3, 64, 256, 1500, rounds, 1.5e-7),
+        _ => (3, 64, 256, 750, rounds + 1, 1.5e-6),
     };
     let steps = (first_round * ((1 << rounds) - 1)) as f64 * slab_share;
     let is_wide = is_intricate && preset != Preset::Fast && dim <= MANY_DIMENSIONS;

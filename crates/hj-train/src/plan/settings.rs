@@ -114,7 +114,7 @@ settings! {
     /// The steps of a slab's first round. Each further round is twice as long as the one before.
     first_round: usize = 1..=100_000_000,
     /// Training stops early once a round changes `u` by less than this, as a mean square over the
-    /// variance of `u`. The bar is five times as loose for each round after the second.
+    /// variance of `u`. The bar is five times as loose for each round after the second, up to 3e-5.
     settle: f64 = 0.0..=1.0,
     /// Above 0, training goes on until a check finds the error, as a share of the variance of `u`, to be
     /// under this, or `steps` are spent. It needs one slab, and is then the tolerance of later checks.
@@ -274,17 +274,26 @@ impl Options {
 
 /// The least likeness, from 0 to 1, of a misspelt key to the one that was meant.
 const MISSPELLING: f64 = 0.8;
-/// The settings whose rules have changed since format version 1. A run of then keeps its own.
+/// The settings whose rules have changed since format version 1. A run of then keeps its own,
+/// unless others are asked for by name.
 const RULED_ANEW: &str = "substeps lookback initial_feature bound_weight costate_weight polish \
-                          smoothing follow bounded anchor coasting features";
+                          smoothing follow bounded anchor coasting features steps \
+                          first_round settle rate beta width first_width";
 
 impl Settings {
     /// Checks that a run that was saved with these, in format `version`, is the one that `asked` describes.
-    pub(crate) fn expect_same(&self, asked: &Self, version: u32) -> Result<(), Error> {
+    /// `given` is the part of `asked` that the user fixed.
+    pub(crate) fn expect_same(
+        &self,
+        asked: &Self,
+        given: &Options,
+        version: u32,
+    ) -> Result<(), Error> {
+        let given = serde_json::json!(given);
         let [saved, asked] = [self, asked].map(|settings| serde_json::json!(settings));
-        let compared = Options::KEYS
-            .iter()
-            .filter(|&&key| version > 1 || RULED_ANEW.split(' ').all(|new| new != key));
+        let compared = Options::KEYS.iter().filter(|&&key| {
+            version > 1 || given.get(key).is_some() || RULED_ANEW.split(' ').all(|new| new != key)
+        });
         let changes: Vec<String> = compared
             .filter(|key| saved[key] != asked[key])
             .map(|key| format!("{key} was {}, now {}", saved[key], asked[key]))

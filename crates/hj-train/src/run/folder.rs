@@ -6,7 +6,7 @@ use super::disk::{
 use super::manifest::{Digest, Manifest, SIGNATURE, expect_known_version};
 use super::{changes::expect_same_problem, files_of, problem_text};
 use crate::error::refuse;
-use crate::{Error, FORMAT_VERSION, Settings, Solution};
+use crate::{Error, FORMAT_VERSION, Options, Settings, Solution};
 use hj_problems::Problem;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File, TryLockError};
@@ -156,11 +156,21 @@ impl RunFolder {
     /// # Errors
     /// If there is none, it is damaged, or it has another problem or other settings.
     pub fn read_solution(&self, problem: &Problem, settings: &Settings) -> Result<Solution, Error> {
+        self.read_network(problem, settings, &Options::new())
+    }
+
+    /// The same, where the user fixed `given` of those settings.
+    pub(super) fn read_network(
+        &self,
+        problem: &Problem,
+        settings: &Settings,
+        given: &Options,
+    ) -> Result<Solution, Error> {
         let manifest = self.manifest_for(problem)?;
         let Some(saved) = &manifest.settings else {
             refuse!("cannot resume with another method: it was a grid, now a network")
         };
-        saved.expect_same(settings, manifest.format_version)?;
+        saved.expect_same(settings, given, manifest.format_version)?;
         super::assemble(&self.path, manifest, problem)
     }
 

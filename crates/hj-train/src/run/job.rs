@@ -94,7 +94,9 @@ impl Job {
     /// If there is none, it is damaged, or it has another problem, method or settings.
     pub fn finished_in(&self, folder: &RunFolder) -> Result<Solution, Error> {
         match self {
-            Self::Network(trainer) => folder.read_solution(self.problem(), trainer.settings()),
+            Self::Network(trainer) => {
+                folder.read_network(self.problem(), trainer.settings(), &trainer.given)
+            }
             Self::Grid(solver) => folder.read_grid(self.problem(), solver.cells()),
         }
     }

@@ -126,7 +126,7 @@ impl<'a> TrainerBuilder<'a> {
         }
         let saved = checkpoint.map(checkpoint::read).transpose()?;
         if let Some((header, _, remembered)) = &saved {
-            header.settings.expect_same(&recipe.settings, remembered.version)?;
+            header.settings.expect_same(&recipe.settings, &options, remembered.version)?;
             if header.settings != recipe.settings {
                 recipe = Recipe::choose(&blind, &Options::from(&header.settings))?;
             }
@@ -172,6 +172,7 @@ impl<'a> TrainerBuilder<'a> {
         }
         Ok(Trainer {
             problem,
+            given: options,
             reasons,
             slab,
             memory,

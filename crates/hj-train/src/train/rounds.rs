@@ -27,6 +27,8 @@ const HOP_GROWTH: (f64, i32) = (1.2, 4);
 const OPENING: (f64, f64) = (0.05, 4.0);
 /// The factor on `settle` from round to round, since each costs twice as much and gains less.
 const LOOSENING: f64 = 5.0;
+/// It is loosened no further than this, so that an error near 1e-4 is still worked on.
+const LOOSEST: f64 = 3e-5;
 /// A constant solution has no variance; this share of the squared spread stands in.
 const LEAST_VARIANCE: f64 = 1e-4;
 /// A shorter round may end badly for want of steps alone.
@@ -111,8 +113,8 @@ impl Round {
         before: Array1<f64>,
         after: Array1<f64>,
     ) -> bool {
-        let bar =
-            settings.settle * LOOSENING.powi(self.index - 1) * after.var(0.0).max(LEAST_VARIANCE);
+        let loosened = (settings.settle * LOOSENING.powi(self.index - 1)).min(LOOSEST);
+        let bar = loosened.max(settings.settle) * after.var(0.0).max(LEAST_VARIANCE);
         self.index > 0 && (after - before).pow2().sum() < bar * LANDMARKS as f64
     }
 }

@@ -30,6 +30,8 @@ const POOL_ROWS: usize = 1024;
 const POOL_STEPS: usize = 8;
 /// The nodes that are followed for each sample. In many dimensions fresh points are worth more.
 const NODES_A_SAMPLE: [f64; 2] = [1.5, 2.5];
+/// The share of them that serves as well where the problem is not demanding.
+const FEWER_NODES: f64 = 0.6;
 /// Late in a round, the share of the paths that may have no finite target, and the number that always may.
 const MOST_LOST: (f64, f64) = (0.03, 2.5);
 
@@ -167,6 +169,7 @@ impl Slab {
         let (settings, dim, step) = (&recipe.settings, recipe.equation.dim(), self.fit.steps());
         let hops = round.hops(settings, recipe.probe.switches());
         let nodes = NODES_A_SAMPLE[usize::from(dim > FEW_DIMENSIONS)] * self.pool.nrows() as f64;
+        let nodes = if recipe.probe.is_demanding() { nodes } else { nodes * FEWER_NODES };
         let paths = (nodes / Rollouts::mean_nodes(hops)).ceil();
         let mut heads = Array2::zeros((paths as usize, dim + 1));
         self.sampler.points(draw, round.opened(step) as f32, heads.view_mut());

@@ -6,7 +6,7 @@ use super::{pace::Pace, slab::Slab};
 use crate::error::refuse;
 use crate::network::{Fitted, Weights};
 use crate::solution::Field;
-use crate::{Error, LossRecord, Settings, Solution, Verdict, Watcher};
+use crate::{Error, LossRecord, Options, Settings, Solution, Verdict, Watcher};
 use hj_problems::Problem;
 use ndarray::Array1;
 use std::fmt;
@@ -32,6 +32,8 @@ const AIM: f64 = 0.6;
 pub struct Trainer {
     /// The problem as given. The recipe's copy has no `exact`, so training cannot read it.
     pub(crate) problem: Problem,
+    /// The settings that the user fixed.
+    pub(crate) given: Options,
     pub(super) reasons: Vec<String>,
     pub(super) slab: Slab,
     pub(super) memory: Memory,

@@ -58,6 +58,12 @@ fn an_unfinished_run_of_version_1_resumes_with_its_own_settings() {
         resume(&state, options.clone().seed(8)).unwrap_err().to_string().contains("seed was 7")
     );
 
+    let longer = resume(&state, options.clone().steps(7000)).unwrap_err().to_string();
+    assert!(longer.contains("steps was 6000"), "{longer}");
+    // What the rules chose then stands, whatever they would choose now.
+    let unsaid = Options::new().seed(7).depth(2).batch(32);
+    assert_eq!(resume(&state, unsaid).unwrap().settings().steps, 6000);
+
     let mut trainer = resume(&state, options.clone()).unwrap();
     assert_eq!((trainer.step().unwrap().step, trainer.settings().lookback), (5754, 0.1));
     let solution = resume(&trainer.checkpoint().unwrap(), options).unwrap().run(|_| {}).unwrap();

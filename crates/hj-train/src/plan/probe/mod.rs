@@ -157,6 +157,12 @@ impl Probe {
         self.kinked_hamiltonian && self.depends_on_x && self.equation.dim() > FEW_DIMENSIONS
     }
 
+    /// Whether the network's gradient must be good as well as its value, as for a controller, or its
+    /// targets are noisy. Either takes longer rounds and more paths.
+    pub fn is_demanding(&self) -> bool {
+        self.is_intricate() || self.equation.problem.system().is_some()
+    }
+
     /// Whether a smooth control must steer so often that one hop at full strength can overshoot.
     pub fn overshoots(&self, settings: &Settings) -> bool {
         let is_bound = self.curvature.bound_sign() != 0.0;

@@ -19,6 +19,9 @@ const WIDEST_THRESHOLD: f64 = 0.02;
 /// The share of the free value's excess over a bound that counts as a residual. It keeps that value
 /// near the bound, where its slope still means something.
 const LEAK: f64 = 0.1;
+/// Where paths can stop, their targets on a bound are exact, and this much excess is free. The free
+/// value then crosses the bound straight, and does not round a front's edge.
+const FREE_EXCESS: f64 = 0.1;
 /// A target this near a bound lies on it, where the path's gradient says nothing of the free value.
 const ON_A_BOUND: f64 = 1e-5;
 /// The weight of a target that is worse than the network's value. A switch that comes late can only
@@ -82,7 +85,10 @@ impl<'a, 't> Loss<'a, 't> {
         let value = known.hold(value);
         let target = if recipe.differentiates() { value } else { value.stop_gradient() };
         // A bound has no slope in the weights, so its residual moves the free value beneath it.
-        let u = ((known.hold(free) - free) * (1.0 - LEAK)).stop_gradient() + free;
+        let (excess, allowed) =
+            (known.hold(free) - free, equation.bounds.stop.map_or(0.0, |_| FREE_EXCESS));
+        let u =
+            (excess * (1.0 - LEAK) + excess.clamp(-allowed, allowed) * LEAK).stop_gradient() + free;
         let u = if settings.bounded || equation.has_obstacles() { u } else { free };
         let weight = settings.costate_weight / probe.costate_size().powi(2);
         let off_obstacles =

@@ -1,13 +1,10 @@
 //! The implicit solution formula: the value that a characteristic says `U` should have.
 
+use super::polish::Polish;
 use crate::network::{Network, Reading};
 use crate::path::{Characteristic, Rounding, Walk};
 use crate::plan::Recipe;
 use hj_ad::{Tape, Var, grad};
-
-/// The first step of the polish when training starts, and the factor from each step to the next.
-const POLISH_LENGTH: f64 = 0.1;
-const POLISH_DECAY: f64 = 0.75;
 
 /// The formula on one slab, with its inputs.
 pub(crate) struct Formula<'a, 't> {
@@ -41,22 +38,18 @@ impl<'a, 't> Formula<'a, 't> {
             let cost = walk.value(equation, at_end, Rounding::Sharp);
             (cost, p - grad(cost, head))
         };
-        let (mut cost, mut mismatch) = traced_back(p);
+        let (cost, mismatch) = traced_back(p);
         if settings.polish == 0 {
             return (cost, mismatch);
         }
-        // At a kink of `g` the formula is off to first order in the costate, and always to one side.
-        // Subgradient steps of falling length find a better costate for far less than a network costs.
-        let (first_length, sign) =
-            (self.annealing.sqrt() * POLISH_LENGTH, probe.curvature.bound_sign());
-        let (mut costate, mut best, mut travel) = (p, cost * sign, 0.0);
-        for step in 0..settings.polish {
-            let length = POLISH_DECAY.powi(step as i32);
-            costate = mismatch * (first_length * -length) + costate;
-            (cost, mismatch) = traced_back(costate);
-            (best, travel) = (best.min(cost * sign), travel + length);
-        }
-        (best * sign, (p - costate) * (first_length * travel).recip())
+        let sign = probe.curvature.bound_sign();
+        let polish =
+            Polish { costate: p, mismatch, steps: settings.polish, annealing: self.annealing };
+        let (least, mismatch) = polish.run(cost * sign, |p| {
+            let (cost, mismatch) = traced_back(p);
+            (cost * sign, mismatch)
+        });
+        (least * sign, mismatch)
     }
 
     /// Follows `path` back for the time `span`, with controls mixed over `mixing` times the `smoothing`.

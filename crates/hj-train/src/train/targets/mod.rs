@@ -2,6 +2,7 @@
 
 mod formula;
 mod hop;
+mod polish;
 mod rollout;
 mod throttle;
 
