@@ -7,6 +7,7 @@ mod runs;
 mod stress;
 mod table;
 mod truth;
+mod verdicts;
 
 use clap::{Parser, ValueEnum};
 use hj_ad::Device;

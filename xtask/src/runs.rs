@@ -18,6 +18,9 @@ pub struct Runs {
     /// The steps of every slab
     #[arg(long, value_parser = clap::value_parser!(u32).range(1..))]
     steps: Option<u32>,
+    /// Also check every run without its `exact`, and count the false verdicts
+    #[arg(long)]
+    verdicts: bool,
     /// Do only the I-th of N shares of the runs, counted from 1, and gather nothing
     #[arg(long, value_name = "I/N", value_parser = shard)]
     shard: Option<(usize, usize)>,
@@ -47,7 +50,8 @@ impl Runs {
             ("steps", self.steps.map(|steps| steps.to_string())),
         ];
         let given = flags.into_iter().filter_map(|(key, value)| Some((key, value?)));
-        given.fold(Job { device: self.device, ..job }, |job, (key, value)| job.with(key, value))
+        let job = Job { device: self.device, blind: job.blind || self.verdicts, ..job };
+        given.fold(job, |job, (key, value)| job.with(key, value))
     }
 
     /// Does the jobs of this shard that have no result yet, each after `prepare` with its index.
@@ -55,7 +59,7 @@ impl Runs {
         let (shard, count) = self.shard.unwrap_or((1, 1));
         let share: Vec<_> = jobs.iter().enumerate().skip(shard - 1).step_by(count).collect();
         for (position, &(index, job)) in share.iter().enumerate() {
-            let was_done = job.outcome(out).is_some();
+            let was_done = job.outcome(out).is_some_and(|done| done.job.blind || !job.blind);
             if !was_done {
                 prepare(index)?;
                 job.spawn(out)?;
@@ -73,6 +77,15 @@ impl Runs {
             );
         }
         Ok(())
+    }
+
+    /// Prints how good the checks of `jobs` were, if that was asked for. Returns the bars missed.
+    pub fn judge_verdicts(&self, jobs: &[Job], out: &Path) -> Result<usize> {
+        if !self.verdicts || self.is_shard() {
+            return Ok(0);
+        }
+        let outcomes = jobs.iter().map(|job| job.finished(out)).collect::<Result<Vec<_>>>()?;
+        crate::verdicts::publish(&outcomes, out)
     }
 }
 

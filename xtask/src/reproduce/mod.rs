@@ -86,7 +86,7 @@ pub fn run(args: &Args) -> Result {
     }
 
     args.runs.complete(&jobs, &out, |_| Ok(()))?;
-    let mut misses = 0;
+    let mut misses = args.runs.judge_verdicts(&jobs, &out)?;
     for Report { jobs, publish } in reports.iter().filter(|_| !args.runs.is_shard()) {
         let outcomes = jobs.iter().map(|job| job.finished(&out)).collect::<Result<Vec<_>>>()?;
         misses += publish(&outcomes, &out)?;

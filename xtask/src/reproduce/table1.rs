@@ -13,6 +13,8 @@ const PAPER_MSE: [(&str, [f64; 3]); 3] = [
     ("concave", [8.59e-6, 1.63e-4, 1.23e-3]),
     ("collision", [7.08e-6, 5.57e-5, 1.13e-3]),
 ];
+/// The share of the paper's error that each cell is held to.
+const BAR: f64 = 0.1;
 const PAPER_STEP_MS: [f64; 3] = [15.18, 16.30, 18.64];
 const PAPER_MEMORY_MB: [f64; 3] = [42.648, 42.648, 43.623];
 
@@ -35,7 +37,7 @@ fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
     };
     for ((name, paper), ours) in PAPER_MSE.iter().zip(outcomes.chunks(DIMS.len())) {
         row(&format!("`{name}`"), &|i| {
-            [format!("{:.2e}", paper[i]), against(ours[i].mse, paper[i])]
+            [format!("{:.2e}", paper[i]), against(ours[i].mse, BAR * paper[i])]
         });
     }
     let column = |i: usize| outcomes.iter().skip(i).step_by(DIMS.len());
@@ -56,9 +58,9 @@ fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
     });
 
     let note = format!(
-        "The network alone, on {} fresh uniform points of [−1, 1]^d × (0, 1]. The paper gives no domain, so the domain is our choice.\n\
+        "The bar is a tenth of the paper's error. The network alone, on {} fresh uniform points of [−1, 1]^d × (0, 1]. The paper gives no domain, so the domain is our choice.\n\
          The paper's times are for 200,000 steps of 5,000 points on a TITAN V. Unless `--preset paper` is given, our steps are fewer and smaller,\n\
-         and the network has g as a feature, which makes solutions of the form g + ct (`concave`, and nearly `collision` at d = 10 and 40) easy.",
+         and the network has g as a feature, which makes solutions of the form g + ct (`concave`, and `collision` outside its flat part) easy.",
         crate::truth::POINTS
     );
     let figures: Vec<_> = outcomes
