@@ -16,7 +16,7 @@ Layers = list[Array]
 Function = Callable[[Array], Array]
 
 REFRESH = 40
-POLISH = 20
+DESCENT_STEPS = 14
 
 
 def init(widths: list[int]) -> Layers:
@@ -124,6 +124,26 @@ def poisson(dim: int) -> list[Work]:
     return adam_stepping(loss, init([dim, 64, 64, 64, 1]))
 
 
+def polished(points: Array, start: Array) -> tuple[Array, Array]:
+    """The move that the better of hj's two descents makes from a costate, and the least cost."""
+    ends, costs = [], []
+    for bisects in (True, False):
+        costate, (best, foot) = start, formula(points, start)
+        move = 0.03 * jnp.sign(costate - jnp.sign(foot))
+        for index in range(DESCENT_STEPS):
+            slope = costate - jnp.sign(foot)
+            if bisects:
+                move = jnp.where(slope * move < 0, -0.5 * move, move)
+            else:
+                move = 0.03 * 0.8**index * slope
+            costate = costate - move
+            value, foot = formula(points, costate)
+            best = jnp.minimum(best, value)
+        ends.append(costate)
+        costs.append(best)
+    return 2.5 * (start - jnp.where((costs[0] < costs[1])[:, None], *ends)), jnp.minimum(*costs)
+
+
 def default_loss(layers: Layers, key: Array, usual: Array, dim: int) -> tuple[Array, Array]:
     """hj's default loss on Burgers' equation, and the next running mean of the residual."""
     points = sample(key, 256, dim)
@@ -135,13 +155,9 @@ def default_loss(layers: Layers, key: Array, usual: Array, dim: int) -> tuple[Ar
 
     u, slopes = value_and_slopes(network, points)
     p = slopes[:, :-1]
-    start = costate = jax.lax.stop_gradient(p)
-    best, foot = formula(points, costate)
-    for index in range(POLISH):
-        costate = costate - 0.03 * 0.75**index * (costate - jnp.sign(foot))
-        value, foot = formula(points, costate)
-        best = jnp.minimum(best, value)
-    pull, knee = 2.5 * (start - costate), 2 * usual
+    start = jax.lax.stop_gradient(p)
+    pull, best = polished(points, start)
+    knee = 2 * usual
     pull = pull * usual / jnp.sqrt(usual**2 + (pull * pull).sum(1, keepdims=True))
     rows = 2 * knee * jnp.sqrt((u - best) ** 2 + knee**2) + (pull * p).sum(1)
     return rows.mean() / usual, 0.98 * usual + 0.02 * jnp.abs(u - best).mean()

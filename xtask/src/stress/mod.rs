@@ -66,7 +66,9 @@ pub fn run(args: &Args) -> Result {
     }
     let outcomes = jobs.iter().map(|job| job.finished(&out)).collect::<Result<Vec<_>>>()?;
     let names: Vec<&str> = families.iter().map(|family| family.0).collect();
-    expect_no_miss(args.runs.judge_verdicts(&jobs, &out)? + publish(&names, &outcomes, &bars, &out)?)
+    expect_no_miss(
+        args.runs.judge_verdicts(&jobs, &out)? + publish(&names, &outcomes, &bars, &out)?,
+    )
 }
 
 /// The FNV-1a hash, so that a problem's title alone says which it is.

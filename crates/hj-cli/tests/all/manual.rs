@@ -33,6 +33,18 @@ fn the_car_is_solved_driven_to_the_disc_and_certified() {
 }
 
 #[test]
+fn the_readme_has_the_car_of_the_tutorial_and_a_front_that_is_solved() {
+    let [readme, tutorial] =
+        [include_str!("../../../../README.md"), include_str!("../../../../docs/control.md")];
+    let problems = Vec::from_iter(blocks(readme, "toml"));
+    assert_eq!(Some(problems[0]), blocks(tutorial, "toml").next());
+    let desk = Desk::new();
+    desk.write("front.toml", problems[1]);
+    let solved = desk.ok("solve front.toml --out front --steps 1000");
+    assert!(solved.err.contains("verdict: ok"), "{}", solved.err);
+}
+
+#[test]
 fn the_robot_crosses_the_map_after_the_map_has_gone() {
     let desk = Desk::new();
     desk.write("rooms.png", include_bytes!("../../../../docs/rooms.png"));

@@ -8,7 +8,7 @@ use ndarray::{Array1, array, s};
 
 #[test]
 fn kinks_of_g_open_into_fans_or_stay() {
-    assert_solves(&built_in("burgers", 1), steps(1500), 1e-5);
+    assert_solves(&built_in("burgers", 1), steps(1500), 1e-7);
     assert_solves(&built_in("concave", 10), steps(600), 1e-5);
 }
 
@@ -32,7 +32,9 @@ fn straight_characteristics_that_spread_twentyfold_are_solved() {
 
 #[test]
 fn fronts_leave_a_flat_region_behind() {
-    assert_solves(&built_in("collision", 2), steps(1500), 3e-4);
+    assert_solves(&built_in("collision", 2), steps(1500), 1e-5);
+    let mirrored = "hamiltonian = '-abs(p1)'\ninitial = '-abs(x1)'\nexact = 'min(t - abs(x1), 0)'";
+    assert_solves(&window(1, mirrored), steps(1200), 3e-6);
 }
 
 #[test]

@@ -18,9 +18,12 @@ pub trait Element: Real {
 }
 
 macro_rules! elements {
-    ($($float:ty: $lanes:literal $avx2:ident $avx512:ident;)*) => {$(
+    ($($float:ty: $lanes:literal $neon:ident $avx2:ident $avx512:ident;)*) => {$(
         impl Element for $float {
+            #[cfg(not(target_arch = "aarch64"))]
             type Portable = [$float; $lanes];
+            #[cfg(target_arch = "aarch64")]
+            type Portable = std::arch::aarch64::$neon;
             #[cfg(target_arch = "x86_64")]
             type Avx2 = $avx2;
             #[cfg(target_arch = "x86_64")]
@@ -29,8 +32,8 @@ macro_rules! elements {
     )*};
 }
 elements! {
-    f32: 4 __m256 __m512;
-    f64: 2 __m256d __m512d;
+    f32: 4 float32x4_t __m256 __m512;
+    f64: 2 float64x2_t __m256d __m512d;
 }
 
 /// Adding this rounds to an integer, which is left in the low bits.

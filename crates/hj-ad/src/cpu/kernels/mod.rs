@@ -26,7 +26,7 @@ use vector::Vector;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Simd {
-    /// What the compiler makes of the target's baseline: SSE2 on x86-64, NEON on AArch64.
+    /// The target's baseline: SSE2 on x86-64, and NEON on AArch64.
     Portable,
     /// AVX2 with FMA.
     Avx2,

@@ -10,7 +10,8 @@ pub(super) const BASELINE_FUSES: bool = cfg!(any(target_arch = "aarch64", target
 pub trait Vector<T>: Copy {
     const LANES: usize;
     /// How many of them a product keeps for each of six lines: three quarters of the registers.
-    const PANEL: usize = if size_of::<Self>() == 64 { 4 } else { 2 };
+    const PANEL: usize =
+        if size_of::<Self>() == 64 || cfg!(target_arch = "aarch64") { 4 } else { 2 };
     unsafe fn splat(value: T) -> Self;
     unsafe fn load(from: *const T) -> Self;
     unsafe fn store(self, to: *mut T);
@@ -48,43 +49,44 @@ impl<T: Element, const N: usize> Vector<T> for [T; N] {
     }
 }
 
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+macro_rules! vectors {
+    ($($vector:ty: $float:ty, $splat:ident $load:ident $store:ident $mul_add:ident $total:ident;)*) => {$(
+        impl Vector<$float> for $vector {
+            const LANES: usize = size_of::<Self>() / size_of::<$float>();
+            #[inline(always)]
+            unsafe fn splat(value: $float) -> Self {
+                // SAFETY: the trait's contract.
+                unsafe { $splat(value) }
+            }
+            #[inline(always)]
+            unsafe fn load(from: *const $float) -> Self {
+                // SAFETY: the trait's contract.
+                unsafe { $load(from) }
+            }
+            #[inline(always)]
+            unsafe fn store(self, to: *mut $float) {
+                // SAFETY: the trait's contract.
+                unsafe { $store(to, self) }
+            }
+            #[inline(always)]
+            unsafe fn mul_add(self, factor: Self, addend: Self) -> Self {
+                // SAFETY: the trait's contract.
+                unsafe { $mul_add(self, factor, addend) }
+            }
+            #[inline(always)]
+            unsafe fn total(self) -> $float {
+                // SAFETY: the trait's contract.
+                unsafe { $total(self) }
+            }
+        }
+    )*};
+}
+
 #[cfg(target_arch = "x86_64")]
 mod x86 {
     use super::Vector;
     use std::arch::x86_64::*;
-
-    macro_rules! vectors {
-        ($($vector:ty: $float:ty, $splat:ident $load:ident $store:ident $mul_add:ident $total:ident;)*) => {$(
-            impl Vector<$float> for $vector {
-                const LANES: usize = size_of::<Self>() / size_of::<$float>();
-                #[inline(always)]
-                unsafe fn splat(value: $float) -> Self {
-                    // SAFETY: the trait's contract.
-                    unsafe { $splat(value) }
-                }
-                #[inline(always)]
-                unsafe fn load(from: *const $float) -> Self {
-                    // SAFETY: the trait's contract.
-                    unsafe { $load(from) }
-                }
-                #[inline(always)]
-                unsafe fn store(self, to: *mut $float) {
-                    // SAFETY: the trait's contract.
-                    unsafe { $store(to, self) }
-                }
-                #[inline(always)]
-                unsafe fn mul_add(self, factor: Self, addend: Self) -> Self {
-                    // SAFETY: the trait's contract.
-                    unsafe { $mul_add(self, factor, addend) }
-                }
-                #[inline(always)]
-                unsafe fn total(self) -> $float {
-                    // SAFETY: the trait's contract.
-                    unsafe { $total(self) }
-                }
-            }
-        )*};
-    }
 
     #[inline]
     #[target_feature(enable = "avx")]
@@ -106,5 +108,29 @@ mod x86 {
         __m256d: f64, _mm256_set1_pd _mm256_loadu_pd _mm256_storeu_pd _mm256_fmadd_pd total_pd;
         __m512: f32, _mm512_set1_ps _mm512_loadu_ps _mm512_storeu_ps _mm512_fmadd_ps _mm512_reduce_add_ps;
         __m512d: f64, _mm512_set1_pd _mm512_loadu_pd _mm512_storeu_pd _mm512_fmadd_pd _mm512_reduce_add_pd;
+    }
+}
+
+#[cfg(target_arch = "aarch64")]
+mod neon {
+    use super::Vector;
+    use std::arch::aarch64::*;
+
+    // NEON takes the addend first.
+    #[inline]
+    #[target_feature(enable = "neon")]
+    fn mul_add_f32(a: float32x4_t, b: float32x4_t, addend: float32x4_t) -> float32x4_t {
+        vfmaq_f32(addend, a, b)
+    }
+
+    #[inline]
+    #[target_feature(enable = "neon")]
+    fn mul_add_f64(a: float64x2_t, b: float64x2_t, addend: float64x2_t) -> float64x2_t {
+        vfmaq_f64(addend, a, b)
+    }
+
+    vectors! {
+        float32x4_t: f32, vdupq_n_f32 vld1q_f32 vst1q_f32 mul_add_f32 vaddvq_f32;
+        float64x2_t: f64, vdupq_n_f64 vld1q_f64 vst1q_f64 mul_add_f64 vaddvq_f64;
     }
 }

@@ -48,6 +48,8 @@ pub(crate) struct Probe {
     pub curvature: Curvature,
     pub depends_on_x: bool,
     pub depends_on_t: bool,
+    /// Whether the velocity `∇_p H` does, and not a running cost alone.
+    pub velocity_depends_on_x: bool,
     /// Whether `∇_p H` jumps.
     pub kinked_hamiltonian: bool,
     pub kinked_initial: bool,
@@ -124,6 +126,7 @@ impl Probe {
             curvature: curvature::curvature(&mut flow, samples, &scale, &poles, &mut rng)?,
             depends_on_x,
             depends_on_t,
+            velocity_depends_on_x: motion::velocity_depends_on_x(problem),
             kinked_hamiltonian,
             kinked_initial,
             is_partial,
@@ -154,7 +157,9 @@ impl Probe {
 
     /// Whether bounded controls steer dynamics of many dimensions. Few paths then stand for many, and their targets are noisy.
     pub fn is_intricate(&self) -> bool {
-        self.kinked_hamiltonian && self.depends_on_x && self.equation.dim() > FEW_DIMENSIONS
+        self.kinked_hamiltonian
+            && self.velocity_depends_on_x
+            && self.equation.dim() > FEW_DIMENSIONS
     }
 
     /// Whether the network's gradient must be good as well as its value, as for a controller, or its

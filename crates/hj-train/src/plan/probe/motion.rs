@@ -62,3 +62,11 @@ pub(super) fn inflow(z: &Array2<f64>, velocity: &Array2<f64>, axis: usize) -> [f
         speeds.get(speeds.len() * FAST_INFLOW / 100).copied().unwrap_or(0.0)
     })
 }
+
+/// Read from the expression, so that no region is too small to be seen.
+pub(super) fn velocity_depends_on_x(problem: &hj_problems::Problem) -> bool {
+    let tape = hj_ad::Tape::new();
+    let [x, p, t] = [problem.dim(), problem.dim(), 1].map(|cols| tape.batch_input(cols));
+    let velocity = hj_ad::grad(problem.hamiltonian(x, p, t), p);
+    hj_ad::columns_read(velocity, x).iter().any(|columns| !columns.is_empty())
+}
