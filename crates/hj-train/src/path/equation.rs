@@ -81,8 +81,18 @@ impl Equation {
 
     /// How far `z` is from the domain's centre, in the same measure.
     pub fn distance<'t>(&self, z: Var<'t>) -> Var<'t> {
+        self.half_widths(self.off_centre(z))
+    }
+
+    fn off_centre<'t>(&self, z: Var<'t>) -> Var<'t> {
         let centre: Vec<f64> = self.domain().iter().map(|(low, high)| 0.5 * (low + high)).collect();
-        self.half_widths(z - z.tape().row(&centre))
+        z - z.tape().row(&centre)
+    }
+
+    /// `z`, with its open axes at `share` of their distance from the domain's centre.
+    pub fn drawn_in<'t>(&self, z: Var<'t>, share: Var<'t>) -> Var<'t> {
+        let open = Vec::from_iter(self.problem.periodic().iter().map(|&wraps| f64::from(!wraps)));
+        z + self.off_centre(z) * z.tape().row(&open) * (share - 1.0)
     }
 
     /// The number of switches between controls.

@@ -113,6 +113,9 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
     let suits = !equation.initial_jumps && (keeps_kinks || !probe.kinked_initial);
     let initial_feature = options.initial_feature.unwrap_or(only_drifts || suits);
     let anchor = LONGEST_ANCHOR.min(probe.spreading.recip());
+    // Data that comes in from a face makes `u − g` cornered from the start, and its fronts meet on
+    // ridges that no path passes, which only heads sample.
+    let has_inflow = equation.problem.has_dirichlet();
     // A path's gradient misses every jump, and Euler's is too rough to be of use.
     let has_gradients = !(equation.has_jumps || (papers_slabs && is_linear));
 
@@ -148,7 +151,7 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
         smoothing: 0.8,
         polish: if one_line && !equation.kinks.initial.is_empty() { POLISH_STEPS } else { 0 },
         // The nodes of a path crowd together, which in many dimensions leaves most of the window bare.
-        follow: (1.0 - 4.0 * lookback).clamp(0.4, 0.8),
+        follow: (1.0 - 4.0 * lookback).clamp(0.4, if has_inflow { 0.4 } else { 0.8 }),
         depth,
         width,
         // A corner along an axis takes two units on each side of it.
@@ -159,7 +162,7 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
         initial_feature,
         // In few dimensions a perceptron learns squares well enough, and they extrapolate worse.
         squares: if dim > 3 && !probe.keeps_shape { (2 * dim).clamp(16, 128) } else { 0 },
-        anchor: if initial_feature && one_slab { anchor } else { 0.0 },
+        anchor: if initial_feature && one_slab && !has_inflow { anchor } else { 0.0 },
         coasting: coasting.map_or(0, |found| found.steps),
         features: is_intricate && one_slab && options.rescale != Some(false),
         bounded: true,

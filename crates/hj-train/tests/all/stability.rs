@@ -47,6 +47,16 @@ fn the_gradient_is_carried_round_a_turn_without_the_moving_frame() {
 }
 
 #[test]
+fn paths_that_must_leave_the_window_far_behind_are_still_steered() {
+    // No control reaches `x1`, which grows eightfold, and `x2` is unstable unless it is steered.
+    let lines = "dim = 2\ndomain = [-1, 1]\nt_end = 14
+        hamiltonian = '0.5 * (p2^2 - x2^2 - x2 * p2) - 0.15 * x1 * p1'
+        initial = '0.5 * x1^2 + 0.25 * (1 + sqrt(5)) * x2^2'
+        exact = '0.5 * x1^2 * exp(0.3 * t) + 0.25 * (1 + sqrt(5)) * x2^2'";
+    assert_solves(&parsed(lines), steps(1500), 1e-2);
+}
+
+#[test]
 fn a_jump_is_carried_at_its_full_height() {
     solved("square-wave", 300, 1e-4);
 }

@@ -118,11 +118,15 @@ impl<'t> Node<Var<'t>> {
     }
 }
 
-/// Reads the network at a node. Where it cannot steer, the costate stays as Hamilton's equations left it.
+/// Reads the network at a node. Where it cannot steer, the costate mostly stays as Hamilton's equations left it.
 fn steer<'t>(formula: &Formula<'_, 't>, node: Node<Var<'t>>, span: Var<'t>) -> Node<Var<'t>> {
     let (Recipe { equation, probe, settings }, (z, s)) = (formula.recipe, node.position_and_time());
-    let (reading, trusted) =
-        (formula.read(z, s), equation.distance(z).lt(probe.trusted_distance(settings)));
+    let reach = equation.distance(z) * probe.trusted_distance(settings).recip();
+    // Alone, Hamilton's equations would throw a stiff problem's path to infinity. So beyond the trusted
+    // region it is steered as at that region's edge, and in proportion to its distance.
+    let is_extended = probe.is_stiff(settings) && !probe.is_partial;
+    let edge = equation.drawn_in(z, reach.max(1.0).recip()).stop_gradient().alias();
+    let (reading, trusted) = (formula.read(if is_extended { edge } else { z }, s), reach.lt(1.0));
     let (mut steers, carried) =
         (trusted, node.is_head.select(grad(formula.start_value(z), z), node.costate));
     if probe.is_partial {
@@ -134,6 +138,8 @@ fn steer<'t>(formula: &Formula<'_, 't>, node: Node<Var<'t>>, span: Var<'t>) -> N
     }
     let start = Characteristic::new(z, steers.select(reading.steering, carried), s);
     let (costate, mixing) = Trial { formula, start, span }.throttled();
+    let costate =
+        if is_extended { trusted.select(costate, reading.steering * reach) } else { costate };
     let (mixing, value, slope) = (mixing.broadcast(s.shape()), reading.value, reading.slope);
     Node { costate, mixing, value, slope, trusted, ..node }
 }
