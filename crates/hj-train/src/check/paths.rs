@@ -30,7 +30,9 @@ pub(super) fn evidence(solution: &Solution, mut refiner: Refiner) -> Result<Evid
     let (points, weights) = stratified(&screened, &gaps, ordinary);
     let (truth, _) = refiner.optimise(points.view(), SEARCH)?;
     let (starts, count) = (SEARCH.starts(), truth.len());
-    let description = format!("the path cost, optimised from {starts} starts at {count} points");
+    let faces = if solution.problem().has_dirichlet() { " and the nearest faces" } else { "" };
+    let description =
+        format!("the path cost, optimised from {starts} starts{faces} at {count} points");
     let evidence = Evidence::new(description).with(solution, points.view(), truth.view())?;
     let assumes = Some(
         "that the best path found is the best there is; each is a real path, and so bounds u from one side",

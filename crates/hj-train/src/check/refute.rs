@@ -11,6 +11,8 @@ use ndarray::{Array1, Array2, Axis, s};
 
 /// Time 0 and the faces have no volume, so an error there must be this many times the tolerance to refute.
 const ON_A_SLICE: f64 = 10.0;
+/// And this many where `g` jumps, since a network smears the jump most just as it starts to open.
+const AT_A_JUMP: f64 = 100.0;
 /// The multiples of a typical costate that are tried at a face, to see whether paths come in there.
 const TRIED: [f64; 6] = [-10.0, -1.0, -0.1, 0.1, 1.0, 10.0];
 
@@ -52,7 +54,8 @@ pub(super) fn worst(solution: &Solution, probe: &Probe) -> Result<Breach, Error>
         at_start.column_mut(dim).fill(0.0);
         let size =
             excess(&at_start, &|[z, s, ..]| equation.known(z, s).sloped.hold(equation.initial(z)))?;
-        breaches.push(("u differs from g at t = 0", size, ON_A_SLICE.recip()));
+        let discount = if equation.initial_jumps { AT_A_JUMP } else { ON_A_SLICE };
+        breaches.push(("u differs from g at t = 0", size, discount.recip()));
     }
     if equation.problem.has_dirichlet() {
         let size = excess(&on_faces(equation, &points), &|at| held_at_a_face(probe, at))?;

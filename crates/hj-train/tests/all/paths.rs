@@ -36,6 +36,13 @@ fn refinement_copes_with_kinks_in_both_h_and_g() {
 }
 
 #[test]
+fn refinement_finds_the_nearest_wall_from_a_ridge() {
+    let lines = "hamiltonian = 'norm(p) - 1'\ninitial = '0'\ndirichlet = '0'
+        exact = 'min(t, 1 - max(abs(x)))'";
+    assert_refines(&window(3, lines), 1e-9);
+}
+
+#[test]
 fn refinement_is_refused_for_a_nonconvex_h() {
     let error = trained(&built_in("product", 2), steps(1)).refiner().unwrap_err();
     assert!(error.is_bad_input() && error.to_string().contains("neither convex nor concave"));

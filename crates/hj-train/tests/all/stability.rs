@@ -53,7 +53,7 @@ fn paths_that_must_leave_the_window_far_behind_are_still_steered() {
         hamiltonian = '0.5 * (p2^2 - x2^2 - x2 * p2) - 0.15 * x1 * p1'
         initial = '0.5 * x1^2 + 0.25 * (1 + sqrt(5)) * x2^2'
         exact = '0.5 * x1^2 * exp(0.3 * t) + 0.25 * (1 + sqrt(5)) * x2^2'";
-    assert_solves(&parsed(lines), steps(1500), 1e-2);
+    assert_solves(&parsed(lines), steps(1500), 5e-4);
 }
 
 #[test]

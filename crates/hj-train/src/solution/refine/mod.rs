@@ -11,7 +11,7 @@ use crate::{Error, Watcher};
 use cost::{PathCost, Trials};
 use descent::Descent;
 use hj_ad::{Program, Tape, grad};
-use ndarray::{Array1, Array2, ArrayView2, Axis, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 use ndarray_rand::rand_distr::StandardNormal;
 use rayon::prelude::*;
@@ -27,6 +27,8 @@ const WIDEST: f64 = 0.03;
 const SMOOTH_STAGES: usize = 3;
 /// The start at rest is this share of a random costate, since some Hamiltonians are 0/0 at p = 0.
 const NEARLY_REST: f64 = 1e-6;
+/// On a ridge between two faces the network's own path heads for neither.
+const NEAREST_FACES: usize = 2;
 /// In typical costates. Beyond it the cost `p · v − H` is rounding error, which a descent would chase.
 const LARGEST_COSTATE: f64 = 1e6;
 
@@ -304,7 +306,7 @@ impl Refiner<'_> {
         Ok((scaled, paths.enumerate().map(Candidate::new).collect()))
     }
 
-    /// For each point: the solution's own path, `∇g` all along, rest, and some random costates.
+    /// For each point: the solution's own path, `∇g` all along, rest, some random costates, and the way to the nearest faces.
     fn starts(
         &self,
         scaled: &Array2<f64>,
@@ -323,9 +325,23 @@ impl Refiner<'_> {
         for (row, (own, slope)) in own.iter().zip(program.output(slope).outer_iter()).enumerate() {
             starts.push((row, own.descent.point.clone()));
             let steady = [slope.to_vec()].into_iter().chain(shared.iter().map(|p| p.to_vec()));
+            let steady = steady.chain(self.towards_faces(scaled.slice(s![row, ..-1])));
             starts.extend(steady.map(|costate| (row, costate.repeat(self.cost.segments).into())));
         }
         Ok(starts.into_iter().map(Candidate::new).collect())
+    }
+
+    /// Costates that head for the Dirichlet faces nearest to `z`. A path that reaches none has no slope towards one.
+    fn towards_faces(&self, z: ArrayView1<f64>) -> impl Iterator<Item = Vec<f64>> {
+        let problem = &self.probe.equation.problem;
+        let has_faces = |&axis: &usize| problem.has_dirichlet() && !problem.periodic()[axis];
+        let axes = (0..z.len()).filter(has_faces);
+        let mut faces = Vec::from_iter(axes.flat_map(|axis| [(axis, -1.0), (axis, 1.0)]));
+        faces.sort_by(|a, b| f64::total_cmp(&(z[b.0] * b.1), &(z[a.0] * a.1)));
+        let (dim, size) = (z.len(), -self.cost.sign * self.probe.costate_size());
+        faces.into_iter().take(NEAREST_FACES).map(move |(axis, side)| {
+            (0..dim).map(|entry| if entry == axis { side * size } else { 0.0 }).collect()
+        })
     }
 
     fn unscaled(&self, cost: f64) -> f64 {
