@@ -21,8 +21,9 @@ const BLOW_UP: f64 = 100.0;
 const ROUNDING_LOSS: f64 = 1e-10;
 /// A round that ends with this many times the loss of an earlier one is undone.
 const WORSENING: f64 = 4.0;
-/// Sound runs end their first round with a usual residual ten times below this, in spreads of `u`.
-const HOPELESS_RESIDUAL: f64 = 0.15;
+/// The usual residual, in spreads of `u`, when a third of the points are past its cap. Sound runs end
+/// their first round near 0.015.
+const HOPELESS_RESIDUAL: f64 = 0.1;
 /// The spread is only a guess, so the loss must also be over this share of the variance.
 const HOPELESS_LOSS: f64 = 1e-2;
 /// The share of `until` that an estimate must be under, since the next one may differ.
@@ -288,7 +289,7 @@ impl Trainer {
         }
     }
 
-    /// Whether most residuals are large, and `loss` is large too beside the variance of the network's own values.
+    /// Whether many residuals are large, and `loss` is large too beside the variance of the network's own values.
     fn is_hopeless(&self, loss: f64) -> Result<bool, Error> {
         Ok(self.slab.usual_residual()?.is_some_and(|usual| usual >= HOPELESS_RESIDUAL)
             && loss
