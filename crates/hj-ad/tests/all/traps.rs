@@ -118,3 +118,17 @@ fn single_precision_functions_are_accurate_and_never_denormal() {
 fn offsets_that_cancel_cost_no_precision() {
     assert_series(|x| (x + x.tape().row(&[0.0, 1e7])).col(1) - 1e7, 0.25, &[0.25, 1.0]);
 }
+
+#[test]
+fn a_run_of_equal_arguments_ends_when_either_changes_even_in_the_sign_of_a_zero() {
+    let tape = Tape::new();
+    let (y, x) = (tape.batch_input(1), tape.batch_input(1));
+    let ys = array![[1.0], [1.0], [1.0], [0.0], [0.0], [-0.0], [1.0]];
+    let xs = array![[2.0], [2.0], [-1.0], [-1.0], [-1.0], [-1.0], [2.0]];
+    let expected = ndarray::Zip::from(&ys).and(&xs).map_collect(|&y, &x| f64::atan2(y, x));
+    let (angle, inputs) = (y.atan2(x), [(y, ys), (x, xs)]);
+    for device in devices() {
+        let program = compiled::<f64>(&device, &inputs, &[angle]);
+        assert_close(&program.output(angle), &expected, 1e-14, &device.to_string());
+    }
+}

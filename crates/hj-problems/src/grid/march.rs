@@ -21,7 +21,7 @@ const STAGES: [(f64, f64, f64); 3] = [(1.0, 0.0, 1.0), (0.25, 1.0, 0.5), (2.0 / 
 /// The most that the discount may take off in a step, which keeps its error under 1e-5.
 const MAX_DECAY: f64 = 0.05;
 /// The entries of a field that one thread updates at a time.
-const CHUNK: usize = 1 << 15;
+pub const CHUNK: usize = 1 << 15;
 
 /// The fewest steps to `t_end`, which keeps the error in time falling where the speeds are low.
 pub fn min_steps(cells: usize, reads_t: bool) -> f64 {
@@ -110,7 +110,8 @@ impl March {
 
     /// Takes one step, and returns the most cells that a characteristic crossed in it.
     pub fn step(&mut self) -> Result<f64, Error> {
-        self.start.copy_from_slice(&self.u);
+        let chunks = self.start.par_chunks_mut(CHUNK).zip(self.u.par_chunks(CHUNK));
+        chunks.for_each(|(start, u)| start.copy_from_slice(u));
         self.start_time = self.time;
         let remaining = self.t_end - self.time;
         let fewest = min_steps(self.mesh.finest(), self.reads_t());
@@ -170,8 +171,8 @@ impl March {
             }
             if stage == 0 && !self.obstacles.is_empty() {
                 // Values within the step leave from these rates.
-                let moves = self.u.iter().zip(start).map(|(u, start)| (u - start) / dt);
-                rates.iter_mut().zip(moves).for_each(|(rate, moved)| *rate = moved);
+                let entries = (rates, &self.u, start).into_par_iter().with_min_len(CHUNK);
+                entries.for_each(|(rate, u, start)| *rate = (u - start) / dt);
             }
             mesh.fill_ghosts(&mut self.u);
         }
@@ -193,7 +194,7 @@ impl March {
 
     /// The solution at a time within the last step.
     pub fn value(&mut self, mut x: Point, t: f64) -> Result<f64, Error> {
-        let value = self.mesh.interpolate(x, |index| self.entry(index, t));
+        let value = self.mesh.interpolate(x, self.entries(t));
         for (x, (low, high)) in
             x.iter_mut().zip(&self.wraps).filter_map(|(x, ends)| Some((x, (*ends)?)))
         {
@@ -204,15 +205,18 @@ impl March {
             .try_fold(value, |value, obstacle| obstacle.hold_value(value, x, t))
     }
 
-    /// An entry of the field at a time within the last step. It lies on a parabola, which keeps the third order.
-    pub fn entry(&self, index: usize, t: f64) -> f64 {
-        if t == self.time {
-            return self.u[index];
-        }
-        let elapsed = t - self.start_time;
+    /// The field's entries at a time within the last step. Each lies on a parabola, which keeps the third order.
+    pub fn entries(&self, t: f64) -> impl Fn(usize) -> f64 + Sync {
+        let (u, start, rates) = (&self.u[..], &self.start[..], &self.start_rates[..]);
+        let (is_now, elapsed) = (t == self.time, t - self.start_time);
         let part = elapsed / (self.time - self.start_time);
-        let tangent = (1.0 - part) * elapsed * self.start_rates[index];
-        self.start[index] + tangent + part * part * (self.u[index] - self.start[index])
+        move |index| {
+            if is_now {
+                return u[index];
+            }
+            let tangent = (1.0 - part) * elapsed * rates[index];
+            start[index] + tangent + part * part * (u[index] - start[index])
+        }
     }
 }
 

@@ -15,7 +15,7 @@ const BLOCK: usize = 1024;
 
 /// Corners of the box of gradients. The first [`GROUP`] give each pair among three axes all four
 /// signs, and all of them each pair among five.
-const CORNERS: [Point; 8] = [
+static CORNERS: [Point; 8] = [
     [1.0, 1.0, 1.0, 1.0, 1.0],
     [-1.0, -1.0, 1.0, 1.0, -1.0],
     [1.0, -1.0, -1.0, 1.0, 1.0],
@@ -26,7 +26,7 @@ const CORNERS: [Point; 8] = [
     [-1.0, 1.0, -1.0, -1.0, 1.0],
 ];
 /// Places inside it.
-const INNER: [Point; 8] = [
+static INNER: [Point; 8] = [
     [0.83, 0.31, -0.62, 0.23, -0.47],
     [-0.83, -0.31, -0.47, 0.62, 0.23],
     [0.62, -0.83, 0.31, -0.47, 0.83],
@@ -106,6 +106,14 @@ impl Sweep {
     }
 }
 
+/// A [`GROUP`] of places in the box of gradients of one node.
+struct Samples {
+    /// The node's entry in its block, and its line there.
+    row: usize,
+    line: usize,
+    places: &'static [Point; GROUP],
+}
+
 /// One thread's program and scratch, with an entry for each node of a block.
 struct Worker {
     hamiltonian: Hamiltonian,
@@ -115,9 +123,7 @@ struct Worker {
     rate: Vec<f64>,
     /// The widest side of the box of gradients, and later the cells crossed in unit time.
     measure: Vec<f64>,
-    samples: Vec<(Point, Point)>,
-    /// The node that each [`GROUP`] of samples belongs to.
-    sampled: Vec<usize>,
+    samples: Vec<Samples>,
     has_obstacles: bool,
     simd: pulp::Arch,
 }
@@ -132,7 +138,6 @@ impl Worker {
             rate: Vec::new(),
             measure: Vec::new(),
             samples: Vec::new(),
-            sampled: Vec::new(),
             has_obstacles: problem.has_obstacles(),
             simd: pulp::Arch::new(),
         })
@@ -218,29 +223,37 @@ impl Worker {
         // It shrinks with the cells, so that no kink of a fixed size escapes in the limit.
         let narrow = 4.0 / mesh.finest() as f64;
         let (len, dim) = (mesh.axes[0].nodes, mesh.dim());
+        let corners = if dim > 3 { &CORNERS[..] } else { &CORNERS[..GROUP] };
         self.samples.clear();
-        self.sampled.clear();
-        for (row, &width) in self.measure.iter().enumerate().filter(|(_, width)| **width > narrow) {
-            let mut node = lines[row / len];
-            node[0] = row % len;
-            let x = mesh.point(node);
-            let read = |values: &[Vec<f64>; MAX_AXES]| -> Point {
-                std::array::from_fn(|k| if k < dim { values[k][row] } else { 0.0 })
-            };
-            let (mean, spread) = (read(&self.mean), read(&self.spread));
-            let corners = if dim > 3 { &CORNERS[..] } else { &CORNERS[..GROUP] };
-            let places = corners.iter().chain(if width > WIDE { &INNER[..] } else { &[] });
-            let sample = |place: &Point| std::array::from_fn(|k| mean[k] + place[k] * spread[k]);
-            self.samples.extend(places.map(|place| (x, sample(place))));
-            self.sampled.resize(self.samples.len() / GROUP, row);
+        for (line, widths) in self.measure.chunks(len).enumerate() {
+            for (row, &width) in (line * len..).zip(widths).filter(|(_, width)| **width > narrow) {
+                for places in [corners, if width > WIDE { &INNER[..] } else { &[] }] {
+                    let groups = places.as_chunks().0.iter();
+                    self.samples.extend(groups.map(|places| Samples { row, line, places }));
+                }
+            }
         }
         if self.samples.is_empty() {
             return Ok(());
         }
-        self.hamiltonian.run_at(&self.samples, state.t)?;
+        let rows = GROUP * self.samples.len();
+        for (k, axis) in mesh.axes.iter().enumerate() {
+            let (mean, spread) = (&self.mean[k], &self.spread[k]);
+            let (groups, _) = self.hamiltonian.p_mut(k, rows).as_chunks_mut();
+            for (p, &Samples { row, places, .. }) in groups.iter_mut().zip(&self.samples) {
+                *p = places.each_ref().map(|place| mean[row] + place[k] * spread[row]);
+            }
+            if self.hamiltonian.reads_x {
+                let (groups, _) = self.hamiltonian.x_mut(k, rows).as_chunks_mut();
+                for (x, &Samples { row, line, .. }) in groups.iter_mut().zip(&self.samples) {
+                    *x = [axis.at(if k == 0 { row - line * len } else { lines[line][k] }); GROUP];
+                }
+            }
+        }
+        self.hamiltonian.run(state.t)?;
         for (axis, speed) in self.speed[..dim].iter_mut().enumerate() {
             let (groups, _) = self.hamiltonian.velocity(axis).as_chunks::<GROUP>();
-            for (&row, group) in self.sampled.iter().zip(groups) {
+            for (&Samples { row, .. }, group) in self.samples.iter().zip(groups) {
                 speed[row] = group.iter().fold(speed[row], |most, v| larger(most, v.abs()));
             }
         }

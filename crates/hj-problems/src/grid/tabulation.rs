@@ -1,10 +1,11 @@
 //! A solve that keeps its whole answer, one step at a time.
 
 use super::frames::{Frames, Layout, floats, pack, unpack};
-use super::march::March;
+use super::march::{CHUNK, March};
 use super::mesh::Mesh;
 use super::{Error, Solver};
 use crate::Problem;
+use rayon::prelude::*;
 
 /// The values that are kept if that gives at least the fewest times; and the fewest and most times.
 const USUAL_KEPT: f64 = 3e7;
@@ -92,7 +93,7 @@ impl Tabulation {
             times: times(&mesh),
             axes: mesh.axes,
             t_end: solver.problem.t_end(),
-            offset: march.entry(middle, 0.0),
+            offset: march.entries(0.0)(middle),
         };
         let values = Vec::with_capacity(layout.nodes() * layout.times);
         let mut started = Self { solver: solver.clone(), march, frames: Frames { layout, values } };
@@ -140,12 +141,12 @@ impl Tabulation {
             (&mut self.frames, &self.march, self.march.mesh());
         let due = (values.len() / layout.nodes()..layout.times).map(|frame| layout.time(frame));
         for time in due.take_while(|&time| time <= march.time()) {
-            for first in mesh.face(0).map(|line| mesh.index(line)) {
-                values.extend(
-                    (first..first + mesh.axes[0].nodes)
-                        .map(|at| (march.entry(at, time) - layout.offset) as f32),
-                );
-            }
+            let (entry, len) = (march.entries(time), mesh.axes[0].nodes);
+            let firsts = Vec::from_iter(mesh.face(0).map(|line| mesh.index(line)));
+            let nodes = (0..layout.nodes()).into_par_iter().with_min_len(CHUNK);
+            values.par_extend(
+                nodes.map(|node| (entry(firsts[node / len] + node % len) - layout.offset) as f32),
+            );
         }
     }
 

@@ -98,7 +98,7 @@ pub(super) unsafe fn run<T: Element, const FUSED: bool>(
             single!(|a| math::softplus_and_sigmoid::<FUSED>(a, beta.0 as f32).1)
         }
         // SAFETY: the caller keeps the module's contract.
-        _ => unsafe { one_by_one(out, &args[..2], size, &|args| map.value(args[0], args[1], 0.0)) },
+        _ => unsafe { by_runs(map, [out, args[0], args[1]], size) },
     }
 }
 
@@ -127,7 +127,7 @@ unsafe fn softplus_and_sigmoid<T: Element, const FUSED: bool>(
             for (out, map) in
                 [(out, Map::Softplus(Number(beta))), (slopes, Map::Sigmoid(Number(beta)))]
             {
-                one_by_one(out, &[from], (lines, len), &|args| map.value(args[0], 0.0, 0.0));
+                by_runs(map, [out, from, from], (lines, len));
             }
             return;
         }
@@ -192,6 +192,30 @@ unsafe fn blocks<T: Element, const TWO: bool>(
                 }
             }
             offset += BLOCK;
+        }
+    }
+}
+
+/// Applies a map that has no vector form, once for each run of equal arguments. On a grid, all but
+/// one coordinate stay the same along a line.
+#[inline(never)]
+unsafe fn by_runs<T: Element>(map: Map, [out, a, b]: [Raw<T>; 3], (lines, len): Extent) {
+    let mut last = None;
+    for line in 0..lines {
+        for offset in 0..len {
+            // SAFETY: the caller keeps the module's contract.
+            let read = |raw: Raw<T>| unsafe {
+                raw.at.add(line * raw.stride + offset * raw.step).read().as_f64()
+            };
+            let (a, b) = (read(a), read(b));
+            // As bits, since the sign of a zero can matter.
+            let key = (a.to_bits(), b.to_bits());
+            let value = match last {
+                Some((known, value)) if known == key => value,
+                _ => last.insert((key, T::from_f64(map.value(a, b, 0.0)))).1,
+            };
+            // SAFETY: as above.
+            unsafe { out.at.add(line * out.stride + offset).write(value) };
         }
     }
 }
