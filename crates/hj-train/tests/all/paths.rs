@@ -43,6 +43,17 @@ fn refinement_finds_the_nearest_wall_from_a_ridge() {
 }
 
 #[test]
+fn refinement_follows_a_flow_that_turns_many_times() {
+    let lines = "hamiltonian = '24 * (x1 * p2 - x2 * p1) + 0.4 * norm(p)'
+        initial = 'norm([x1 - 0.5, x2])'
+        exact = 'max(norm(x - 0.5 * [cos(24 * t), sin(24 * t)]) - 0.4 * t, 0)'";
+    let (problem, points) = (window(2, lines), ndarray::array![[-0.9, -0.9, 1.0], [0.8, 0.3, 0.7]]);
+    let refined = trained(&problem, steps(5)).refiner().unwrap().gradients(points.view()).unwrap();
+    let errors = (refined.u - problem.exact_values(points.view()).unwrap()).abs();
+    assert!(errors.iter().all(|&error| error < 5e-3), "{errors}");
+}
+
+#[test]
 fn refinement_is_refused_for_a_nonconvex_h() {
     let error = trained(&built_in("product", 2), steps(1)).refiner().unwrap_err();
     assert!(error.is_bad_input() && error.to_string().contains("neither convex nor concave"));

@@ -15,6 +15,11 @@ use ndarray::{ArrayView2, ArrayViewMut2};
 const DRIFTING_STEPS: [f64; 3] = [8.0, 16.0, 256.0];
 const TURNING_SEGMENTS: [f64; 3] = [2.0, 3.0, 48.0];
 const STEADY_SEGMENTS: [f64; 3] = [8.0, 16.0, 48.0];
+/// A path is a bound only if its steps follow the dynamics. However few its segments, it takes this many
+/// RK4 steps a turn, which lose 3e-5 of the angle.
+const RESOLVING_STEPS: [f64; 3] = [4.0, 1.0, 512.0];
+/// Within this many turns, the cheaper midpoint rule loses at most 0.01 radians in all.
+const MIDPOINT_TURNS: f64 = 4.0;
 /// The steps over which a straight path seeks its best time to stop.
 const STOPPING_STEPS: usize = 16;
 
@@ -66,12 +71,20 @@ impl PathCost {
         let count = |[a_turn, fewest, most]: [f64; 3]| {
             (a_turn * probe.stiffness).clamp(fewest, most).ceil() as usize
         };
+        let least_steps = count(RESOLVING_STEPS);
+        let by_rk4 = |segments, substeps: usize| {
+            (segments, substeps.max(least_steps.div_ceil(segments)), Scheme::Rk4)
+        };
         let (segments, substeps, scheme) =
             match (probe.is_straight() && !equation.problem.has_obstacles(), turning) {
                 (true, _) if equation.bounds.stop.is_some() => (1, STOPPING_STEPS, Scheme::Euler),
                 (true, _) => (1, 1, Scheme::Euler),
-                _ if is_linear => (1, count(DRIFTING_STEPS), Scheme::Rk4),
-                (_, true) => (count(TURNING_SEGMENTS), 2, Scheme::Rk4),
+                _ if is_linear => by_rk4(1, count(DRIFTING_STEPS)),
+                (_, true) => by_rk4(count(TURNING_SEGMENTS), 2),
+                // One control serves for at most two steps.
+                _ if probe.stiffness > MIDPOINT_TURNS => {
+                    by_rk4(count(STEADY_SEGMENTS).max(least_steps.div_ceil(2)), 1)
+                }
                 (_, false) => (count(STEADY_SEGMENTS), 1, Scheme::Midpoint),
             };
         let trials = Trials { head: dim + 1, width: 1, costates: segments * dim };
