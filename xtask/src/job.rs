@@ -89,7 +89,12 @@ impl Job {
             .map(|(key, value)| format!("{key}={value}"));
         let device =
             (self.device != DeviceChoice::Cpu).then(|| format!("{:?}", self.device).to_lowercase());
-        [self.title()].into_iter().chain(settings).chain(device).collect::<Vec<_>>().join(",")
+        // A file may have the name of a catalogue problem, or of a file in another folder.
+        let name = match Path::new(&self.problem).parent().and_then(Path::file_name) {
+            Some(folder) => format!("{}.{}", folder.display(), self.title()),
+            None => self.title(),
+        };
+        [name].into_iter().chain(settings).chain(device).collect::<Vec<_>>().join(",")
     }
 
     pub fn run_folder(&self, out: &Path) -> PathBuf {
@@ -191,4 +196,11 @@ impl Job {
         };
         table::write(&self.result_file(out), &serde_json::to_string_pretty(&outcome)?)
     }
+}
+
+#[test]
+fn problems_of_one_name_do_not_share_a_result() {
+    let ids =
+        ["rocket", "cases/rocket.toml", "tuning/rocket.toml"].map(|at| Job::new(at, None).id());
+    assert_eq!(ids, ["rocket", "cases.rocket", "tuning.rocket"]);
 }
