@@ -32,10 +32,6 @@ impl Failure {
         }
     }
 
-    pub fn reading(source: impl Display, error: io::Error) -> Self {
-        Self::Input(format!("cannot read {source}: {error}"))
-    }
-
     pub fn writing(target: impl Display, error: io::Error) -> Self {
         let message = format!("cannot write {target}: {error}");
         match error.kind() {

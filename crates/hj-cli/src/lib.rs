@@ -6,7 +6,6 @@ mod console;
 mod failure;
 mod output;
 mod plot;
-mod points;
 mod runs;
 mod signals;
 mod slice;

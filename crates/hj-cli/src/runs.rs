@@ -2,7 +2,7 @@
 
 use crate::console;
 use crate::failure::{Failure, Result, refuse};
-use crate::points::{Columns, PointReader};
+use hj_problems::points::{Columns, PointReader};
 use hj_train::{RunFolder, Solution};
 use ndarray::{Array2, ArrayView2, Axis, concatenate};
 use std::path::Path;
@@ -20,9 +20,12 @@ pub fn open(run: &Path) -> Result<Solution> {
     Ok(solution)
 }
 
-/// Opens a file of points, and says what had to be assumed about it.
+/// Opens a file of points, or standard input for `-`, and says what had to be assumed about it.
 pub fn points(path: &Path, columns: Columns) -> Result<PointReader> {
-    let reader = PointReader::open(path, columns)?;
+    let reader = match path == Path::new("-") {
+        true => PointReader::new("standard input", std::io::stdin(), columns)?,
+        false => PointReader::open(path, columns)?,
+    };
     reader.warnings().iter().for_each(|warning| console::warn(warning));
     Ok(reader)
 }

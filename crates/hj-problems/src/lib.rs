@@ -31,6 +31,7 @@ mod error;
 mod file;
 mod formula;
 pub mod grid;
+pub mod points;
 mod problem;
 mod recorded;
 mod sanity;

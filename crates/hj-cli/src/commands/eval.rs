@@ -3,8 +3,8 @@
 use crate::console::{self, ShareMeter};
 use crate::failure::{Result, refuse};
 use crate::output::RowWriter;
-use crate::points::Columns;
 use crate::runs::{self, Coverage};
+use hj_problems::points::Columns;
 use hj_train::Gradients;
 use ndarray::{Array2, Axis, concatenate, s};
 use std::path::PathBuf;

@@ -1,9 +1,8 @@
 //! Works out from the top of a file where the data starts and which column is which.
 
-use super::Columns;
 use super::cells::{self, SEPARATORS, comment, is_blank, number, shown, split};
 use super::lines::{Line, Lines};
-use crate::failure::{Result, refuse};
+use super::{Columns, Result, refuse};
 
 /// The most text that may stand above the first row.
 const MAX_PREAMBLE_LINES: usize = 1000;

@@ -1,12 +1,16 @@
 //! The columns that a command reads, and the other names that they go by.
 
 use super::cells;
-use hj_problems::Problem;
+use crate::Problem;
+use crate::control::System;
 
-#[derive(Clone)]
+/// The columns to read: the states and `t`. A header may call the states `x1, …, xd`, or by their own names.
+#[derive(Debug, Clone)]
+#[must_use]
 pub struct Columns {
+    pub(super) dim: usize,
     /// `x1, …, xd, t`, and perhaps more.
-    pub names: Vec<String>,
+    pub(super) names: Vec<String>,
     /// The problem's own names for the first of them.
     states: Vec<String>,
     /// How many of them must be there.
@@ -14,38 +18,44 @@ pub struct Columns {
 }
 
 impl Columns {
-    /// `x1, …, xd, t`.
-    pub fn numbered(dim: usize) -> Self {
-        let names = (1..=dim).map(|axis| format!("x{axis}")).chain(["t".to_owned()]).collect();
-        Self { names, states: Vec::new(), required: dim + 1 }
-    }
-
-    /// The same, where a file may also use the names of the problem's states.
+    /// The columns of a file of points of `problem`.
     pub fn of(problem: &Problem) -> Self {
-        let states = problem.system().map_or(Vec::new(), |system| system.state_names().to_vec());
-        Self { states, ..Self::numbered(problem.dim()) }
+        Self::numbered(problem.dim()).named(problem.system().map_or(&[], System::state_names))
     }
 
+    /// `x1, …, xd, t`.
+    pub(crate) fn numbered(dim: usize) -> Self {
+        let names = (1..=dim).map(|axis| format!("x{axis}")).chain(["t".to_owned()]).collect();
+        Self { dim, names, states: Vec::new(), required: dim + 1 }
+    }
+
+    /// The same, where a file may also use these names of the states.
+    pub(crate) fn named(self, states: &[String]) -> Self {
+        Self { states: states.to_vec(), ..self }
+    }
+
+    /// Adds the column `u`.
     pub fn with_value(mut self) -> Self {
         self.names.push("u".into());
         Self { required: self.names.len(), ..self }
     }
 
+    /// Lets a file leave out `t`.
     pub fn time_optional(self) -> Self {
         Self { required: self.names.len() - 1, ..self }
     }
 
-    pub fn required(&self) -> &[String] {
+    pub(super) fn required(&self) -> &[String] {
         &self.names[..self.required]
     }
 
     /// Whether a row of so many numbers can be a point.
-    pub fn takes(&self, count: usize) -> bool {
+    pub(super) fn takes(&self, count: usize) -> bool {
         (self.required..=self.names.len()).contains(&count)
     }
 
     /// `names` for a message, as the problem calls them.
-    pub fn listed(&self, names: &[impl AsRef<str>]) -> String {
+    pub(super) fn listed(&self, names: &[impl AsRef<str>]) -> String {
         let names = Vec::from_iter(names.iter().map(|name| self.own_name(name.as_ref())));
         match names[..] {
             [a, b, _, _, _, .., y, z] => format!("{a}, {b}, …, {y}, {z}"),
@@ -53,13 +63,13 @@ impl Columns {
         }
     }
 
-    pub fn own_name<'a>(&'a self, name: &'a str) -> &'a str {
+    pub(super) fn own_name<'a>(&'a self, name: &'a str) -> &'a str {
         let state = self.names.iter().zip(&self.states).find(|(numbered, _)| *numbered == name);
         state.map_or(name, |(_, state)| state)
     }
 
     /// The cells of a header as our names, and whether they named every state.
-    pub fn names_in(&self, header: &[&str]) -> (Vec<String>, bool) {
+    pub(super) fn names_in(&self, header: &[&str]) -> (Vec<String>, bool) {
         let mut names: Vec<String> = header.iter().map(|cell| cells::name(cell)).collect();
         let places = self.places_of_states(header);
         let names_all = !places.is_empty() && places.iter().all(Option::is_some);

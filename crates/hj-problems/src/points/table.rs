@@ -1,10 +1,10 @@
 //! Reads the rows of a text file.
 
-use super::Columns;
 use super::cells::{bare, comment, is_blank, locate, number, shown};
 use super::layout::Layout;
 use super::lines::{Line, Lines, MAX_LINE_BYTES};
-use crate::failure::{Failure, Result, refuse};
+use super::{Columns, Result, refuse};
+use crate::Error;
 use std::ops::Range;
 
 pub struct Table {
@@ -127,7 +127,7 @@ impl Table {
         let bad = |cause: &str| {
             let (file, line, name) = (&self.lines.name, self.line.number, &self.wanted[wanted]);
             let cell = if text.is_empty() { "the cell".into() } else { shown(text) };
-            Failure::Input(format!(
+            Error::new(format!(
                 "{file}, line {line}, column {} ({name}): {cell} {cause}",
                 column + 1
             ))

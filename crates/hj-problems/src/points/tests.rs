@@ -5,12 +5,13 @@ const CLEAN: &str = "x1,x2,t\n0.5,-0.25,1\n-1,0.125,0.75\n";
 const POINTS: [f64; 6] = [0.5, -0.25, 1.0, -1.0, 0.125, 0.75];
 
 fn open(bytes: &[u8]) -> Result<PointReader> {
-    PointReader::new("in".into(), Box::new(Cursor::new(bytes.to_vec())), Columns::numbered(2))
+    PointReader::new("in", Cursor::new(bytes.to_vec()), Columns::numbered(2))
 }
 
-fn read(bytes: impl AsRef<[u8]>) -> Result<Vec<f64>> {
-    let (mut reader, mut numbers) = (open(bytes.as_ref())?, Vec::new());
-    while let Some(block) = reader.next_block()? {
+fn read(bytes: impl AsRef<[u8]>) -> std::result::Result<Vec<f64>, String> {
+    let mut reader = open(bytes.as_ref()).map_err(|error| error.to_string())?;
+    let mut numbers = Vec::new();
+    while let Some(block) = reader.next_block().map_err(|error| error.to_string())? {
         numbers.extend(block);
     }
     Ok(numbers)
@@ -124,7 +125,7 @@ fn bad_files_name_cause_and_place() {
     for (bytes, expected) in cases {
         let result = read(bytes);
         assert!(
-            matches!(&result, Err(Failure::Input(message)) if message.contains(expected)),
+            matches!(&result, Err(message) if message.contains(expected)),
             "{expected}: {result:?}"
         );
     }
@@ -174,10 +175,7 @@ fn mutated_files_give_finite_rows_or_a_message() {
                 assert!(numbers.len() % 3 == 0 && numbers.iter().all(|number| number.is_finite()));
                 accepted += 1;
             }
-            Err(failure) => assert!(
-                matches!(&failure, Failure::Input(message) if message.starts_with("in")),
-                "{failure:?}"
-            ),
+            Err(message) => assert!(message.starts_with("in"), "{message}"),
         }
     }
     assert!(accepted > 1000, "the mutations leave too few readable files to test anything");

@@ -1,8 +1,7 @@
 //! Reads NumPy's `.npy` files without holding them in memory.
 
-use super::Columns;
 use super::cells::shown;
-use crate::failure::{Failure, Result, refuse};
+use super::{Columns, Result, refuse, unreadable};
 use npyz::{Deserialize, NpyFile, NpyHeader, Order};
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek};
@@ -67,7 +66,7 @@ impl Npy {
             );
         }
         let (order, array) = (header.order(), NpyFile::with_header(header, BufReader::new(file)));
-        let elements = open(array).map_err(|error| Failure::reading(&name, error))?;
+        let elements = open(array).map_err(|error| unreadable(&name, error))?;
         Ok(Self { name, elements, order, rows, columns, next_row: 0 })
     }
 
@@ -75,7 +74,7 @@ impl Npy {
     pub fn read(&mut self, rows: usize) -> Result<Vec<f64>> {
         let (first, columns) = (self.next_row, self.columns);
         let rows = (self.rows - first).min(rows as u64) as usize;
-        let numbers = self.block(rows).map_err(|error| Failure::reading(&self.name, error))?;
+        let numbers = self.block(rows).map_err(|error| unreadable(&self.name, error))?;
         if let Some(at) = numbers.iter().position(|number| !number.is_finite()) {
             let (row, column) = (first + (at / columns) as u64 + 1, at % columns + 1);
             refuse!(

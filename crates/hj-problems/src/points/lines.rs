@@ -1,6 +1,6 @@
 //! Turns bytes in any common encoding, with any line ends, into numbered lines.
 
-use crate::failure::{Failure, Result, refuse};
+use super::{Result, refuse, unreadable};
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use std::io::{BufRead, BufReader, Read};
@@ -44,8 +44,7 @@ impl Lines {
         self.count += 1;
         let mut ended = false;
         while !ended {
-            let buffer =
-                self.input.fill_buf().map_err(|error| Failure::reading(&self.name, error))?;
+            let buffer = self.input.fill_buf().map_err(|error| unreadable(&self.name, error))?;
             let Some(&first) = buffer.first() else { break };
             if std::mem::take(&mut self.after_return) && first == b'\n' {
                 self.input.consume(1);
