@@ -40,7 +40,7 @@ pub use check::{Bracket, Certifier, Check, Checker, Method, Residuals, Verdict};
 pub use error::Error;
 pub use grid::{GridSolver, GridSolverBuilder};
 pub use path::Scheme;
-pub use plan::{OptimizerKind, Options, Preset, Settings};
+pub use plan::{Faces, OptimizerKind, Options, Preset, Settings, Throttle};
 pub use run::{Job, RunFolder, is_unsupported};
 pub use solution::{Certificate, Simulation, Simulator, Solution, Trace};
 pub use solution::{Controller, Evaluator, Gradients, LossRecord, Outcome, Refiner};

@@ -94,7 +94,7 @@ fn on_faces(equation: &Equation, points: &Array2<f64>) -> Array2<f64> {
 
 /// The data holds where every path comes in. Where only some do, it bounds a convex or concave problem from one side.
 fn held_at_a_face<'t>(probe: &Probe, [z, s, value, costate]: [Var<'t>; 4]) -> Var<'t> {
-    let (equation, sign) = (&probe.equation, probe.curvature.bound_sign());
+    let (equation, sign) = (&probe.equation, probe.equation.sense.sign());
     let normal = z.sign() * z.abs().ge(z.abs().row_max());
     let comes_in = TRIED.map(|size| {
         let steep = normal * (size * probe.costate_size());
@@ -102,7 +102,7 @@ fn held_at_a_face<'t>(probe: &Probe, [z, s, value, costate]: [Var<'t>; 4]) -> Va
     });
     let [always, sometimes] =
         [Var::min, Var::max].map(|join| comes_in.into_iter().reduce(join).expect("some"));
-    let data = equation.dirichlet(z, s).expect("it has faces");
+    let data = equation.payoff().exit(z, s).expect("it has faces");
     always.max(sometimes * ((value - data) * sign).gt(0.0)).select(data, value)
 }
 

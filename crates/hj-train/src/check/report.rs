@@ -140,7 +140,7 @@ impl Check {
         let is_tube = solution
             .problem()
             .system()
-            .map_or(probe.equation.has_obstacles(), |system| system.goal() != Goal::Cost);
+            .map_or(probe.equation.payoff().is_held(), |system| system.goal() != Goal::Cost);
         let is_wrong = |truth: f64, error: f64, half: f64| {
             f64::from(truth.abs() >= half && (truth > 0.0) != (truth + error > 0.0))
         };

@@ -91,7 +91,7 @@ impl Reader {
         let (Fitted { network, slabs }, [start, input, value, slopes]) =
             (&*self.fitted, self.ports);
         let Equation { problem, scaling, .. } = &network.equation;
-        let (dim, length) = (problem.dim(), network.slab_length());
+        let (dim, length) = (problem.dim(), network.horizon.slab_length);
         let (program, loaded) = &mut self.programs[usize::from(derivatives)];
         let slab_of = |t: &f64| ((t / scaling.duration / length).ceil() - 1.0) as usize;
         self.order.clear();

@@ -6,7 +6,7 @@ mod start;
 pub(crate) use fitted::{Fitted, Reader};
 
 use crate::Settings;
-use crate::path::{Clamp, Equation, coast, features};
+use crate::path::{Clamp, Equation, Horizon, coast, features};
 use hj_ad::{Tape, Var, concat, grad};
 use hj_nn::{Mlp, Softplus, affine};
 use ndarray::Array2;
@@ -34,6 +34,7 @@ pub(crate) struct Network {
     mlp: Mlp,
     pub equation: Equation,
     pub settings: Settings,
+    pub horizon: Horizon,
     /// The axes that enter as they are, and those that enter as sines and cosines.
     open: Vec<usize>,
     wrapped: Vec<usize>,
@@ -58,7 +59,15 @@ impl Network {
         widths.resize(settings.depth + 1, settings.width);
         widths.push(1 + initial + squares);
         let mlp = Mlp::new(&widths, Softplus(settings.beta));
-        Self { mlp, equation: equation.clone(), settings: settings.clone(), open, wrapped, squares }
+        Self {
+            mlp,
+            equation: equation.clone(),
+            settings: settings.clone(),
+            horizon: settings.horizon(equation),
+            open,
+            wrapped,
+            squares,
+        }
     }
 
     /// The shapes of the perceptron's layers, and then of the layer whose outputs are squared.
@@ -69,17 +78,6 @@ impl Network {
 
     pub fn declare<'t>(&self, tape: &'t Tape) -> Vec<Var<'t>> {
         self.shapes().into_iter().map(|(rows, cols)| tape.input(rows, cols)).collect()
-    }
-
-    /// The length of a slab, in scaled time.
-    pub fn slab_length(&self) -> f64 {
-        (self.settings.dt / self.equation.scaling.duration).min(self.equation.end_time())
-    }
-
-    /// The scaled times at which slab `index` starts and ends.
-    pub fn slab_span(&self, index: usize) -> (f64, f64) {
-        let start = index as f64 * self.slab_length();
-        (start, (start + self.slab_length()).min(self.equation.end_time()))
     }
 
     /// Whether `weights` have its shapes.
@@ -115,7 +113,7 @@ impl Network {
         let initial = self.settings.initial_feature.then_some(at_foot);
         z.tape().scope("the network", || {
             let open = columns(z, &self.open);
-            let centred = elapsed * (2.0 / self.slab_length()) - 1.0;
+            let centred = elapsed * (2.0 / self.horizon.slab_length) - 1.0;
             let time = if self.settings.rescale { centred } else { elapsed };
             let waves =
                 |z| self.angles(z).into_iter().flat_map(|angles| [angles.sin(), angles.cos()]);
@@ -126,7 +124,7 @@ impl Network {
                 inputs.extend(squashed.into_iter().chain(waves(foot)));
             }
             inputs.extend(features::record(&self.equation, z, elapsed));
-            let anchor = self.settings.anchor * self.slab_length();
+            let anchor = self.settings.anchor * self.horizon.slab_length;
             let ramp = (anchor > 0.0).then(|| elapsed / (elapsed + anchor));
             inputs.extend(initial.into_iter().chain(ramp).chain([time]));
             let (perceptron, square_layer) = weights.split_at(self.settings.depth + 1);
@@ -146,7 +144,7 @@ impl Network {
 
     /// Each harmonic's angle on each wrapped axis, all of the first harmonic first.
     fn angles<'t>(&self, z: Var<'t>) -> Option<Var<'t>> {
-        let periods = self.equation.periods();
+        let periods = self.equation.domain().periods();
         let rates: Vec<f64> = self.wrapped.iter().map(|&axis| TAU / periods[axis]).collect();
         let first = columns(z, &self.wrapped)? * z.tape().row(&rates);
         Some(concat(&(1..=self.settings.harmonics).map(|k| first * k as f64).collect::<Vec<_>>()))

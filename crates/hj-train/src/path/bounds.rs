@@ -102,6 +102,8 @@ pub(crate) struct Known<'t> {
     /// The same without the obstacle that opposes the controls. To steer by its slope would be to
     /// flee it at full speed, where the best path slides along it.
     pub chosen: Clamp<'t>,
+    /// Whether paths can end on a sloped bound, so that their gradient is that bound's.
+    has_obstacles: bool,
 }
 
 impl Equation {
@@ -111,7 +113,7 @@ impl Equation {
         let sloped = |side: Side, stated: Option<Var<'t>>| {
             side.from_initial.map(|rate| s * rate + initial).into_iter().chain(stated).collect()
         };
-        let [floor, ceiling] = self.stated_obstacles(z, s, Rounding::Sharp);
+        let [floor, ceiling] = self.payoff().stated(z, s, Rounding::Sharp);
         Known {
             flat: Clamp { below: flat(lower), above: flat(upper) },
             sloped: Clamp { below: sloped(lower, floor), above: sloped(upper, ceiling) },
@@ -119,6 +121,7 @@ impl Equation {
                 below: sloped(lower, floor.filter(|_| maximises)),
                 above: sloped(upper, ceiling.filter(|_| !maximises)),
             },
+            has_obstacles: self.payoff().is_held(),
         }
     }
 }
@@ -126,6 +129,17 @@ impl Equation {
 impl<'t> Known<'t> {
     pub fn hold(&self, value: Var<'t>) -> Var<'t> {
         self.flat.hold(self.sloped.hold(value))
+    }
+
+    /// Whether nothing is known.
+    pub fn is_empty(&self) -> bool {
+        [&self.flat, &self.sloped].iter().all(|clamp| clamp.below.len() + clamp.above.len() == 0)
+    }
+
+    /// 1 where a path of this `value` is clear by `margin` of all that would hide its own gradient, else 0.
+    pub fn shows_gradient(&self, value: Var<'t>, margin: f64) -> Var<'t> {
+        let off_obstacles = self.has_obstacles.then(|| self.sloped.clear(value, margin));
+        off_obstacles.into_iter().fold(self.flat.clear(value, margin), |a, b| a * b)
     }
 }
 

@@ -50,9 +50,8 @@ impl<'t> Characteristic<'t> {
             return Self { state: next, inside: None };
         }
         let (from, to, tape) = (self.state.position, next.position, next.position.tape());
-        let faces = equation.domain().into_iter().zip(equation.problem.periodic());
-        let (lows, highs): (Vec<f64>, Vec<f64>) =
-            faces.map(|(ends, &periodic)| if periodic { NO_FACE } else { ends }).unzip();
+        let faces = equation.domain().each(|low, high| (low, high), |_, _| NO_FACE);
+        let (lows, highs): (Vec<f64>, Vec<f64>) = faces.into_iter().unzip();
         let held = to.clamp(tape.row(&lows), tape.row(&highs));
         let crossed = (to - held).abs().gt(0.0);
         let share = crossed.select((held - from) / (to - from), 1.0).max(0.0).row_min();
@@ -64,7 +63,7 @@ impl<'t> Characteristic<'t> {
 
     /// The value where it has arrived: `interior`, unless it stopped on a boundary.
     pub fn end_value(self, equation: &Equation, interior: Var<'t>) -> Var<'t> {
-        match self.inside.zip(equation.dirichlet(self.state.position, self.state.time)) {
+        match self.inside.zip(equation.payoff().exit(self.state.position, self.state.time)) {
             Some((inside, boundary)) => inside.select(interior, boundary),
             None => interior,
         }

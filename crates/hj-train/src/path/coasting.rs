@@ -3,8 +3,8 @@
 use super::{Characteristic, Equation, Rounding, Scheme, State};
 use crate::Error;
 use crate::tables::rms;
-use hj_ad::{Program, Tape, Var, concat};
-use ndarray::{Array2, s};
+use hj_ad::{Program, Tape, Var};
+use ndarray::Array2;
 
 /// The numbers of steps that are tried.
 const LADDER: [usize; 13] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96];
@@ -39,15 +39,16 @@ pub(crate) struct Coasting {
 impl Coasting {
     /// `None` if nothing moves, or some path or its end value is not finite.
     pub fn measure(equation: &Equation, points: &Array2<f64>) -> Result<Option<Self>, Error> {
-        let (tape, dim) = (Tape::new(), equation.dim());
-        let (point, length) = (tape.batch_input(dim + 1), tape.batch_input(1));
-        let foot = coast(equation, [point.cols(0..dim), point.col(dim), length], 1);
-        let (next, initial) = (concat(&[foot, point.col(dim) - length]), equation.initial(foot));
-        let before = equation.initial(point.cols(0..dim));
+        let (tape, layout) = (Tape::new(), equation.layout());
+        let (point, length) = (layout.declare(&tape), tape.batch_input(1));
+        let (z, s) = layout.split(point);
+        let foot = coast(equation, [z, s, length], 1);
+        let (next, initial) = (layout.join(foot, s - length), equation.initial(foot));
+        let before = equation.initial(z);
         let mut program = Program::<f64>::new(&[next, initial, before])?;
         let mut feet = |steps: usize| -> Result<(Array2<f64>, Self), Error> {
             program.set(point, points)?;
-            program.set(length, &(&points.slice(s![.., dim..]) / steps as f64))?;
+            program.set(length, &(&layout.time_table(points) / steps as f64))?;
             program.run()?;
             let (first, mut least) =
                 (program.output(before).to_owned(), program.output(before).to_owned());
@@ -60,12 +61,12 @@ impl Coasting {
             let is_finite = (feet.sum() + initial.sum()).is_finite();
             let size = if is_finite { rms(initial) } else { f64::NAN };
             let overshoot = rms(&(least - initial)) / rms(&(first - initial));
-            Ok((feet.slice(s![.., ..dim]).to_owned(), Self { steps, size, overshoot }))
+            Ok((layout.positions(&feet).to_owned(), Self { steps, size, overshoot }))
         };
         let mut found = None;
         for steps in LADDER {
             let ((coarse, own), (fine, _)) = (feet(steps)?, feet(2 * steps)?);
-            let moves = rms(&(&fine - &points.slice(s![.., ..dim]))) > 0.0;
+            let moves = rms(&(&fine - &layout.positions(points))) > 0.0;
             found = (moves && own.size.is_finite()).then_some(own);
             if own.size.is_finite() && rms(&(coarse - &fine)) < TOLERANCE * rms(&fine) {
                 break;

@@ -1,6 +1,6 @@
 //! A problem in scaled variables, with its kinks optionally rounded off.
 
-use super::{Bounds, KinkScales, Rounding, Scaling, on_branch};
+use super::{Bounds, Domain, KinkScales, Layout, Rounding, Scaling, Sense, on_branch};
 use hj_ad::{Tape, Var, concat, grads, may_jump};
 use hj_problems::Problem;
 
@@ -12,6 +12,8 @@ pub(crate) struct Equation {
     /// Empty until probed, which leaves every kink sharp.
     pub kinks: Kinks,
     pub bounds: Bounds,
+    /// Unknown until probed.
+    pub sense: Sense,
     /// Whether `g` may jump, and whether `g` or `H` may jump in `x`.
     pub initial_jumps: bool,
     pub has_jumps: bool,
@@ -42,7 +44,7 @@ pub(crate) struct Flow<'t> {
 
 impl Equation {
     pub fn new(problem: &Problem, scaling: Scaling) -> Self {
-        let (tape, (kinks, bounds)) = (Tape::new(), Default::default());
+        let tape = Tape::new();
         let [x, p, t] = [problem.dim(), problem.dim(), 1].map(|cols| tape.batch_input(cols));
         let initial_jumps = may_jump(problem.initial(x), x, None);
         let mut obstacles = [problem.at_least(x, t), problem.at_most(x, t)].into_iter().flatten();
@@ -56,52 +58,39 @@ impl Equation {
         let has_jumps = initial_jumps
             || obstacles.any(|obstacle| may_jump(obstacle, x, None))
             || (moves_by_jumps && may_jump(problem.hamiltonian(x, p, t), x, Some(p)));
-        Self { problem: problem.clone(), scaling, kinks, bounds, initial_jumps, has_jumps }
+        Self {
+            problem: problem.clone(),
+            scaling,
+            kinks: Kinks::default(),
+            bounds: Bounds::default(),
+            sense: Sense::default(),
+            initial_jumps,
+            has_jumps,
+        }
     }
 
     pub fn dim(&self) -> usize {
         self.problem.dim()
     }
 
-    /// The domain's ends along each axis.
-    pub fn domain(&self) -> Vec<(f64, f64)> {
+    pub fn layout(&self) -> Layout {
+        Layout { dim: self.dim() }
+    }
+
+    pub fn domain(&self) -> Domain {
         let scaled = |(axis, &(low, high))| {
             (self.scaling.scaled_position(axis, low), self.scaling.scaled_position(axis, high))
         };
-        self.problem.bounds().iter().enumerate().map(scaled).collect()
-    }
-
-    /// The length of `step` in half widths of the domain, along the open axis where it is longest.
-    pub fn half_widths<'t>(&self, step: Var<'t>) -> Var<'t> {
-        let axes = self.domain().into_iter().zip(self.problem.periodic());
-        let factors =
-            axes.map(|((low, high), &wraps)| if wraps { 0.0 } else { 2.0 / (high - low) });
-        (step * step.tape().row(&factors.collect::<Vec<_>>())).abs().row_max()
-    }
-
-    /// How far `z` is from the domain's centre, in the same measure.
-    pub fn distance<'t>(&self, z: Var<'t>) -> Var<'t> {
-        self.half_widths(self.off_centre(z))
-    }
-
-    fn off_centre<'t>(&self, z: Var<'t>) -> Var<'t> {
-        let centre: Vec<f64> = self.domain().iter().map(|(low, high)| 0.5 * (low + high)).collect();
-        z - z.tape().row(&centre)
-    }
-
-    /// `z`, with its open axes at `share` of their distance from the domain's centre.
-    pub fn drawn_in<'t>(&self, z: Var<'t>, share: Var<'t>) -> Var<'t> {
-        let open = Vec::from_iter(self.problem.periodic().iter().map(|&wraps| f64::from(!wraps)));
-        z + self.off_centre(z) * z.tape().row(&open) * (share - 1.0)
+        Domain {
+            ends: self.problem.bounds().iter().enumerate().map(scaled).collect(),
+            periodic: self.problem.periodic().to_vec(),
+            has_faces: self.problem.has_dirichlet(),
+        }
     }
 
     /// The number of switches between controls.
     pub fn switch_count(&self) -> usize {
         self.kinks.switches.iter().flatten().map(Vec::len).sum()
-    }
-
-    pub fn end_time(&self) -> f64 {
-        self.problem.t_end() / self.scaling.duration
     }
 
     pub fn hamiltonian<'t>(&self, z: Var<'t>, costate: Var<'t>, s: Var<'t>) -> Var<'t> {
@@ -116,38 +105,6 @@ impl Equation {
     /// `λ`.
     pub fn discount(&self) -> f64 {
         self.problem.discount() * self.scaling.duration
-    }
-
-    /// Whether what a path passes can decide its value.
-    pub fn has_obstacles(&self) -> bool {
-        self.bounds.stop.is_some() || self.problem.has_obstacles()
-    }
-
-    /// The problem's `at_least` and `at_most`.
-    pub fn stated_obstacles<'t>(
-        &self,
-        z: Var<'t>,
-        s: Var<'t>,
-        rounding: Rounding<'t>,
-    ) -> [Option<Var<'t>>; 2] {
-        let (z, kinks) = (z.alias(), &self.kinks.obstacles);
-        let (x, t) = (self.position(z), s * self.scaling.duration);
-        let both = z
-            .tape()
-            .scope("an obstacle", || [self.problem.at_least(x, t), self.problem.at_most(x, t)]);
-        [0, 1].map(|side| Some(rounding.apply(self.scaled_value(both[side]?), z, &kinks[side])))
-    }
-
-    /// The floor and the ceiling on `U`. Where a path may stop, `g` is one of them.
-    pub fn obstacles<'t>(
-        &self,
-        z: Var<'t>,
-        s: Var<'t>,
-        rounding: Rounding<'t>,
-    ) -> [Option<Var<'t>>; 2] {
-        let Some(stop) = self.bounds.stop else { return self.stated_obstacles(z, s, rounding) };
-        [!stop.minimises, stop.minimises]
-            .map(|is_here| is_here.then(|| self.rounded_initial(z, rounding)))
     }
 
     /// `H` of a path that does not stop.
@@ -188,30 +145,13 @@ impl Equation {
         rounding.apply(sharp, z, &self.kinks.initial)
     }
 
-    pub fn dirichlet<'t>(&self, z: Var<'t>, s: Var<'t>) -> Option<Var<'t>> {
-        let (x, t) = (self.position(z), s * self.scaling.duration);
-        let value = z.tape().scope("the Dirichlet data", || self.problem.dirichlet(x, t))?;
-        Some(self.scaled_value(value))
-    }
-
-    /// The length of each periodic axis, and 0 for the others.
-    pub fn periods(&self) -> Vec<f64> {
-        let axes = self.domain().into_iter().zip(self.problem.periodic());
-        axes.map(|((low, high), &wraps)| if wraps { high - low } else { 0.0 }).collect()
-    }
-
     /// The problem's own coordinates, with periodic axes wrapped into the domain.
-    pub fn position<'t>(&self, mut z: Var<'t>) -> Var<'t> {
+    pub fn position<'t>(&self, z: Var<'t>) -> Var<'t> {
         let tape = z.tape();
-        if self.problem.periodic().contains(&true) {
-            let (lows, lengths): (Vec<f64>, Vec<f64>) =
-                self.domain().into_iter().map(|(low, high)| (low, high - low)).unzip();
-            z -= ((z - tape.row(&lows)) / tape.row(&lengths)).floor() * tape.row(&self.periods());
-        }
-        z * tape.row(&self.scaling.half_width) + tape.row(&self.scaling.centre)
+        self.domain().wrap(z) * tape.row(&self.scaling.half_width) + tape.row(&self.scaling.centre)
     }
 
-    fn scaled_value<'t>(&self, u: Var<'t>) -> Var<'t> {
+    pub fn scaled_value<'t>(&self, u: Var<'t>) -> Var<'t> {
         (u - self.scaling.offset) * (1.0 / self.scaling.spread)
     }
 }

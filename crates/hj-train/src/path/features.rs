@@ -20,7 +20,7 @@ const MOST_PEAKED: f64 = 8.0;
 fn offsets<'t>(equation: &Equation, z: Var<'t>, s: Var<'t>) -> Vec<Var<'t>> {
     let (z, mut found) = (z.alias(), Vec::new());
     let obstacles =
-        Vec::from_iter(equation.stated_obstacles(z, s, Rounding::Sharp).into_iter().flatten());
+        Vec::from_iter(equation.payoff().stated(z, s, Rounding::Sharp).into_iter().flatten());
     for function in if obstacles.is_empty() { vec![equation.initial(z)] } else { obstacles } {
         each_kink(function, z, |kink| {
             found.extend(

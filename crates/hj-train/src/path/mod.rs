@@ -7,10 +7,12 @@ mod coasting;
 mod equation;
 pub(crate) mod features;
 mod kinks;
+mod payoff;
 mod scaling;
 mod scheme;
+mod shapes;
 mod walk;
 
 pub use scheme::Scheme;
 pub(crate) use {bounds::*, characteristic::*, coasting::*, equation::*, kinks::*};
-pub(crate) use {scaling::Scaling, scheme::State, walk::*};
+pub(crate) use {payoff::Sense, scaling::Scaling, scheme::State, shapes::*, walk::*};

@@ -36,7 +36,7 @@ impl<'t> Window<Var<'t>> {
         rounding: Rounding<'t>,
     ) -> Self {
         let obstacles = |at: State<'t>, rounding| {
-            let both = equation.obstacles(at.position, at.time, rounding);
+            let both = equation.payoff().obstacles(at.position, at.time, rounding);
             both.map(|obstacle| Some(at.action + at.weight * obstacle?))
         };
         let between = |share: Var<'t>| from.zip(to, |from, to| share.mul_or_zero(to - from) + from);
@@ -76,7 +76,7 @@ impl<'t> Window<Var<'t>> {
         else {
             return window;
         };
-        let is_sound = equation.half_widths(to.position - from.position).lt(LONGEST_STEP);
+        let is_sound = equation.domain().half_widths(to.position - from.position).lt(LONGEST_STEP);
         window.map(|end| is_sound.select(end, at_start.hold(stopping)))
     }
 
@@ -129,7 +129,7 @@ impl<'t> Walk<'t> {
     pub fn value(&self, equation: &Equation, at_end: Var<'t>, rounding: Rounding<'t>) -> Var<'t> {
         let cost = self.cost(equation, at_end);
         let held = || self.window(equation, Window::open(cost.tape()), rounding).hold(cost);
-        if equation.has_obstacles() { held() } else { cost }
+        if equation.payoff().is_held() { held() } else { cost }
     }
 }
 

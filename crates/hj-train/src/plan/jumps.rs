@@ -48,9 +48,9 @@ type Function = for<'t> fn(&Equation, [Var<'t>; 3]) -> Option<Var<'t>>;
 const FUNCTIONS: [Function; 5] = [
     |equation, [z, _, _]| Some(equation.initial(z)),
     |equation, [z, p, s]| Some(equation.hamiltonian(z, p, s)),
-    |equation, [z, _, s]| equation.stated_obstacles(z, s, Rounding::Sharp)[0],
-    |equation, [z, _, s]| equation.stated_obstacles(z, s, Rounding::Sharp)[1],
-    |equation, [z, _, s]| equation.dirichlet(z, s),
+    |equation, [z, _, s]| equation.payoff().stated(z, s, Rounding::Sharp)[0],
+    |equation, [z, _, s]| equation.payoff().stated(z, s, Rounding::Sharp)[1],
+    |equation, [z, _, s]| equation.payoff().exit(z, s),
 ];
 
 impl Jumps {

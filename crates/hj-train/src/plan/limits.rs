@@ -1,9 +1,10 @@
 //! Settings that are refused: too large together, or unsound for the problem.
 
 use super::settings::slab_count;
-use super::{Options, Recipe};
+use super::{Options, Recipe, Throttle};
 use crate::Error;
 use crate::error::refuse;
+use crate::path::Sense;
 use hj_problems::Problem;
 
 const MAX_SLABS: usize = 1000;
@@ -50,8 +51,14 @@ impl Recipe {
         let path = settings.substeps * (settings.polish + 1) + settings.coasting;
         enforce_sizes([problem.dim(), slabs, weights, settings.batch, path])?;
         let is_open = !problem.has_dirichlet() && problem.periodic().contains(&false);
-        if settings.polish > 0 && self.probe.curvature.bound_sign() == 0.0 {
+        if settings.polish > 0 && self.equation.sense == Sense::Neither {
             refuse!("`polish` needs an H that is convex or concave in p");
+        } else if self.equation.sense == Sense::Neither
+            && (settings.throttle != Throttle::Off || settings.worse_weight != 1.0 || settings.tame)
+        {
+            refuse!(
+                "`throttle`, `worse_weight` and `tame` need an H that is convex or concave in p"
+            );
         } else if slabs > 1 && (settings.anchor > 0.0 || settings.coasting > 0) {
             refuse!("`anchor` and `coasting` need one slab, since they reach back to time 0");
         } else if settings.features && (slabs > 1 || !settings.rescale) {

@@ -6,26 +6,43 @@ mod probe;
 mod reasons;
 mod rules;
 mod settings;
+mod strategies;
 
 pub(crate) use jumps::{Jumps, data_is_finer};
 pub(crate) use probe::{Curvature, FEW_DIMENSIONS, Probe};
-pub use settings::{OptimizerKind, Options, Preset, Settings};
+pub use settings::{Faces, OptimizerKind, Options, Preset, Settings, Throttle};
 
 use crate::Error;
 use crate::path::{Bounds, Equation, Scaling, features};
 use hj_problems::{Problem, control::System};
+use std::ops::Range;
 
-/// All that a run is recorded from.
+/// All that a run is recorded from. The probe is not in it: what the rules decide is in the settings.
 #[derive(Clone)]
 pub(crate) struct Recipe {
     pub equation: Equation,
-    pub probe: Probe,
+    pub scales: Scales,
     pub settings: Settings,
 }
 
+/// The sizes that were measured of a problem. They give units, and choose nothing.
+#[derive(Clone)]
+pub(crate) struct Scales {
+    /// The spread of `u`, whether or not training divides by it.
+    pub spread: f64,
+    /// The typical length of the costate.
+    pub costate: f64,
+    /// How far characteristics come from beyond the low and the high end of each axis.
+    pub inflow: Vec<[f64; 2]>,
+    /// The components of `p` at whose 0 `H` is infinite, so that they keep their sign.
+    pub poles: Vec<bool>,
+    /// The axes of each vector of states.
+    pub vectors: Vec<Range<usize>>,
+}
+
 impl Recipe {
-    /// Follows `options`, and the rules wherever they are silent.
-    pub fn choose(problem: &Problem, options: &Options) -> Result<Self, Error> {
+    /// Follows `options`, and the rules wherever they are silent. With it come a few lines on why.
+    pub fn choose(problem: &Problem, options: &Options) -> Result<(Self, Vec<String>), Error> {
         options.validate().map_err(Error::Input)?;
         limits::enforce_given(problem, options)?;
         let probe = Probe::new(problem)?;
@@ -46,7 +63,17 @@ impl Recipe {
         if settings.features {
             equation.scaling.features = features::measure(&equation, &probe.points)?;
         }
-        Ok(Self { equation, probe, settings })
+        let settings = options.apply_to(strategies::choose(&probe, &equation, settings));
+        let scales = Scales {
+            spread: probe.equation.scaling.spread,
+            costate: probe.costate_size(),
+            inflow: probe.inflow.clone(),
+            poles: probe.poles.clone(),
+            vectors: problem.system().map_or(Vec::new(), vectors),
+        };
+        let recipe = Self { equation, scales, settings };
+        let reasons = reasons::all(&recipe, &probe);
+        Ok((recipe, reasons))
     }
 
     /// Whether targets come from rollouts, which the network steers hop by hop.
@@ -68,5 +95,23 @@ impl Recipe {
             false => problem.has_dirichlet(),
         };
         (0..problem.dim()).filter(penalised).collect()
+    }
+}
+
+fn vectors(system: &System) -> Vec<Range<usize>> {
+    let names = system.state_names();
+    let vectors = names.chunk_by(|a, b| a.split('[').next() == b.split('[').next());
+    let axes =
+        |next: &mut usize, vector: &[_]| Some(std::mem::replace(next, *next + vector.len())..*next);
+    vectors.scan(0, axes).collect()
+}
+
+impl Settings {
+    /// The settings of a run that was saved in format `version`, with the strategies that it did not name.
+    pub(crate) fn completed(&self, problem: &Problem, version: u32) -> Result<Self, Error> {
+        match version < settings::NAMES_STRATEGIES {
+            true => Ok(Recipe::choose(problem, &self.as_saved(version))?.0.settings),
+            false => Ok(self.clone()),
+        }
     }
 }

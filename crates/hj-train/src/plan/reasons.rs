@@ -1,80 +1,74 @@
 //! Says what was found and chosen.
 
-use super::{Curvature, Preset, Recipe, Settings};
+use super::{Curvature, Preset, Probe, Recipe, Settings};
 use crate::Scheme;
 
-impl Recipe {
-    pub fn reasons(&self) -> Vec<String> {
-        let Settings { steps, batch, first_round, preset, until, .. } = self.settings;
-        let effort = match first_round < steps {
-            _ if until > 0.0 => format!(
-                "up to {steps} steps of {batch} points, until the error is under {until:e} of the variance"
-            ),
-            true => format!("up to {steps} steps a slab of {batch} points, until u stops changing"),
-            false => format!("{steps} steps a slab of {batch} points"),
-        };
-        let unaided = if preset == Preset::Paper { ": the paper's recipe" } else { "" };
-        vec![self.findings(), self.paths(), self.network(), effort + unaided]
-    }
+pub(super) fn all(recipe: &Recipe, probe: &Probe) -> Vec<String> {
+    let Settings { steps, batch, first_round, preset, until, .. } = recipe.settings;
+    let effort = match first_round < steps {
+        _ if until > 0.0 => format!(
+            "up to {steps} steps of {batch} points, until the error is under {until:e} of the variance"
+        ),
+        true => format!("up to {steps} steps a slab of {batch} points, until u stops changing"),
+        false => format!("{steps} steps a slab of {batch} points"),
+    };
+    let unaided = if preset == Preset::Paper { ": the paper's recipe" } else { "" };
+    vec![findings(probe), paths(recipe, probe), network(recipe), effort + unaided]
+}
 
-    fn findings(&self) -> String {
-        let probe = &self.probe;
-        let curvature = match probe.curvature {
-            Curvature::Mixed => "neither convex nor concave".into(),
-            other => format!("{other:?}").to_lowercase(),
-        };
-        let [h, g] = [probe.kinked_hamiltonian, probe.kinked_initial]
-            .map(|kinked| if kinked { "has kinks" } else { "is smooth" });
-        let arguments = match (probe.depends_on_x, probe.depends_on_t) {
-            (true, true) => "x and t",
-            (true, false) => "x",
-            (false, true) => "t",
-            (false, false) => "neither x nor t",
-        };
-        let stop = probe.equation.bounds.stop.map_or("", |_| " but for the choice to stop");
-        format!("H is {curvature} in p{stop}, {h}, and depends on {arguments}; g {g}")
-    }
+fn findings(probe: &Probe) -> String {
+    let curvature = match probe.curvature {
+        Curvature::Mixed => "neither convex nor concave".into(),
+        other => format!("{other:?}").to_lowercase(),
+    };
+    let [h, g] = [probe.kinked_hamiltonian, probe.kinked_initial]
+        .map(|kinked| if kinked { "has kinks" } else { "is smooth" });
+    let arguments = match (probe.depends_on_x, probe.depends_on_t) {
+        (true, true) => "x and t",
+        (true, false) => "x",
+        (false, true) => "t",
+        (false, false) => "neither x nor t",
+    };
+    let stop = probe.equation.bounds.stop.map_or("", |_| " but for the choice to stop");
+    format!("H is {curvature} in p{stop}, {h}, and depends on {arguments}; g {g}")
+}
 
-    fn paths(&self) -> String {
-        let (Settings { dt, scheme, substeps, lookback, .. }, probe) =
-            (&self.settings, &self.probe);
-        let slabs = match self.settings.slabs(self.equation.problem.t_end()) {
-            1 => "one slab".to_owned(),
-            slabs => format!("{slabs} slabs of length {dt}"),
-        };
-        let (turns, name) = (probe.stiffness, format!("{scheme:?}").to_lowercase());
-        let paths = match scheme {
-            Scheme::Euler if probe.is_straight() => "straight characteristics".to_owned(),
-            _ => format!(
-                "characteristics turn about {turns:.1} times and take {substeps} {name} steps"
-            ),
-        };
-        let why = match probe.curvature {
-            _ if !self.has_rollouts() => {
-                return format!("{slabs}; {paths} back to the slab's start");
-            }
-            _ if probe.switches() => "the control or the speed switches",
-            Curvature::Mixed => "they can be born on shocks",
-            _ => "errors grow along them",
-        };
-        let hops = lookback.recip();
-        format!(
-            "{slabs}; {paths} in each of up to {hops:.0} hops that the network steers, since {why}"
-        )
-    }
+fn paths(recipe: &Recipe, probe: &Probe) -> String {
+    let Settings { dt, scheme, substeps, lookback, .. } = &recipe.settings;
+    let slabs = match recipe.settings.slabs(recipe.equation.problem.t_end()) {
+        1 => "one slab".to_owned(),
+        slabs => format!("{slabs} slabs of length {dt}"),
+    };
+    let (turns, name) = (probe.stiffness, format!("{scheme:?}").to_lowercase());
+    let paths = match scheme {
+        Scheme::Euler if probe.is_straight() => "straight characteristics".to_owned(),
+        _ => {
+            format!("characteristics turn about {turns:.1} times and take {substeps} {name} steps")
+        }
+    };
+    let why = match probe.curvature {
+        _ if !recipe.has_rollouts() => {
+            return format!("{slabs}; {paths} back to the slab's start");
+        }
+        _ if probe.switches() => "the control or the speed switches",
+        Curvature::Mixed => "they can be born on shocks",
+        _ => "errors grow along them",
+    };
+    let hops = lookback.recip();
+    format!("{slabs}; {paths} in each of up to {hops:.0} hops that the network steers, since {why}")
+}
 
-    fn network(&self) -> String {
-        let Settings { depth, width, first_width, squares, .. } = self.settings;
-        let (settings, spread) = (&self.settings, self.equation.scaling.spread);
-        let parts = [
-            (true, format!("{depth} hidden layers of {width}")),
-            (first_width != width, format!(" (the first of {first_width})")),
-            (settings.initial_feature, ", given g as a feature".into()),
-            (settings.coasting > 0, ", in a frame that moves with the drift".into()),
-            (settings.features, ", given the problem's own vectors".into()),
-            (squares > 0, format!(", with {squares} learned squares")),
-            (settings.rescale, format!("; u is scaled by {spread:.3e}")),
-        ];
-        parts.into_iter().filter_map(|(applies, part)| applies.then_some(part)).collect()
-    }
+fn network(recipe: &Recipe) -> String {
+    let Settings { depth, width, first_width, squares, .. } = recipe.settings;
+    let (settings, spread) = (&recipe.settings, recipe.equation.scaling.spread);
+    let parts = [
+        (true, format!("{depth} hidden layers of {width}")),
+        (first_width != width, format!(" (the first of {first_width})")),
+        (settings.initial_feature, ", given g as a feature".into()),
+        (settings.coasting > 0, ", in a frame that moves with the drift".into()),
+        (settings.features, ", given the problem's own vectors".into()),
+        (squares > 0, format!(", with {squares} learned squares")),
+        (settings.rescale, format!("; u is scaled by {spread:.3e}")),
+    ];
+    parts.into_iter().filter_map(|(applies, part)| applies.then_some(part)).collect()
 }

@@ -96,7 +96,7 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
     let is_intricate = probe.is_intricate();
     let substeps = if straight || papers_slabs { 1.0 } else { turns * scheme.steps_a_turn() };
     let substeps = if is_intricate { substeps / INTRICATE_COARSENING } else { substeps };
-    let one_line = straight && probe.curvature.bound_sign() != 0.0 && one_slab && lookback == 1.0;
+    let one_line = straight && probe.equation.sense.sign() != 0.0 && one_slab && lookback == 1.0;
 
     // With no control or a bounded one, the best paths stay near the coasting one.
     let coasts = one_slab && options.coasting != Some(0) && (is_linear || probe.kinked_hamiltonian);
@@ -107,7 +107,7 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
         .filter(|found| !equation.problem.has_obstacles() || found.overshoot < MOST_OVERSHOOT);
     // A network that is given a jump or a kink of `g` keeps it whole. That suits one that only the
     // drift moves, and a kink that the control's switches keep sharp.
-    let only_drifts = coasting.is_some() && is_linear && !equation.has_obstacles();
+    let only_drifts = coasting.is_some() && is_linear && !equation.payoff().is_held();
     let keeps_kinks =
         probe.switches() || (probe.keeps_shape && probe.curvature != Curvature::Mixed);
     let suits = !equation.initial_jumps && (keeps_kinks || !probe.kinked_initial);
@@ -185,7 +185,7 @@ fn hops(probe: &Probe) -> f64 {
     let sliding = (budget / equation.dim() as f64).clamp(fewest, most).max(travel);
     let hops = match probe.curvature {
         // The costate does not steer.
-        Curvature::Linear if !equation.has_obstacles() => 1.0,
+        Curvature::Linear if !equation.payoff().is_held() => 1.0,
         // There the number of paths counts for more than their fineness.
         _ if probe.is_intricate() => sliding.max(probe.stiffness).min(most),
         _ if probe.switches() => sliding.max(probe.stiffness),

@@ -1,6 +1,7 @@
 //! The settings of a run, and the options that override the rules' choice of them.
 
 use crate::error::refuse;
+use crate::path::{Equation, Horizon};
 use crate::{Error, Scheme};
 use hj_problems::Problem;
 use serde::{Deserialize, Serialize};
@@ -32,6 +33,34 @@ pub enum OptimizerKind {
     Soap,
 }
 
+/// How a hop is left only as much of its control as pays.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Throttle {
+    /// It keeps all of it.
+    #[default]
+    Off,
+    /// A bounded control is weakened by widening its switch.
+    Widen,
+    /// A smooth control is weakened by shortening the costate.
+    Shorten,
+}
+
+/// Where the network is held to Dirichlet data.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Faces {
+    /// Everywhere, as in the paper.
+    #[default]
+    All,
+    /// Where characteristics enter.
+    Inflow,
+    /// Wherever they do not leave, and where the control would gain by taking the data.
+    Binding,
+}
+
 /// The value of a setting that adds nothing to the paper's method.
 trait Off {
     const OFF: Self;
@@ -43,6 +72,7 @@ macro_rules! off {
 
 off!(u64 = 0, usize = 0, f64 = 0.0, bool = false);
 off!(Preset = Self::Paper, OptimizerKind = Self::Adam, Scheme = Self::Euler);
+off!(Throttle = Self::Off, Faces = Self::All);
 
 macro_rules! settings {
     ($($(#[doc = $doc:literal])+ $(#[serde($serde:meta)])? $name:ident: $kind:ty $(= $range:expr)?,)*) => {
@@ -74,6 +104,10 @@ macro_rules! settings {
                 Self { $($name: self.$name.or(others.$name),)* }
             }
 
+            fn filtered(self, keeps: impl Fn(&str) -> bool) -> Self {
+                Self { $($name: self.$name.filter(|_| keeps(stringify!($name))),)* }
+            }
+
             pub(crate) fn apply_to(&self, settings: Settings) -> Settings {
                 Settings { $($name: self.$name.unwrap_or(settings.$name),)* }
             }
@@ -91,7 +125,8 @@ macro_rules! settings {
         impl Settings {
             /// One Euler step along each path, Adam, and every other setting at 0 or off.
             pub(crate) fn unaided() -> Self {
-                Self { substeps: 1, lookback: 1.0, ..Self { $($name: Off::OFF,)* } }
+                let off = Self { $($name: Off::OFF,)* };
+                Self { substeps: 1, lookback: 1.0, trust: 1.0, hop_growth: 1.0, nodes: 1.0, ..off }
             }
         }
 
@@ -146,6 +181,55 @@ settings! {
     polish: usize = 0..=256,
     /// The share of a batch that is drawn from along the rollouts, and not from their heads.
     follow: f64 = 0.0..=0.9,
+    // Strategies
+    /// How a hop is left only as much of its control as pays.
+    #[serde(default)]
+    throttle: Throttle,
+    /// The network steers rollouts, and is trained along them, within this many half widths of the centre.
+    #[serde(default = "at_least_one")]
+    trust: f64 = 1.0..=1e6,
+    /// Whether paths are steered from the edge of `trust` beyond it, and wild ones are kept from earlier nodes.
+    #[serde(default)]
+    tame: bool,
+    /// Whether costates are kept inside the part of `p` where `H` is defined.
+    #[serde(default)]
+    edge_guard: bool,
+    /// The time, in slabs, over which a path's own cost gives way to the network's values along it.
+    #[serde(default)]
+    value_memory: f64 = 0.0..=1e6,
+    /// The same for its gradient, which is noisier, and grows where the dynamics are unstable.
+    #[serde(default)]
+    gradient_memory: f64 = 0.0..=1e6,
+    /// The furthest that a value target lies from the real cost of its path, in spreads of `u`.
+    #[serde(default)]
+    tether: f64 = 0.0..=1e6,
+    /// The factor on a rollout's hops from round to round, up to the fifth.
+    #[serde(default = "at_least_one")]
+    hop_growth: f64 = 1.0..=2.0,
+    /// The nodes of rollouts that are followed for each point that is trained on.
+    #[serde(default = "at_least_one")]
+    nodes: f64 = 0.01..=100.0,
+    /// The share of the time that training starts with. Late times lean on early ones.
+    #[serde(default)]
+    opening: f64 = 0.0..=1.0,
+    /// Heads are drawn with a density of the time to this power, since a controller starts at the last time.
+    #[serde(default)]
+    lateness: f64 = 0.0..=100.0,
+    /// The share of the points at which the entries of a long vector of states are drawn close together.
+    #[serde(default)]
+    alike: f64 = 0.0..=1.0,
+    /// Whether earlier slabs are trained as far outside the domain as later ones' feet can lie.
+    #[serde(default)]
+    padding: bool,
+    /// The weight of a target that is worse than the network's value.
+    #[serde(default)]
+    worse_weight: f64 = 0.0..=1.0,
+    /// How far the network may pass a bound at no cost, in spreads of `u`, so as not to round a front's edge.
+    #[serde(default)]
+    overhang: f64 = 0.0..=1e6,
+    /// Where the network is held to Dirichlet data.
+    #[serde(default)]
+    faces: Faces,
     // The network
     /// The number of hidden layers.
     depth: usize = 1..=32,
@@ -199,34 +283,7 @@ impl Options {
 
     /// Those of these options that say which function a network's weights stand for.
     pub(crate) fn network_only(self) -> Self {
-        let Self {
-            depth,
-            width,
-            first_width,
-            beta,
-            rescale,
-            harmonics,
-            initial_feature,
-            squares,
-            anchor,
-            coasting,
-            features,
-            ..
-        } = self;
-        Self {
-            depth,
-            width,
-            first_width,
-            beta,
-            rescale,
-            harmonics,
-            initial_feature,
-            squares,
-            anchor,
-            coasting,
-            features,
-            ..Self::new()
-        }
+        self.filtered(|key| is_among(NETWORK, key))
     }
 
     /// The `[train]` section of a problem file.
@@ -279,8 +336,36 @@ const MISSPELLING: f64 = 0.8;
 const RULED_ANEW: &str = "substeps lookback initial_feature bound_weight costate_weight polish \
                           smoothing follow bounded anchor coasting features steps \
                           first_round settle rate beta width first_width";
+/// The first format version that names the strategies, and those. An older run's follow from its other settings.
+pub(super) const NAMES_STRATEGIES: u32 = 3;
+const STRATEGIES: &str = "throttle trust tame edge_guard value_memory gradient_memory tether hop_growth \
+                          nodes opening lateness alike padding worse_weight overhang faces";
+const NETWORK: &str = "depth width first_width beta rescale harmonics initial_feature squares anchor \
+                       coasting features";
+
+fn is_among(keys: &str, key: &str) -> bool {
+    keys.split(' ').any(|each| each == key)
+}
+
+/// Stands in an older run for a strategy that may not be 0, until the rules fill it in.
+fn at_least_one() -> f64 {
+    1.0
+}
 
 impl Settings {
+    /// Those that a run of format `version` names.
+    pub(crate) fn as_saved(&self, version: u32) -> Options {
+        Options::from(self)
+            .filtered(|key| version >= NAMES_STRATEGIES || !is_among(STRATEGIES, key))
+    }
+
+    /// The scaled time of `equation`, in slabs of `dt`.
+    pub(crate) fn horizon(&self, equation: &Equation) -> Horizon {
+        let (t_end, unit) = (equation.problem.t_end(), equation.scaling.duration);
+        let end = t_end / unit;
+        Horizon { end, slab_length: (self.dt / unit).min(end), slabs: self.slabs(t_end) }
+    }
+
     /// Checks that a run that was saved with these, in format `version`, is the one that `asked` describes.
     /// `given` is the part of `asked` that the user fixed.
     pub(crate) fn expect_same(
@@ -292,7 +377,9 @@ impl Settings {
         let given = serde_json::json!(given);
         let [saved, asked] = [self, asked].map(|settings| serde_json::json!(settings));
         let compared = Options::KEYS.iter().filter(|&&key| {
-            version > 1 || given.get(key).is_some() || RULED_ANEW.split(' ').all(|new| new != key)
+            let is_ruled_anew = (version == 1 && is_among(RULED_ANEW, key))
+                || (version < NAMES_STRATEGIES && is_among(STRATEGIES, key));
+            given.get(key).is_some() || !is_ruled_anew
         });
         let changes: Vec<String> = compared
             .filter(|key| saved[key] != asked[key])

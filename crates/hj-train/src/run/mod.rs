@@ -119,6 +119,7 @@ fn networks(folder: &Path, manifest: &Manifest, problem: &Problem) -> Result<Fit
     let Manifest { settings: Some(settings), scaling: Some(scaling), bounds, .. } = manifest else {
         return Err(damaged(&MANIFEST.path(folder), "it has no settings or no scaling"));
     };
+    let settings = &settings.completed(problem, manifest.format_version)?;
     Fitted::new(problem, settings, (scaling.clone(), *bounds), slabs)
         .map_err(|error| damaged(&MANIFEST.path(folder), error))
 }

@@ -68,10 +68,7 @@ impl Driver {
         let window = walk.window(equation, Window { floor, ceiling }, Rounding::Sharp);
         let (State { position, time, action, weight, .. }, Window { floor, ceiling }) =
             (walk.end.state, window);
-        // A tube ends on its obstacles as they are now, and a cost on its final cost.
-        let obstacles =
-            equation.stated_obstacles(position, time, Rounding::Sharp).into_iter().flatten();
-        let at_end = obstacles.reduce(Var::max).unwrap_or_else(|| equation.initial(position));
+        let at_end = equation.payoff().end(position, time, Rounding::Sharp);
         let worth = window.hold(walk.cost(equation, at_end));
         let next = Drive { position, inputs, time, action, weight, floor, ceiling, worth };
         Ok(Self {

@@ -116,7 +116,8 @@ impl Solution {
         if let Field::Grid(_) = self.field {
             return Some(f64::INFINITY);
         }
-        (settings.lookback < 1.0 && settings.follow > 0.0).then(|| probe.trusted_distance(settings))
+        (settings.lookback < 1.0 && settings.follow > 0.0)
+            .then(|| probe.equation.domain().within(settings.trust))
     }
 
     /// `u` at each point.

@@ -22,7 +22,7 @@ impl Obstacles {
         let (points, equation) =
             (tape.batch_input(dim + 1), Equation::new(problem, Scaling::identity(dim)));
         let [floor, ceiling] =
-            equation.stated_obstacles(points.cols(0..dim), points.col(dim), Rounding::Sharp);
+            equation.payoff().stated(points.cols(0..dim), points.col(dim), Rounding::Sharp);
         let ends = concat(&[
             floor.unwrap_or(tape.scalar(f64::MIN)),
             ceiling.unwrap_or(tape.scalar(f64::MAX)),

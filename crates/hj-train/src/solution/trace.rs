@@ -78,7 +78,7 @@ impl Solution {
 
 /// Which path does best, or in a game comes nearest to the solution's value; and the step at which it stops.
 fn best_path(probe: &Probe, history: &[Paths<Array2<f64>>]) -> (usize, usize) {
-    let (last, sign) = (history.len() - 1, probe.curvature.bound_sign());
+    let (last, sign) = (history.len() - 1, probe.equation.sense.sign());
     let worth = |step: usize, path: usize| history[step].worth[[path, 0]];
     let regret = |path: usize| {
         let gap = worth(last, path) - history[0].value[[0, 0]];

@@ -83,7 +83,8 @@ impl Tracer {
             walk.end.inside.unwrap_or(inside),
             (value * now.weight - (action - now.action)) / weight,
         );
-        let worth = window.hold(walk.cost(equation, equation.initial(position)));
+        let at_end = equation.payoff().end(position, time, Rounding::Sharp);
+        let worth = window.hold(walk.cost(equation, at_end));
         let next =
             Paths { position, costate, time, action, weight, inside, floor, ceiling, value, worth };
         Ok(Self {

@@ -119,7 +119,7 @@ impl<'a> TrainerBuilder<'a> {
         if let Some((start, _)) = start {
             options = warm::options(start, options);
         }
-        let mut recipe = Recipe::choose(&blind, &options)?;
+        let (mut recipe, mut reasons) = Recipe::choose(&blind, &options)?;
         let mut memory = Memory { version: FORMAT_VERSION, ..Memory::default() };
         if checkpoint.is_some_and(|bytes| bytes.starts_with(crate::grid::SIGNATURE)) {
             refuse!("cannot resume with another method: it was a grid, now a network");
@@ -128,18 +128,18 @@ impl<'a> TrainerBuilder<'a> {
         if let Some((header, _, remembered)) = &saved {
             header.settings.expect_same(&recipe.settings, &options, remembered.version)?;
             if header.settings != recipe.settings {
-                recipe = Recipe::choose(&blind, &Options::from(&header.settings))?;
+                let saved = header.settings.as_saved(remembered.version).or(options.clone());
+                (recipe, reasons) = Recipe::choose(&blind, &saved)?;
             }
             memory = remembered.clone();
         }
         let network = Network::new(&recipe.equation, &recipe.settings);
         recipe.enforce_limits(network.shapes().iter().map(|(rows, cols)| rows * cols).sum())?;
-        let (slabs, done) = (recipe.settings.slabs(problem.t_end()), memory.finished.len());
+        let (slabs, done) = (network.horizon.slabs, memory.finished.len());
         let fits = memory.finished.iter().all(|weights| network.takes(weights));
         if done > slabs || !fits || memory.log.retries > MAX_RETRIES {
             refuse!("the checkpoint does not fit its settings");
         }
-        let mut reasons = recipe.reasons();
         if start.is_some_and(|(_, weights)| slabs > 1 || !network.takes(weights)) {
             refuse!(
                 "cannot start from that run: it needs one slab, and a network of the same shape, which these settings or formulas do not give"

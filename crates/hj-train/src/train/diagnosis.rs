@@ -23,7 +23,7 @@ pub fn not_finite(recipe: &Recipe, point: ArrayView1<f32>, cause: &NonFinite) ->
     let (place, time) = place(recipe, point);
     let advice = match cause.scope() {
         _ if recipe.settings.rate > USUAL_RATE => general_advice(recipe),
-        "H" if recipe.probe.is_partial => format!(
+        "H" if recipe.settings.edge_guard => format!(
             "The gradient of u leaves the part of p where H is defined there. Define H beyond it, as a \
              bound on the control does, or end before t = {time:.4}"
         ),
@@ -38,9 +38,9 @@ pub fn not_finite(recipe: &Recipe, point: ArrayView1<f32>, cause: &NonFinite) ->
 
 /// All was finite, but the network lost track of `targets` at `points`.
 pub fn growth(recipe: &Recipe, points: ArrayView2<f32>, targets: ArrayView2<f32>) -> String {
-    let dim = recipe.equation.dim();
+    let time = recipe.equation.layout().time_column();
     let wild = points.rows().into_iter().zip(targets).filter(|(_, target)| target.abs() > RUNAWAY);
-    match wild.min_by(|a, b| a.0[dim].total_cmp(&b.0[dim])) {
+    match wild.min_by(|a, b| a.0[time].total_cmp(&b.0[time])) {
         Some((point, &target)) if recipe.settings.rate <= USUAL_RATE => {
             let ((place, time), scaling) = (place(recipe, point), &recipe.equation.scaling);
             format!(
@@ -62,9 +62,9 @@ fn general_advice(recipe: &Recipe) -> String {
 
 /// The point in the problem's own units, and its time.
 fn place(recipe: &Recipe, point: ArrayView1<f32>) -> (String, f64) {
-    let (scaling, dim) = (&recipe.equation.scaling, recipe.equation.dim());
+    let (scaling, layout) = (&recipe.equation.scaling, recipe.equation.layout());
     let x: Vec<String> =
-        (0..dim).map(|i| format!("{:.4}", scaling.position(i, point[i].into()))).collect();
-    let time = f64::from(point[dim]) * scaling.duration;
+        (0..layout.dim).map(|i| format!("{:.4}", scaling.position(i, point[i].into()))).collect();
+    let time = f64::from(point[layout.time_column()]) * scaling.duration;
     (format!("x = ({}), t = {time:.4}", x.join(", ")), time)
 }

@@ -21,10 +21,10 @@ const ANNEALING: (f64, f64) = (0.8, 0.01);
 const REHEATING: f64 = 10.0;
 /// The least annealing of the first round's rollouts.
 const FINEST_SWITCH: f64 = 0.05;
-/// The factor on a rollout's hops in each of so many later rounds. Across a switch their error is of first order.
-const HOP_GROWTH: (f64, i32) = (1.2, 4);
-/// The share of the slab's time that the first round starts with, and how many times over it could open the rest.
-const OPENING: (f64, f64) = (0.05, 4.0);
+/// The later rounds in which a rollout's hops grow.
+const GROWING_ROUNDS: i32 = 4;
+/// How many times over the first round could open all of the slab's time.
+const OPENING_PACE: f64 = 4.0;
 /// The factor on `settle` from round to round, since each costs twice as much and gains less.
 const LOOSENING: f64 = 5.0;
 /// It is loosened no further than this, so that an error near 1e-4 is still worked on.
@@ -83,9 +83,9 @@ impl Round {
         self.annealing(step).max(FINEST_SWITCH * ROUND_DECAY.powi(self.index))
     }
 
-    /// The hops of the longest rollout. With `refined`, they grow from round to round.
-    pub fn hops(self, settings: &Settings, refined: bool) -> usize {
-        let growth = if refined { HOP_GROWTH.0.powi(self.index.min(HOP_GROWTH.1)) } else { 1.0 };
+    /// The hops of the longest rollout.
+    pub fn hops(self, settings: &Settings) -> usize {
+        let growth = settings.hop_growth.powi(self.index.min(GROWING_ROUNDS));
         (growth / settings.lookback).round().max(2.0) as usize
     }
 
@@ -100,8 +100,8 @@ impl Round {
 
     /// The part of the slab's time that points are drawn from. Late times wait for early ones, on
     /// which they lean.
-    pub fn opened(self, step: usize) -> f64 {
-        let opened = OPENING.0 + OPENING.1 * step as f64 / self.end as f64;
+    pub fn opened(self, settings: &Settings, step: usize) -> f64 {
+        let opened = settings.opening + OPENING_PACE * step as f64 / self.end as f64;
         if self.index == 0 { opened.min(1.0) } else { 1.0 }
     }
 
@@ -125,15 +125,16 @@ pub(super) fn landmarks(
     slab: usize,
     matrices: &[Array2<f32>],
 ) -> Result<Array1<f64>, Error> {
-    let (tape, dim, (start, end)) = (Tape::new(), network.equation.dim(), network.slab_span(slab));
-    let (points, inputs) = (tape.batch_input(dim + 1), network.declare(&tape));
-    let value =
-        network.value(&inputs, [points.cols(0..dim), points.col(dim), points.col(dim) + start]);
+    let (tape, layout) = (Tape::new(), network.equation.layout());
+    let (start, end) = network.horizon.span(slab);
+    let (points, inputs) = (layout.declare(&tape), network.declare(&tape));
+    let (z, elapsed) = layout.split(points);
+    let value = network.value(&inputs, [z, elapsed, elapsed + start]);
     let mut program = Program::<f32>::new(&[value])?;
     set_all(&mut program, &inputs, matrices)?;
 
     let earliest = if network.settings.final_time_only { end - start } else { 0.0 };
-    let ranges = [network.equation.domain(), vec![(earliest, end - start)]].concat();
+    let ranges = [network.equation.domain().ends, vec![(earliest, end - start)]].concat();
     let mut rng = StdRng::seed_from_u64(0);
     for ((_, axis), entry) in program.batch_mut(points, LANDMARKS).indexed_iter_mut() {
         *entry = rng.random_range(ranges[axis].0..=ranges[axis].1) as f32;

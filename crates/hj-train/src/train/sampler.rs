@@ -1,7 +1,6 @@
 //! Training points. They depend on the seed and the step, and not on the threads.
 
 use crate::plan::Recipe;
-use hj_problems::control::System;
 use ndarray::ArrayViewMut2;
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::SmallRng};
 use rayon::prelude::*;
@@ -14,17 +13,13 @@ const PADDING: (f64, f64) = (0.02, 1.0);
 /// One point in this many keeps to the domain, however wide the padding.
 const UNPADDED: usize = 4;
 
-/// The nodes of a path all lie before its head. A controller starts at the last time, so heads are
-/// drawn there more often, with a density of the time to this power.
-const LATENESS: f32 = 2.0;
-
-/// The entries of a long vector of states are never alike in a uniform draw, yet that is how a fleet
-/// starts. So in one point of this many they are drawn together, if the vector has at least that many.
-const ALIKE: (usize, usize) = (8, 16);
+/// The entries of a vector of this many states are never alike in a uniform draw, yet that is how a fleet starts.
+const LONG_VECTOR: usize = 16;
 
 pub(crate) struct Sampler {
-    /// The axes of each such vector.
+    /// The axes of each long vector, and the points from one where they are alike to the next.
     long_vectors: Vec<Range<usize>>,
+    alike_every: usize,
     lateness: f32,
     seed: u64,
     /// The low end and the length of each column's range: the axes, then time.
@@ -35,33 +30,31 @@ pub(crate) struct Sampler {
 }
 
 impl Sampler {
-    /// For the slab from `start` to `end`.
-    pub fn new(recipe: &Recipe, slab: usize, (start, end): (f64, f64)) -> Self {
-        let Recipe { equation, settings, probe } = recipe;
+    pub fn new(recipe: &Recipe, slab: usize) -> Self {
+        let Recipe { equation, settings, scales } = recipe;
+        let (horizon, domain) = (settings.horizon(equation), equation.domain());
+        let (start, end) = horizon.span(slab);
         let times = if settings.final_time_only { (end, end) } else { (start, end) };
         let range = |(low, high): (f64, f64)| (low as f32, (high - low) as f32);
         let ranges = |ends: Vec<(f64, f64)>| ends.into_iter().chain([times]).map(range).collect();
-        let remaining = 1.0 - end / equation.end_time();
+        let remaining = 1.0 - end / horizon.end;
         let pad = |(axis, (low, high)): (usize, (f64, f64))| {
             let margin =
                 |inflow| (high - low) * PADDING.1.min(0.5 * inflow * remaining + PADDING.0);
-            let wraps = equation.problem.periodic()[axis];
-            let [below, above] = if wraps { [0.0; 2] } else { probe.inflow[axis].map(margin) };
+            let wraps = domain.periodic[axis];
+            let [below, above] = if wraps { [0.0; 2] } else { scales.inflow[axis].map(margin) };
             (low - below, high + above)
         };
-        let is_last = slab + 1 == settings.slabs(equation.problem.t_end());
-        let is_padded = settings.rescale && !is_last && !equation.problem.has_dirichlet();
+        let is_padded = settings.padding && slab + 1 < horizon.slabs;
+        let is_long = |axes: &&Range<usize>| axes.len() >= LONG_VECTOR && settings.alike > 0.0;
         Self {
-            long_vectors: equation.problem.system().map_or(Vec::new(), long_vectors),
-            lateness: if recipe.has_rollouts() && equation.problem.system().is_some() {
-                LATENESS
-            } else {
-                0.0
-            },
+            long_vectors: scales.vectors.iter().filter(is_long).cloned().collect(),
+            alike_every: settings.alike.recip().round() as usize,
+            lateness: settings.lateness as f32,
             seed: mix(settings.seed, slab as u64),
-            ranges: ranges(equation.domain()),
+            ranges: ranges(domain.ends.clone()),
             padded: is_padded
-                .then(|| ranges(equation.domain().into_iter().enumerate().map(pad).collect())),
+                .then(|| ranges(domain.ends.iter().copied().enumerate().map(pad).collect())),
             face_axes: recipe.face_axes(),
         }
     }
@@ -73,7 +66,9 @@ impl Sampler {
             let ranges =
                 self.padded.as_ref().filter(|_| row % UNPADDED != 0).unwrap_or(&self.ranges);
             uniform(rng, ranges, point);
-            for axes in self.long_vectors.iter().filter(|_| row % ALIKE.0 == 1) {
+            for axes in
+                self.long_vectors.iter().filter(|_| row % self.alike_every == 1 % self.alike_every)
+            {
                 let (level, scatter) = (rng.random::<f32>(), rng.random::<f32>().powi(2));
                 for (value, (low, length)) in
                     point[axes.clone()].iter_mut().zip(&ranges[axes.clone()])
@@ -125,14 +120,6 @@ impl Sampler {
             }
         });
     }
-}
-
-fn long_vectors(system: &System) -> Vec<Range<usize>> {
-    let names = system.state_names();
-    let vectors = names.chunk_by(|a, b| a.split('[').next() == b.split('[').next());
-    let axes =
-        vectors.scan(0, |next, vector| Some(std::mem::replace(next, *next + vector.len())..*next));
-    axes.filter(|axes| axes.len() >= ALIKE.1).collect()
 }
 
 fn uniform(rng: &mut SmallRng, ranges: &[(f32, f32)], point: &mut [f32]) {

@@ -8,7 +8,7 @@ use super::sampler::Sampler;
 use super::targets::Rollouts;
 use crate::error::refuse;
 use crate::network::{Network, Weights};
-use crate::plan::{FEW_DIMENSIONS, Recipe};
+use crate::plan::Recipe;
 use crate::tables::set_all;
 use crate::{Error, OptimizerKind, Preset};
 use hj_ad::{Device, Eager, ProgramBuilder, Tape, Var, VarId, grads};
@@ -28,10 +28,6 @@ const REFRESH_STEPS: usize = 40;
 /// stale, and fewer leave the last hops too few paths to fill a tile.
 const POOL_ROWS: usize = 1024;
 const POOL_STEPS: usize = 8;
-/// The nodes that are followed for each sample. In many dimensions fresh points are worth more.
-const NODES_A_SAMPLE: [f64; 2] = [1.5, 2.5];
-/// The share of them that serves as well where the problem is not demanding.
-const FEWER_NODES: f64 = 0.6;
 /// Late in a round, the share of the paths that may have no finite target, and the number that always may.
 const MOST_LOST: (f64, f64) = (0.03, 2.5);
 
@@ -94,7 +90,7 @@ impl Slab {
             face_points: loss.face_points.map(Var::id),
             annealing: loss.formula.annealing.id(),
             residual: loss.residual.id(),
-            sampler: Sampler::new(&recipe, index, network.slab_span(index)),
+            sampler: Sampler::new(&recipe, index),
             pool: Array2::zeros((
                 if rollouts.is_some() { pooled } else { 1 },
                 loss.points.shape().cols(),
@@ -166,13 +162,11 @@ impl Slab {
     /// Fills the pool from fresh rollouts, if there are any. If all are lost it holds NaN.
     fn refill(&mut self, round: Round, draw: u64) -> Result<(), Error> {
         let (recipe, Some(rollouts)) = (&self.recipe, &mut self.rollouts) else { return Ok(()) };
-        let (settings, dim, step) = (&recipe.settings, recipe.equation.dim(), self.fit.steps());
-        let hops = round.hops(settings, recipe.probe.switches());
-        let nodes = NODES_A_SAMPLE[usize::from(dim > FEW_DIMENSIONS)] * self.pool.nrows() as f64;
-        let nodes = if recipe.probe.is_demanding() { nodes } else { nodes * FEWER_NODES };
+        let (settings, step) = (&recipe.settings, self.fit.steps());
+        let (hops, nodes) = (round.hops(settings), settings.nodes * self.pool.nrows() as f64);
         let paths = (nodes / Rollouts::mean_nodes(hops)).ceil();
-        let mut heads = Array2::zeros((paths as usize, dim + 1));
-        self.sampler.points(draw, round.opened(step) as f32, heads.view_mut());
+        let mut heads = Array2::zeros((paths as usize, recipe.equation.layout().width()));
+        self.sampler.points(draw, round.opened(settings, step) as f32, heads.view_mut());
         let means = self.averages.iter().take(self.network.shapes().len());
         let weights = means.map(|&mean| self.fit.program().get(mean)).collect::<Result<_, _>>()?;
         rollouts.run(heads.view(), hops, &weights, round.rollout_annealing(step) as f32)?;

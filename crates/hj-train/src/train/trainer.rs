@@ -186,7 +186,7 @@ impl Trainer {
     }
 
     fn slabs(&self) -> usize {
-        self.settings().slabs(self.problem.t_end())
+        self.slab.network.horizon.slabs
     }
 
     /// The factor from a scaled loss to one in the units of `u²`.
@@ -201,7 +201,7 @@ impl Trainer {
         let loss = (log.log_sum / (now.steps - last_good.steps) as f64).exp();
         let in_slab = log.history.iter().rev().take_while(|record| record.slab == slab);
         let worst = in_slab.map(|record| record.loss).reduce(f64::max).unwrap_or(f64::INFINITY);
-        let worst = worst.max(recipe.probe.equation.scaling.spread.powi(2));
+        let worst = worst.max(recipe.scales.spread.powi(2));
         // While the network learns to steer an unstable system, a few paths cost any amount, and do no harm.
         let blew_up = !recipe.has_rollouts() && loss > BLOW_UP * worst;
         let mut state = now.matrices[..now.matrices.len() - 1].iter();

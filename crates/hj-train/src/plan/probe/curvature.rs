@@ -2,6 +2,7 @@
 
 use super::samples::{FlowProgram, SAMPLES, Samples, noise};
 use crate::Error;
+use crate::path::Sense;
 use crate::tables::rms;
 use ndarray::{Array1, Array2, Axis, Zip};
 use ndarray_rand::rand::{Rng, rngs::StdRng};
@@ -23,12 +24,11 @@ pub(crate) enum Curvature {
 }
 
 impl Curvature {
-    /// 1 if every path cost is an upper bound on `u`, −1 if a lower bound, else 0.
-    pub fn bound_sign(self) -> f64 {
+    pub fn sense(self) -> Sense {
         match self {
-            Self::Convex => 1.0,
-            Self::Concave => -1.0,
-            Self::Linear | Self::Mixed => 0.0,
+            Self::Convex => Sense::Least,
+            Self::Concave => Sense::Greatest,
+            Self::Linear | Self::Mixed => Sense::Neither,
         }
     }
 }

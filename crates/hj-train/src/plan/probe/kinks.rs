@@ -65,7 +65,7 @@ pub(super) fn measure(
     }
     let in_both = equation.going_on(both.cols(0..dim), both.cols(dim..2 * dim), time);
     let (initial, cornered) = sizes(equation.initial(position), position)?;
-    let stated = equation.stated_obstacles(position, time, Rounding::Sharp);
+    let stated = equation.payoff().stated(position, time, Rounding::Sharp);
     let [floor, ceiling] =
         stated.map(|obstacle| obstacle.map(|obstacle| sizes(obstacle, position)).transpose());
     let obstacles = [floor?, ceiling?].map(|found| found.unwrap_or_default().0);

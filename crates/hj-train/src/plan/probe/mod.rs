@@ -7,7 +7,6 @@ mod samples;
 
 pub(crate) use curvature::Curvature;
 
-use super::Settings;
 use crate::Error;
 use crate::path::{Bounds, Equation, Scaling};
 use crate::tables::rms;
@@ -18,13 +17,6 @@ use samples::{FlowProgram, SAMPLES, data, noise, value_scale};
 
 /// Up to here a batch of paths covers the domain well.
 pub(crate) const FEW_DIMENSIONS: usize = 4;
-/// A smooth problem that needs fewer hops than this is too mild to overshoot.
-const STIFF_HOPS: f64 = 16.0;
-/// How many half widths from the centre the network is trusted. In a stiff problem, paths that go
-/// further than the second are lost ones, and their large features would rule the fit.
-const TRUSTED_DISTANCE: [f64; 2] = [6.0, 3.0];
-/// A path that has reached a Dirichlet face has ended.
-const INSIDE_THE_FACES: f64 = 1.0 - 1e-6;
 /// A slope or a variation under this, in scaled variables, is none.
 const NEGLIGIBLE: f64 = 1e-9;
 /// No component of the costate is taken to be smaller than this share of the typical one.
@@ -121,9 +113,11 @@ impl Probe {
         let spreading = motion::spreading(&equation, &mut flow, [&z, &slope, &s], &dz)?;
         let [kinked_hamiltonian, kinked_initial] =
             kinks::measure(&mut equation, samples, is_partial)?;
+        let curvature = curvature::curvature(&mut flow, samples, &scale, &poles, &mut rng)?;
+        equation.sense = curvature.sense();
         Ok(Self {
             points: ndarray::concatenate![Axis(1), z, s].slice_move(s![..SAMPLES / 4, ..]),
-            curvature: curvature::curvature(&mut flow, samples, &scale, &poles, &mut rng)?,
+            curvature,
             depends_on_x,
             depends_on_t,
             velocity_depends_on_x: motion::velocity_depends_on_x(problem),
@@ -152,7 +146,7 @@ impl Probe {
 
     /// Whether a path's velocity or cost can jump, which makes every scheme of first order.
     pub fn switches(&self) -> bool {
-        self.kinked_hamiltonian || self.equation.has_jumps || self.equation.has_obstacles()
+        self.kinked_hamiltonian || self.equation.has_jumps || self.equation.payoff().is_held()
     }
 
     /// Whether bounded controls steer dynamics of many dimensions. Few paths then stand for many, and their targets are noisy.
@@ -166,23 +160,6 @@ impl Probe {
     /// targets are noisy. Either takes longer rounds and more paths.
     pub fn is_demanding(&self) -> bool {
         self.is_intricate() || self.equation.problem.system().is_some()
-    }
-
-    /// Whether a smooth control must steer so often that one hop at full strength can overshoot.
-    pub fn overshoots(&self, settings: &Settings) -> bool {
-        let is_bound = self.curvature.bound_sign() != 0.0;
-        is_bound && !self.kinked_hamiltonian && settings.lookback * STIFF_HOPS <= 1.0
-    }
-
-    /// Whether it needs those hops for its dynamics alone, so that a poor network can lose hold of its paths.
-    pub fn is_stiff(&self, settings: &Settings) -> bool {
-        self.overshoots(settings) && !self.switches()
-    }
-
-    /// Within how many half widths of the centre the network is trained along rollouts, and read.
-    pub fn trusted_distance(&self, settings: &Settings) -> f64 {
-        let open = TRUSTED_DISTANCE[usize::from(self.is_stiff(settings))];
-        if self.equation.problem.has_dirichlet() { INSIDE_THE_FACES } else { open }
     }
 
     /// Whether characteristics are straight lines.

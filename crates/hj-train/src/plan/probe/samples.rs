@@ -56,7 +56,7 @@ pub(super) fn data(equation: &Equation, [z, _, s]: Samples) -> Result<[Array2<f6
     let tape = Tape::new();
     let (position, time) = (tape.batch_input(equation.dim()), tape.batch_input(1));
     let value = equation.initial(position);
-    let on_a_face = equation.dirichlet(position / position.abs().row_max(), time);
+    let on_a_face = equation.payoff().exit(position / position.abs().row_max(), time);
     let outputs = [value, grad(value, position), on_a_face.unwrap_or(value)];
     let program = Program::once(&outputs, &[(position, z), (time, s)])?;
     Ok(outputs.map(|output| program.output(output).to_owned()))

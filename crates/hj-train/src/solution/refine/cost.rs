@@ -3,7 +3,7 @@
 //! Whatever the costates, the path is one that the controls allow. So for convex `H` its cost bounds
 //! the viscosity solution from above, for concave `H` from below, and the best path gives it exactly.
 
-use crate::path::{Characteristic, Rounding, State, Walk, Window};
+use crate::path::{Characteristic, Rounding, State, Walk};
 use crate::plan::{Curvature, Probe};
 use crate::tables::fields;
 use crate::{Error, Scheme};
@@ -104,11 +104,7 @@ impl PathCost {
         let sign = if probe.curvature == Curvature::Concave { -1.0 } else { 1.0 };
         let [sharp, rounded] = [Rounding::Sharp, Rounding::Hyperbola(width)].map(|rounding| {
             let State { position, time, .. } = walk.end.state;
-            let obstacles = equation.stated_obstacles(position, time, rounding);
-            let at_end = Window::open(&tape)
-                .passing(obstacles)
-                .hold(equation.rounded_initial(position, rounding));
-            sign * walk.value(equation, at_end, rounding)
+            sign * walk.value(equation, equation.payoff().end(position, time, rounding), rounding)
         });
         let gradient = grad(rounded, costates);
         Ok(Self {

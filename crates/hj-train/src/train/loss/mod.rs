@@ -1,9 +1,8 @@
 //! The loss of one slab: the implicit formula, and the terms that steer it to the viscosity solution.
 
 use super::targets::Formula;
-use crate::Preset;
 use crate::path::Rounding;
-use crate::plan::{Curvature, Recipe};
+use crate::plan::{Faces, Recipe};
 use hj_ad::{Tape, Var, grad};
 use std::sync::Arc;
 
@@ -19,14 +18,8 @@ const WIDEST_THRESHOLD: f64 = 0.02;
 /// The share of the free value's excess over a bound that counts as a residual. It keeps that value
 /// near the bound, where its slope still means something.
 const LEAK: f64 = 0.1;
-/// Where paths can stop, their targets on a bound are exact, and this much excess is free. The free
-/// value then crosses the bound straight, and does not round a front's edge.
-const FREE_EXCESS: f64 = 0.1;
 /// A target this near a bound lies on it, where the path's gradient says nothing of the free value.
 const ON_A_BOUND: f64 = 1e-5;
-/// The weight of a target that is worse than the network's value. A switch that comes late can only
-/// make a path worse, never better.
-const WORSE_PATH_WEIGHT: f64 = 0.4;
 
 /// What an [extra loss term](crate::TrainerBuilder::extra_loss) can use: the training points of one
 /// step and the network there, in the problem's own units, one row a point.
@@ -66,35 +59,32 @@ pub(super) struct Loss<'a, 't> {
 
 impl<'a, 't> Loss<'a, 't> {
     pub fn record(tape: &'t Tape, recipe: &'a Recipe, extras: &[ExtraLoss], slab: usize) -> Self {
-        let (Recipe { equation, settings, probe }, dim) = (recipe, recipe.equation.dim());
-        let columns = (dim + 1) * (1 + usize::from(recipe.has_rollouts()));
+        let Recipe { equation, settings, scales } = recipe;
+        let (layout, dim) = (equation.layout(), equation.dim());
+        let columns = layout.width() + if recipe.has_rollouts() { 1 + dim } else { 0 };
         let (points, formula) = (tape.batch_input(columns), Formula::declare(tape, recipe, slab));
         let target_network = recipe.has_rollouts().then(|| formula.network.declare(tape));
         let following = target_network.into_iter().flatten().zip(&formula.weights);
         let mut averages: Vec<_> =
             following.map(|(mean, &now)| (mean, (now - mean) * TARGET_RATE + mean)).collect();
 
-        let (z, s) = (points.cols(0..dim), points.col(dim));
+        let (z, s) = layout.split(points);
         let free = formula.network.free_value(&formula.weights, z, s - formula.start);
-        let slopes = grad(free, points);
-        let (p, known) = (slopes.cols(0..dim), equation.known(z, s));
+        let (p, in_time) = layout.split(grad(free, points));
+        let known = equation.known(z, s);
         let (value, mismatch) = match recipe.has_rollouts() {
-            true => (points.col(dim + 1), p - points.cols(dim + 2..columns)),
+            true => (points.col(layout.width()), p - points.cols(layout.width() + 1..columns)),
             false => formula.cost_and_mismatch(z, p, s),
         };
         let value = known.hold(value);
         let target = if recipe.differentiates() { value } else { value.stop_gradient() };
         // A bound has no slope in the weights, so its residual moves the free value beneath it.
-        let (excess, allowed) =
-            (known.hold(free) - free, equation.bounds.stop.map_or(0.0, |_| FREE_EXCESS));
+        let (excess, allowed) = (known.hold(free) - free, settings.overhang);
         let u =
             (excess * (1.0 - LEAK) + excess.clamp(-allowed, allowed) * LEAK).stop_gradient() + free;
-        let u = if settings.bounded || equation.has_obstacles() { u } else { free };
-        let weight = settings.costate_weight / probe.costate_size().powi(2);
-        let off_obstacles =
-            equation.has_obstacles().then(|| known.sloped.clear(target, ON_A_BOUND));
-        let mask =
-            off_obstacles.into_iter().fold(known.flat.clear(target, ON_A_BOUND), |a, b| a * b);
+        let u = if known.is_empty() { free } else { u };
+        let weight = settings.costate_weight / scales.costate.powi(2);
+        let mask = known.shows_gradient(target, ON_A_BOUND);
         let mut mismatch = (weight > 0.0).then(|| mismatch.mul_or_zero(mask * weight));
         let square = (u - target).square();
         let (mut rows, mut unit) = (square, tape.scalar(1.0));
@@ -109,14 +99,14 @@ impl<'a, 't> Loss<'a, 't> {
             // would chase a target that its own wrong slopes push ever further away.
             let threshold = (unit * settings.robustness).min(unit + WIDEST_THRESHOLD);
             rows = (square + threshold * threshold).sqrt() * (2.0 * threshold);
-            let limit = unit * ((dim as f64).sqrt() / probe.costate_size());
+            let limit = unit * ((dim as f64).sqrt() / scales.costate);
             mismatch = mismatch.map(|gap| gap * (limit / (limit * limit + gap.dot(gap)).sqrt()));
         }
         if let Some(mismatch) = mismatch {
             rows += mismatch.stop_gradient().dot(p);
-            let sign = probe.curvature.bound_sign();
-            if recipe.has_rollouts() && probe.kinked_hamiltonian && sign != 0.0 {
-                rows = rows * ((target - u) * sign).gt(0.0).select(WORSE_PATH_WEIGHT, 1.0);
+            if settings.worse_weight < 1.0 {
+                let is_worse = ((target - u) * equation.payoff().sense.sign()).gt(0.0);
+                rows = rows * is_worse.select(settings.worse_weight, 1.0);
             }
         }
         for extra in extras {
@@ -126,13 +116,14 @@ impl<'a, 't> Loss<'a, 't> {
                 t: s * scaling.duration,
                 u: u * scaling.spread + scaling.offset,
                 p: p * (scaling.spread / half_width),
-                u_t: slopes.col(dim) * (scaling.spread / scaling.duration),
+                u_t: in_time * (scaling.spread / scaling.duration),
             };
             rows += tape.scope("an extra loss term", || extra(terms)) * scaling.spread.powi(-2);
         }
         let mut objective = rows.mean();
         let has_faces = settings.boundary_weight > 0.0 && !recipe.face_axes().is_empty();
-        let face_points = has_faces.then(|| tape.batch_input_in(tape.new_batch(), 2 * dim + 1));
+        let face_points =
+            has_faces.then(|| tape.batch_input_in(tape.new_batch(), layout.width() + dim));
         if let Some(face_points) = face_points {
             objective +=
                 boundary_gap(&formula, face_points).square().mean() * settings.boundary_weight;
@@ -152,20 +143,20 @@ impl<'a, 't> Loss<'a, 't> {
 
 /// How far the network is from the boundary condition on each row of `face_points`.
 fn boundary_gap<'t>(formula: &Formula<'_, 't>, face_points: Var<'t>) -> Var<'t> {
-    let (Recipe { equation, settings, probe }, dim) =
-        (formula.recipe, formula.recipe.equation.dim());
-    let (z, s) = (face_points.cols(0..dim), face_points.col(dim));
-    let normal = face_points.cols(dim + 1..2 * dim + 1);
+    let Recipe { equation, settings, .. } = formula.recipe;
+    let (layout, payoff) = (equation.layout(), equation.payoff());
+    let (z, s) = layout.split(face_points);
+    let normal = face_points.cols(layout.width()..layout.width() + layout.dim);
     let value = |z| formula.network.free_value(&formula.weights, z, s - formula.start);
-    let (u, across) = (value(z), normal * z.tape().row(&equation.periods()));
-    let Some(given) = equation.dirichlet(z, s) else { return u - value(z - across) };
+    let (u, across) = (value(z), normal * z.tape().row(&equation.domain().periods()));
+    let Some(given) = payoff.exit(z, s) else { return u - value(z - across) };
     let mut gap = u - given;
-    if settings.preset != Preset::Paper {
+    if settings.faces != Faces::All {
         // Data cannot be imposed where characteristics leave, unless leaving there would pay.
         let outward = equation.flow(z, grad(u, z), s, Rounding::Sharp).velocity.dot(normal);
-        let binds = match probe.curvature {
-            Curvature::Linear => outward.lt(0.0),
-            curvature => outward.le(0.0).max((gap * curvature.bound_sign()).gt(0.0)),
+        let binds = match settings.faces {
+            Faces::Inflow => outward.lt(0.0),
+            _ => outward.le(0.0).max((gap * payoff.sense.sign()).gt(0.0)),
         };
         gap = gap * binds.stop_gradient();
     }

@@ -10,7 +10,7 @@ use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 fn assert_gradient_matches(name: &str, options: Options, slab: usize) {
     let problem = catalogue::load(name, &Overrides::new()).unwrap();
     let options = options.depth(2).width(6).first_width(7).beta(3.0);
-    let recipe = Recipe::choose(&problem, &options).unwrap();
+    let (recipe, _) = Recipe::choose(&problem, &options).unwrap();
     let (tape, mut rng) = (Tape::new(), StdRng::seed_from_u64(0));
     let loss = Loss::record(&tape, &recipe, &[], slab);
     let mut random = |var: hj_ad::Var| {

@@ -24,13 +24,13 @@ impl<'a, 't> Formula<'a, 't> {
         let network = Network::new(&recipe.equation, &recipe.settings);
         let (annealing, weights) = (tape.input(1, 1), network.declare(tape));
         let previous = if slab > 0 { network.declare(tape) } else { Vec::new() };
-        Self { recipe, start: network.slab_span(slab).0, network, annealing, weights, previous }
+        Self { recipe, start: network.horizon.span(slab).0, network, annealing, weights, previous }
     }
 
     /// The cost of the characteristic through positions `z` at times `s` with costates `p`; and `p` less
     /// that cost's gradient with the control frozen, which is 0 on a true characteristic.
     pub fn cost_and_mismatch(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>) -> (Var<'t>, Var<'t>) {
-        let Recipe { equation, settings, probe } = self.recipe;
+        let Recipe { equation, settings, .. } = self.recipe;
         let traced_back = |p: Var<'t>| {
             let head = z.alias();
             let walk = self.walk(Characteristic::new(head, p, s), s - self.start, self.annealing);
@@ -42,7 +42,7 @@ impl<'a, 't> Formula<'a, 't> {
         if settings.polish == 0 {
             return (cost, mismatch);
         }
-        let sign = probe.curvature.bound_sign();
+        let sign = equation.payoff().sense.sign();
         let polish =
             Polish { costate: p, mismatch, steps: settings.polish, annealing: self.annealing };
         let (least, mismatch) = polish.run(cost * sign, |p| {
@@ -74,13 +74,9 @@ impl<'a, 't> Formula<'a, 't> {
     /// `U` at the slab's start.
     pub fn start_value(&self, z: Var<'t>) -> Var<'t> {
         let [elapsed, s] =
-            [self.network.slab_length(), self.start].map(|time| z.tape().scalar(time));
-        let equation = &self.recipe.equation;
+            [self.network.horizon.slab_length, self.start].map(|time| z.tape().scalar(time));
         match &self.previous[..] {
-            [] if equation.problem.has_obstacles() => {
-                equation.known(z, s).sloped.hold(equation.initial(z))
-            }
-            [] => equation.initial(z),
+            [] => self.recipe.equation.payoff().end(z, s, Rounding::Sharp),
             previous => self.network.value(previous, [z, elapsed, s]),
         }
     }

@@ -3,24 +3,14 @@
 
 use super::Formula;
 use super::throttle::Trial;
-use crate::path::{Characteristic, Rounding};
-use crate::plan::{Curvature, Recipe};
+use crate::path::{Characteristic, Layout, Rounding};
+use crate::plan::Recipe;
 use crate::tables::fields;
-use hj_ad::{Var, concat, grad};
+use hj_ad::{Var, grad};
 
 /// A rollout's nodes are evenly spaced in `elapsed^(1 / GRADING)`. The last hops are then the
 /// shortest, since what they miss of a corner of `g` is never made good.
 pub(crate) const GRADING: f64 = 1.5;
-/// The time, in slabs, over which a path's own cost gives way to the network's values along it.
-const VALUE_MEMORY: f64 = 0.3;
-/// The same for its gradient, which is noisier, and grows where the dynamics are unstable.
-const GRADIENT_MEMORY: f64 = 0.15;
-/// And the most turns of the characteristics, so that it fades faster than it grows.
-const GRADIENT_TURNS: f64 = 2.0;
-/// Both shorten in proportion once a bounded control can cover more half widths than this in all.
-const LASTING_SPEED: f64 = 2.0;
-/// The furthest that a value target lies from the real cost of its path, in spreads of `u`.
-const TETHER: f64 = 0.05;
 /// A path is lost hold of if its cost is off the network's value by this share of that value plus a spread.
 const WILD: f64 = 0.2;
 /// Beyond this many half widths its numbers may overflow, and it is said to cost as many spreads.
@@ -75,10 +65,11 @@ pub(super) struct Hop<V> {
 
 impl<'t> Hop<Var<'t>> {
     pub fn record(formula: &Formula<'_, 't>) -> Self {
-        let (tape, dim) = (formula.annealing.tape(), formula.recipe.equation.dim());
+        let (tape, layout) = (formula.annealing.tape(), formula.recipe.equation.layout());
+        let dim = layout.dim;
         let [left, is_head, mixing, value, trusted] = [1; _];
         let widths = Node {
-            point: dim + 1,
+            point: layout.width(),
             left,
             is_head,
             costate: dim,
@@ -89,13 +80,13 @@ impl<'t> Hop<Var<'t>> {
         };
         let given = widths.map(|cols| tape.batch_input(cols));
         let later = Return { value, slope: dim, cost: 1 }.map(|cols| tape.batch_input(cols));
-        let (z, s) = (given.point.cols(0..dim), given.point.col(dim));
+        let (z, s) = given.position_and_time();
         let span = (s - formula.start) * (1.0 - (1.0 - given.left.recip()).powf(GRADING));
 
         let read = steer(formula, given, span);
         let end =
             formula.walk(Characteristic::new(z, read.costate, s), span, read.mixing).end.state;
-        let (point, costate) = (concat(&[end.position, end.time]), end.costate);
+        let (point, costate) = (layout.join(end.position, end.time), end.costate);
         let next =
             Node { point, costate, left: given.left - 1.0, is_head: given.is_head * 0.0, ..read };
         let target = targets(formula, given, span, later);
@@ -113,25 +104,25 @@ impl<'t> Hop<Var<'t>> {
 
 impl<'t> Node<Var<'t>> {
     fn position_and_time(self) -> (Var<'t>, Var<'t>) {
-        let dim = self.costate.shape().cols();
-        (self.point.cols(0..dim), self.point.col(dim))
+        Layout { dim: self.costate.shape().cols() }.split(self.point)
     }
 }
 
 /// Reads the network at a node. Where it cannot steer, the costate mostly stays as Hamilton's equations left it.
 fn steer<'t>(formula: &Formula<'_, 't>, node: Node<Var<'t>>, span: Var<'t>) -> Node<Var<'t>> {
-    let (Recipe { equation, probe, settings }, (z, s)) = (formula.recipe, node.position_and_time());
-    let reach = equation.distance(z) * probe.trusted_distance(settings).recip();
+    let Recipe { equation, scales, settings } = formula.recipe;
+    let (domain, (z, s)) = (equation.domain(), node.position_and_time());
+    let reach = domain.distance(z) * domain.within(settings.trust).recip();
     // Alone, Hamilton's equations would throw a stiff problem's path to infinity. So beyond the trusted
     // region it is steered as at that region's edge, and in proportion to its distance.
-    let is_extended = probe.is_stiff(settings) && !probe.is_partial;
-    let edge = equation.drawn_in(z, reach.max(1.0).recip()).stop_gradient().alias();
+    let is_extended = settings.tame && !settings.edge_guard;
+    let edge = domain.drawn_in(z, reach.max(1.0).recip()).stop_gradient().alias();
     let (reading, trusted) = (formula.read(if is_extended { edge } else { z }, s), reach.lt(1.0));
     let (mut steers, carried) =
         (trusted, node.is_head.select(grad(formula.start_value(z), z), node.costate));
-    if probe.is_partial {
+    if settings.edge_guard {
         let beyond = reading.steering - carried * (EDGE_MARGIN * formula.annealing.sqrt());
-        let poles: Vec<f64> = probe.poles.iter().map(|&is_pole| is_pole.into()).collect();
+        let poles: Vec<f64> = scales.poles.iter().map(|&is_pole| is_pole.into()).collect();
         let crosses_a_pole = (beyond * carried).le(0.0).dot(z.tape().row(&poles)).gt(0.0);
         let is_defined = equation.hamiltonian(z, beyond, s).abs().lt(f64::from(f32::MAX));
         steers = steers * is_defined * (1.0 - crosses_a_pole);
@@ -163,7 +154,8 @@ fn targets<'t>(
     // Differentiating this carries the later gradient back along the hop, into the node's own frame.
     let blended = value_with(later.value + later.slope.dot(foot - foot.stop_gradient()));
     let cost = value_with(later.cost);
-    Return { value: blended.clamp(cost - TETHER, cost + TETHER), slope: grad(blended, z), cost }
+    let tether = formula.recipe.settings.tether;
+    Return { value: blended.clamp(cost - tether, cost + tether), slope: grad(blended, z), cost }
 }
 
 /// The λ-return: a node's targets, blended with the network's own values there.
@@ -173,34 +165,23 @@ fn passed_on<'t>(
     span: Var<'t>,
     target: Return<Var<'t>>,
 ) -> Return<Var<'t>> {
-    let Recipe { equation, probe, settings } = formula.recipe;
+    let Recipe { equation, settings, .. } = formula.recipe;
     let blend = |own: Var<'t>, path: Var<'t>, memory: f64| {
-        let kept = (span * (-1.0 / (memory * formula.network.slab_length()))).exp();
-        node.trusted.select((path - own) * kept + own, path)
+        let kept = (span * (-1.0 / (memory * formula.network.horizon.slab_length))).exp();
+        node.trusted.select(if memory > 0.0 { (path - own) * kept + own } else { own }, path)
     };
-    // A path that a strong control has long since brought to rest gathers only the noise of resting.
-    let strength = if probe.kinked_hamiltonian { probe.control_speed / LASTING_SPEED } else { 0.0 };
-    let share = strength.max(1.0).recip();
-    let slope = match probe.curvature == Curvature::Mixed && !probe.kinked_hamiltonian {
-        // In a smooth game a path can run into a shock, and the gradient beyond it is not its own.
-        true => node.trusted.select(node.slope, target.slope),
-        false => blend(
-            node.slope,
-            target.slope,
-            (share * GRADIENT_MEMORY).min(GRADIENT_TURNS / probe.stiffness),
-        ),
-    };
-    let (value, cost) = (blend(node.value, target.value, share * VALUE_MEMORY), target.cost);
-    if !probe.is_stiff(settings) {
+    let slope = blend(node.slope, target.slope, settings.gradient_memory);
+    let (value, cost) = (blend(node.value, target.value, settings.value_memory), target.cost);
+    if !settings.tame {
         return Return { value, slope, cost };
     }
     // A path that the network has lost hold of trains its own node, but its cost would drown all that
     // earlier nodes can teach, so they read the network instead.
     let is_wild = node.trusted * (cost - node.value).abs().gt((node.value.abs() + 1.0) * WILD);
-    let is_near = equation.half_widths(node.position_and_time().0).lt(ESCAPED);
+    let is_near = equation.domain().half_widths(node.position_and_time().0).lt(ESCAPED);
     let tame = |path, network, escaped| is_near.select(is_wild.select(network, path), escaped);
     let [value, cost] =
-        [value, cost].map(|v| tame(v, node.value, ESCAPED * probe.curvature.bound_sign()));
+        [value, cost].map(|v| tame(v, node.value, ESCAPED * equation.payoff().sense.sign()));
     Return { value, slope: tame(slope, node.slope, 0.0), cost }
 }
 
@@ -210,8 +191,8 @@ fn within_domain<'t>(
     node: Node<Var<'t>>,
     mut target: Return<Var<'t>>,
 ) -> Return<Var<'t>> {
-    let (Recipe { equation, probe, .. }, (z, s)) = (formula.recipe, node.position_and_time());
-    if probe.is_partial {
+    let (Recipe { equation, settings, .. }, (z, s)) = (formula.recipe, node.position_and_time());
+    if settings.edge_guard {
         let there = equation.hamiltonian(z, target.slope + node.costate * EDGE_SLACK, s);
         target.value += there.abs().min(0.0);
     }

@@ -4,6 +4,7 @@ use super::Formula;
 use super::hop::{GRADING, Hop, Node, Return};
 use crate::Error;
 use crate::network::Weights;
+use crate::path::Layout;
 use crate::plan::Recipe;
 use crate::tables::set_all;
 use hj_ad::{Device, Eager, NonFinite, Program, ProgramBuilder, Tape, Var, VarId};
@@ -17,6 +18,7 @@ const LARGEST_TARGET: f32 = 1e15;
 /// Follows many paths at once, and keeps the targets at their nodes.
 pub(crate) struct Rollouts {
     slab: usize,
+    layout: Layout,
     /// The slab's first time, and its length.
     times: (f32, f32),
     hop: Hop<VarId>,
@@ -52,7 +54,8 @@ impl Rollouts {
         let table = |var: Var| Array2::zeros((0, var.shape().cols()));
         Ok(Self {
             slab,
-            times: (formula.start as f32, formula.network.slab_length() as f32),
+            layout: recipe.equation.layout(),
+            times: (formula.start as f32, formula.network.horizon.slab_length as f32),
             hop: hop.ids(),
             annealing: formula.annealing.id(),
             weights: formula.weights.iter().map(|weight| weight.id()).collect(),
@@ -103,7 +106,7 @@ impl Rollouts {
     }
 
     fn lay_out(&mut self, heads: ArrayView2<f32>, hops: usize) {
-        let (times, (start, length)) = (heads.column(heads.ncols() - 1), self.times);
+        let (times, (start, length)) = (self.layout.times(&heads), self.times);
         let mut order: Vec<usize> = (0..heads.nrows()).collect();
         order.sort_by(|&a, &b| times[b].total_cmp(&times[a]));
         let count = |&row: &usize| {

@@ -3,11 +3,9 @@
 
 use super::Formula;
 use crate::path::{Characteristic, Rounding, State};
-use crate::plan::Recipe;
+use crate::plan::{Recipe, Throttle};
 use hj_ad::Var;
 
-/// Among more switches a path slides along some and not others, which one throttle cannot express.
-const FEW_SWITCHES: usize = 2;
 /// A hop keeps all its bounded control if it gains this share of what the slope promises.
 const FAIR_GAIN: f64 = 1.0 / 3.0;
 /// It keeps less only if that then gains this share more.
@@ -24,26 +22,23 @@ pub(super) struct Trial<'a, 't> {
 }
 
 impl<'t> Trial<'_, 't> {
-    /// The costate and the mixing to make it with. In a game, where no outcome is better, they stay.
+    /// The costate and the mixing to make it with.
     pub fn throttled(&self) -> (Var<'t>, Var<'t>) {
-        let Recipe { equation, probe, settings } = self.formula.recipe;
         let (costate, mixing) = (self.start.state.costate, self.formula.annealing);
-        let has_few_switches = equation.has_jumps || equation.switch_count() <= FEW_SWITCHES;
-        match probe.kinked_hamiltonian {
-            _ if probe.curvature.bound_sign() == 0.0 || probe.is_partial => (costate, mixing),
-            true if has_few_switches => (costate, self.widened()),
-            _ if probe.overshoots(settings) => (self.shortened(), mixing),
-            _ => (costate, mixing),
+        match self.formula.recipe.settings.throttle {
+            Throttle::Off => (costate, mixing),
+            Throttle::Widen => (costate, self.widened()),
+            Throttle::Shorten => (self.shortened(), mixing),
         }
     }
 
     /// The hop's cost plus the network's value where it ends, signed so that less is better.
     fn outcome(&self, costate: Var<'t>, mixing: Var<'t>) -> Var<'t> {
-        let Recipe { equation, probe, .. } = self.formula.recipe;
+        let equation = &self.formula.recipe.equation;
         let start = Characteristic { state: State { costate, ..self.start.state }, ..self.start };
         let walk = self.formula.walk(start, self.span, mixing);
         let at_end = self.formula.read(walk.end.state.position, walk.end.state.time).value;
-        walk.value(equation, at_end, Rounding::Sharp) * probe.curvature.bound_sign()
+        walk.value(equation, at_end, Rounding::Sharp) * equation.payoff().sense.sign()
     }
 
     /// A smooth control grows with the costate: takes the lowest point of the parabola through three outcomes.
@@ -59,7 +54,7 @@ impl<'t> Trial<'_, 't> {
     /// A bounded control weakens as its switch widens: takes the lowest point of the parabola that
     /// starts as the slope promises.
     fn widened(&self) -> Var<'t> {
-        let Recipe { equation, probe, settings } = self.formula.recipe;
+        let Recipe { equation, settings, .. } = self.formula.recipe;
         let State { position, costate, time, .. } = self.start.state;
         let (full, [faint, off]) =
             (self.formula.annealing, [FAINT, OFF].map(|f| time.tape().scalar(f)));
@@ -68,7 +63,7 @@ impl<'t> Trial<'_, 't> {
             equation.flow(position, costate, time, rounding).hamiltonian
         };
         let promise =
-            |mixing| (rate(mixing) - rate(off)) * self.span * probe.curvature.bound_sign();
+            |mixing| (rate(mixing) - rate(off)) * self.span * equation.payoff().sense.sign();
         let at_full = self.outcome(costate, full);
         let (promised, gained) = (promise(full), self.outcome(costate, off) - at_full);
         let taken = promised * (promised / (2.0 * (promised - gained)));
