@@ -50,7 +50,7 @@ pub use check::check_grads;
 pub use cpu::{Simd, single_threaded};
 pub use eager::{Eager, NonFinite};
 pub use error::Error;
-pub use expression::Expression;
+pub use expression::{Expression, walk};
 pub use kinks::{Kink, smooth_kinks};
 pub use op::{custom::Operation, table::Table};
 pub use operators::Operand;

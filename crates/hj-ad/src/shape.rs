@@ -14,10 +14,13 @@ pub(crate) enum Rows {
     Batch(Batch),
 }
 
+/// One of the two axes of a matrix.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Axis {
+pub enum Axis {
+    /// The one that counts rows.
     Rows,
+    /// The one that counts columns.
     Cols,
 }
 

@@ -1,6 +1,8 @@
 //! A recorded function that outlives its tape.
 
+mod named;
 mod saved;
+pub mod walk;
 
 use crate::graph::{Node, list};
 use crate::op::Op;
@@ -13,7 +15,7 @@ use std::sync::Arc;
 /// A function of named arguments, as data: it is owned, cheap to clone, and serialisable.
 ///
 /// Each argument has a row for each point, and each row of the result comes from that row alone.
-/// `Display` lists the operations.
+/// `Display` lists the operations, and [`nodes`](Self::nodes) walks them.
 ///
 /// ```
 /// use hj_ad::{Eager, Expression, Tape, grad};
@@ -36,7 +38,9 @@ pub struct Expression(Arc<Steps>);
 
 struct Steps {
     names: Vec<String>,
-    /// The arguments, and then the operations.
+    /// How many arguments and matrices there are.
+    inputs: usize,
+    /// The arguments, the matrices, and then the operations.
     nodes: Vec<Node>,
     /// The code that recorded each node, for reports of non-finite values.
     locations: Vec<&'static Location<'static>>,
@@ -53,11 +57,25 @@ impl Expression {
         arguments: &[(&str, usize)],
         function: impl for<'t> FnOnce(&[Var<'t>]) -> Var<'t>,
     ) -> Result<Self, Error> {
+        Self::with_matrices(arguments, &[], function)
+    }
+
+    /// The same for a function that also takes matrices of these rows and columns, such as
+    /// weights. They follow the arguments, and are shared by all the points.
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new).
+    #[track_caller]
+    pub fn with_matrices(
+        arguments: &[(&str, usize)],
+        matrices: &[(usize, usize)],
+        function: impl for<'t> FnOnce(&[Var<'t>]) -> Var<'t>,
+    ) -> Result<Self, Error> {
         if arguments.is_empty() {
             return Err(Error::Input("an expression needs an argument".into()));
         }
         let tape = Tape::new();
-        let inputs: Vec<Var> = arguments.iter().map(|&(_, cols)| tape.batch_input(cols)).collect();
+        let inputs = declare(&tape, arguments.iter().copied(), matrices.iter().copied());
         let result = function(&inputs);
         tape.expect_own(result, &"an expression");
         let recorded = tape.nodes();
@@ -74,13 +92,20 @@ impl Expression {
             locations.push(tape.origin(index).location);
         }
         let names = arguments.iter().map(|&(name, _)| name.to_owned()).collect();
-        Ok(Self(Arc::new(Steps { names, nodes, locations, result: moved[result.index] })))
+        let result = moved[result.index];
+        Ok(Self(Arc::new(Steps { names, inputs: inputs.len(), nodes, locations, result })))
     }
 
     /// The name and the number of columns of each argument.
     pub fn arguments(&self) -> impl Iterator<Item = (&str, usize)> {
         let Steps { names, nodes, .. } = &*self.0;
         names.iter().zip(nodes).map(|(name, node)| (name.as_str(), node.shape.cols))
+    }
+
+    /// The rows and the columns of each matrix that it takes after its arguments.
+    pub fn matrices(&self) -> impl Iterator<Item = (usize, usize)> {
+        let Steps { names, inputs, nodes, .. } = &*self.0;
+        nodes[names.len()..*inputs].iter().map(|node| node.shape.resolve(&[]))
     }
 
     /// The number of columns of the result.
@@ -92,7 +117,7 @@ impl Expression {
     pub fn depends_on(&self, name: &str) -> bool {
         let Some(index) = self.arguments().position(|(own, _)| own == name) else { return false };
         let tape = Tape::new();
-        let inputs: Vec<Var> = self.arguments().map(|(_, cols)| tape.batch_input(cols)).collect();
+        let inputs = declare(&tape, self.arguments(), self.matrices());
         columns_read(self.record(&inputs), inputs[index]).iter().any(|read| !read.is_empty())
     }
 
@@ -100,17 +125,20 @@ impl Expression {
     /// and so does the result.
     ///
     /// # Panics
-    /// Unless each argument is given, with its number of columns.
+    /// Unless each argument is given, with its number of columns, and then each matrix.
     #[track_caller]
     pub fn record<'t>(&self, arguments: &[Var<'t>]) -> Var<'t> {
-        let given = arguments.iter().map(|var| var.shape().cols);
+        let Steps { names, inputs, nodes, locations, result } = &*self.0;
+        let fits = |(var, node): (&Var, &Node)| match node.shape.batch() {
+            Some(_) => var.shape().cols == node.shape.cols,
+            None => var.shape() == node.shape,
+        };
         assert!(
-            given.eq(self.arguments().map(|(_, cols)| cols)),
+            arguments.len() == *inputs && arguments.iter().zip(nodes).all(fits),
             "{self:?} cannot take {arguments:?}"
         );
-        let Steps { nodes, locations, result, .. } = &*self.0;
         let (tape, mut vars) = (arguments[0].tape, arguments.to_vec());
-        let mut shapes = arguments.iter().map(|var| var.shape());
+        let mut shapes = arguments[..names.len()].iter().map(|var| var.shape());
         let points = shapes.find(|shape| shape.rows() != Some(1)).unwrap_or(Shape::SCALAR);
         for (node, &location) in nodes.iter().zip(locations).skip(arguments.len()) {
             let args: Vec<Var> = node.args.iter().map(|&arg| vars[arg]).collect();
@@ -127,6 +155,16 @@ impl Expression {
             many => many,
         }
     }
+}
+
+#[track_caller]
+fn declare<'t, 'a>(
+    tape: &'t Tape,
+    arguments: impl Iterator<Item = (&'a str, usize)>,
+    matrices: impl Iterator<Item = (usize, usize)>,
+) -> Vec<Var<'t>> {
+    let arguments = arguments.map(|(_, cols)| tape.batch_input(cols));
+    arguments.chain(matrices.map(|(rows, cols)| tape.input(rows, cols))).collect()
 }
 
 fn expect_pointwise(node: &Node, nodes: &[Node]) -> Result<(), Error> {

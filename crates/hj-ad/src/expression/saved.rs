@@ -1,6 +1,6 @@
 //! An expression as it is serialised. Saved runs hold these names, so none of them may change.
 
-use super::{Expression, Steps, expect_pointwise};
+use super::{Expression, Steps, expect_pointwise, named};
 use crate::graph::Node;
 use crate::op::{Lookup, Map, Number, Op};
 use crate::shape::{Axis, Batch, Rows, Shape};
@@ -12,11 +12,15 @@ use std::sync::Arc;
 
 /// The most numbers that a saved expression may compute for a point, so that none can exhaust memory.
 const MAX_VALUES: usize = 1 << 26;
+/// The most that one of its steps may.
+const MAX_STEP_VALUES: usize = 1 << 21;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Saved {
     arguments: Vec<(String, usize)>,
-    /// Each with the positions of its operands, among the arguments and then the steps.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    matrices: Vec<(usize, usize)>,
+    /// Each with the positions of its operands, among the arguments, the matrices and then the steps.
     steps: Vec<(Step, Vec<usize>)>,
     result: usize,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -52,6 +56,11 @@ enum Step {
         table: usize,
         slopes: u8,
     },
+    /// A lookup in a table that is kept elsewhere.
+    Data {
+        name: String,
+        slopes: u8,
+    },
     /// Rust code, of which only the name can be kept.
     Custom(String),
 }
@@ -61,6 +70,9 @@ impl Step {
     fn new(op: &Op, tables: &mut Vec<Table>) -> Self {
         match *op {
             Op::Lookup(Lookup { ref table, slopes }) => {
+                if let Some(name) = named::name_of(table) {
+                    return Self::Data { name, slopes };
+                }
                 let at = tables.iter().position(|other| other == table).unwrap_or(tables.len());
                 tables.extend((at == tables.len()).then(|| table.clone()));
                 Self::Lookup { table: at, slopes }
@@ -84,8 +96,22 @@ impl Step {
         }
     }
 
+    fn expect_at_hand(&self) -> Result<(), Error> {
+        Err(Error::Input(match self {
+            Self::Custom(name) => format!("it needs `{name}`, which is Rust code"),
+            Self::Data { name, .. } if named::table(name).is_none() => {
+                format!("it needs the data `{name}`")
+            }
+            _ => return Ok(()),
+        }))
+    }
+
     /// The operation, if it takes that many `operands`.
     fn into_op(self, operands: usize, tables: &[Table]) -> Option<Op> {
+        let lookup = |table: Table, slopes| {
+            let axes = table.domain().len();
+            (Op::Lookup(Lookup { table, slopes }), axes)
+        };
         let (op, takes) = match self {
             Self::Scalar(value) => (Op::Scalar(value), 0),
             Self::Constant { cols, values } => {
@@ -103,10 +129,8 @@ impl Step {
             Self::Transpose => (Op::Transpose, 1),
             Self::Product(transposed) => (Op::MatMul(transposed), 2),
             Self::Map(map) => (Op::Map(map), map.operands()),
-            Self::Lookup { table, slopes } => {
-                let table = tables.get(table)?;
-                (Op::Lookup(Lookup { table: table.clone(), slopes }), table.domain().len())
-            }
+            Self::Lookup { table, slopes } => lookup(tables.get(table)?.clone(), slopes),
+            Self::Data { name, slopes } => lookup(named::table(&name)?, slopes),
             Self::Custom(_) => return None,
         };
         (takes == operands).then_some(op)
@@ -119,13 +143,14 @@ fn shape(rows: Option<usize>, cols: usize) -> Shape {
 
 impl From<Expression> for Saved {
     fn from(expression: Expression) -> Self {
-        let Steps { names, nodes, result, .. } = &*expression.0;
+        let Steps { inputs, nodes, result, .. } = &*expression.0;
         let mut tables = Vec::new();
-        let steps = nodes[names.len()..]
+        let steps = nodes[*inputs..]
             .iter()
             .map(|node| (Step::new(&node.op, &mut tables), node.args.clone()));
         Self {
             arguments: expression.arguments().map(|(name, cols)| (name.into(), cols)).collect(),
+            matrices: expression.matrices().collect(),
             steps: steps.collect(),
             result: *result,
             tables,
@@ -136,23 +161,27 @@ impl From<Expression> for Saved {
 impl TryFrom<Saved> for Expression {
     type Error = Error;
 
-    fn try_from(Saved { arguments, steps, result, tables }: Saved) -> Result<Self, Error> {
+    fn try_from(saved: Saved) -> Result<Self, Error> {
+        let Saved { arguments, matrices, steps, result, tables } = saved;
         let unsound = |at: usize| Error::Input(format!("step {at} of the expression is unsound"));
         let (mut nodes, mut values) = (Vec::<Node>::new(), 0_usize);
         let mut push = |nodes: &mut Vec<Node>, op: Op, args: Vec<usize>| {
             let shapes: Option<Vec<Shape>> =
                 args.iter().map(|&arg| Some(nodes.get(arg)?.shape)).collect();
             let shape = op.shape(&shapes?)?;
-            values = values.saturating_add(shape.rows().unwrap_or(1).saturating_mul(shape.cols));
-            (values <= MAX_VALUES).then(|| nodes.push(Node { op, args, shape }))
+            let size = shape.rows().unwrap_or(1).saturating_mul(shape.cols);
+            values = values.saturating_add(size);
+            (size <= MAX_STEP_VALUES && values <= MAX_VALUES)
+                .then(|| nodes.push(Node { op, args, shape }))
         };
-        for (at, &(_, cols)) in arguments.iter().enumerate() {
-            push(&mut nodes, Op::Input(at, shape(None, cols)), Vec::new()).ok_or(unsound(at))?;
+        let batches = arguments.iter().map(|&(_, cols)| shape(None, cols));
+        let fixed = matrices.iter().map(|&(rows, cols)| Shape::fixed(rows, cols));
+        for (at, shape) in batches.chain(fixed).enumerate() {
+            push(&mut nodes, Op::Input(at, shape), Vec::new()).ok_or(unsound(at))?;
         }
+        let inputs = nodes.len();
         for (step, args) in steps {
-            if let Step::Custom(name) = step {
-                return Err(Error::Input(format!("it needs `{name}`, which is Rust code")));
-            }
+            step.expect_at_hand()?;
             let at = nodes.len();
             let pushed =
                 step.into_op(args.len(), &tables).and_then(|op| push(&mut nodes, op, args));
@@ -164,6 +193,6 @@ impl TryFrom<Saved> for Expression {
         }
         let names = arguments.into_iter().map(|(name, _)| name).collect();
         let locations = vec![Location::caller(); nodes.len()];
-        Ok(Self(Arc::new(Steps { names, nodes, locations, result })))
+        Ok(Self(Arc::new(Steps { names, inputs, nodes, locations, result })))
     }
 }

@@ -3,30 +3,49 @@
 use super::Number;
 use crate::Var;
 
-/// An elementwise function of one to three broadcast arguments. Saved runs hold these names.
+/// An elementwise function of one to three broadcast arguments `a`, `b` and `c`.
+/// Saved runs hold these names.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Map {
+#[non_exhaustive]
+pub enum Map {
+    /// `−a`.
     Neg,
+    /// `|a|`.
     Abs,
+    /// −1, 0 or 1.
     Sign,
+    /// The greatest integer that is not above `a`.
     Floor,
+    /// `1 / a`.
     Recip,
     /// `1 / a`, and 0 at 0.
     RecipOrZero,
+    /// `√a`.
     Sqrt,
     /// A square root whose derivatives at 0 are all 0: the last step of a norm.
     Root,
+    /// The exponential.
     Exp,
+    /// The natural logarithm.
     Ln,
+    /// The sine.
     Sin,
+    /// The cosine.
     Cos,
+    /// The tangent.
     Tan,
+    /// The inverse sine.
     Asin,
+    /// The inverse cosine.
     Acos,
+    /// The inverse tangent.
     Atan,
+    /// The hyperbolic sine.
     Sinh,
+    /// The hyperbolic cosine.
     Cosh,
+    /// The hyperbolic tangent.
     Tanh,
     /// `1 / (1 + exp(−βa))`.
     Sigmoid(Number),
@@ -34,18 +53,28 @@ pub(crate) enum Map {
     Softplus(Number),
     /// `c₀ + c₁a + c₂a²`: the slope of a sigmoid or of tanh, from its value, in one pass.
     Quadratic([Number; 3]),
+    /// `a + b`.
     Add,
+    /// `a − b`.
     Sub,
+    /// `a b`.
     Mul,
     /// A product that is 0 when either factor is, even if the other is infinite or NaN. Rules use
     /// it so that nothing leaks from a branch that was not taken.
     MulOrZero,
+    /// `a / b`.
     Div,
+    /// `a` to the power `b`.
     Pow,
+    /// The angle of the point `(b, a)`.
     Atan2,
+    /// The lesser, and NaN if either is.
     Min,
+    /// The greater, and NaN if either is.
     Max,
+    /// 1 where `a < b`, else 0.
     Less,
+    /// 1 where `a ≤ b`, else 0.
     LessEqual,
     /// 1 where `a > b`, ½ at a tie, else 0.
     Step,
@@ -54,11 +83,11 @@ pub(crate) enum Map {
 }
 
 impl Map {
-    pub fn commutes(self) -> bool {
+    pub(crate) fn commutes(self) -> bool {
         matches!(self, Self::Add | Self::Mul | Self::MulOrZero)
     }
 
-    pub fn operands(self) -> usize {
+    pub(crate) fn operands(self) -> usize {
         match self {
             Self::Select => 3,
             Self::Add | Self::Sub | Self::Mul | Self::MulOrZero | Self::Div | Self::Pow => 2,
@@ -69,7 +98,7 @@ impl Map {
 
     /// The definition that every back end must match. Unused arguments are ignored.
     #[inline]
-    pub fn value(self, a: f64, b: f64, c: f64) -> f64 {
+    pub(crate) fn value(self, a: f64, b: f64, c: f64) -> f64 {
         let indicator = |holds: bool| f64::from(u8::from(holds));
         match self {
             Self::Neg => -a,
@@ -112,7 +141,7 @@ impl Map {
     }
 
     /// What `cotangent` contributes to argument `index`; `y` is this operation's result.
-    pub fn pull_back<'t>(
+    pub(crate) fn pull_back<'t>(
         self,
         args: &[Var<'t>],
         y: Var<'t>,

@@ -2,9 +2,11 @@
 
 pub(crate) mod custom;
 mod map;
+mod number;
 pub(crate) mod table;
 
-pub(crate) use {map::Map, table::Lookup};
+pub(crate) use table::Lookup;
+pub use {map::Map, number::Number};
 
 use crate::shape::{Axis, Batch, Rows, Shape};
 use crate::{Real, Var};
@@ -210,30 +212,6 @@ impl fmt::Display for Op {
             Self::MatMul([false, true]) => write!(f, "matmul_t"),
             Self::MatMul([true, true]) => write!(f, "t_matmul_t"),
         }
-    }
-}
-
-/// An `f64` compared by its bits, so that operations can be hashed.
-#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
-pub(crate) struct Number(pub f64);
-
-impl PartialEq for Number {
-    fn eq(&self, other: &Self) -> bool {
-        self.0.to_bits() == other.0.to_bits()
-    }
-}
-
-impl Eq for Number {}
-
-impl Hash for Number {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.0.to_bits().hash(state);
-    }
-}
-
-impl fmt::Debug for Number {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
     }
 }
 

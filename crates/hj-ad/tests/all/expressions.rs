@@ -1,6 +1,6 @@
 //! Expressions give what their closures gave, on any tape and after a round trip through text.
 
-use hj_ad::{Eager, Expression, Operation, Tape, Var, columns_read, concat, grad};
+use hj_ad::{Eager, Expression, Operation, Table, Tape, Var, columns_read, concat, grad};
 use ndarray::array;
 
 fn sample<'t>(args: &[Var<'t>]) -> Var<'t> {
@@ -39,6 +39,27 @@ fn a_damaged_expression_is_refused_or_sound() {
         }
     }
     assert!(refused > 50);
+}
+
+#[test]
+fn matrices_infinities_and_named_tables_survive_json() {
+    let table = Table::new(array![0.0, 4.0, 2.125].into_dyn(), &[(0.0, 1.0)]).unwrap();
+    let expression = Expression::with_matrices(&[("x", 2)], &[(2, 1)], |args| {
+        table.at(&[args[0].matmul(args[1])]).clamp(f64::NEG_INFINITY, f64::INFINITY)
+    })
+    .unwrap();
+    let names = || [("height".to_owned(), table.clone())].into();
+    let text = Expression::naming_tables(names(), || serde_json::to_string(&expression)).unwrap();
+    assert!(!text.contains("2.125"), "{text}");
+    let read = || serde_json::from_str::<Expression>(&text);
+    let loaded = Expression::naming_tables(names(), read).unwrap();
+    assert_eq!(loaded, expression);
+    assert!(read().unwrap_err().to_string().contains("needs the data `height`"));
+
+    let tape = Tape::new();
+    let (x, weights) = (tape.batch_input(2), tape.constant(&array![[0.5], [0.25]]));
+    let eager = Eager::new().with(x, &array![[0.0, 1.0], [1.0, 0.0], [0.0, 0.0]]);
+    assert_eq!(eager.eval(loaded.record(&[x, weights])).unwrap(), array![[2.0], [4.0], [0.0]]);
 }
 
 #[test]

@@ -9,6 +9,7 @@ mod programs;
 mod random;
 mod ranges;
 mod traps;
+mod walking;
 
 use hj_ad::{Device, Eager, Program, ProgramBuilder, Real, Simd, Var};
 use ndarray::Array2;
