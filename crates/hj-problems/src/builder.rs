@@ -3,6 +3,7 @@
 use crate::problem::{MAX_DIM, Statement, function};
 use crate::{Error, Problem, sanity};
 use hj_ad::Var;
+use ndarray::{Array2, ArrayView2};
 
 /// Records a function of `x`, `p` and `t`.
 type Function = Box<dyn for<'t> Fn(Var<'t>, Var<'t>, Var<'t>) -> Var<'t> + Send + Sync>;
@@ -22,26 +23,32 @@ pub struct ProblemBuilder {
     discount: f64,
     at_least: Option<Function>,
     at_most: Option<Function>,
+    focus: Array2<f64>,
+}
+
+impl Problem {
+    /// Starts a problem in `dim` dimensions whose functions are Rust closures.
+    pub fn builder(dim: usize) -> ProblemBuilder {
+        ProblemBuilder::new(dim)
+    }
 }
 
 impl ProblemBuilder {
-    pub(crate) fn new(dim: usize) -> Self {
-        let (name, hamiltonian, initial, exact, dirichlet, discount, at_least, at_most) =
-            Default::default();
-        let (bounds, periodic) = (vec![(-1.0, 1.0)], vec![false]);
+    fn new(dim: usize) -> Self {
         Self {
-            name,
+            name: None,
             dim,
-            bounds,
-            periodic,
+            bounds: vec![(-1.0, 1.0)],
+            periodic: vec![false],
             t_end: 1.0,
-            hamiltonian,
-            initial,
-            exact,
-            dirichlet,
-            discount,
-            at_least,
-            at_most,
+            hamiltonian: None,
+            initial: None,
+            exact: None,
+            dirichlet: None,
+            discount: 0.0,
+            at_least: None,
+            at_most: None,
+            focus: Array2::default((0, 0)),
         }
     }
 
@@ -115,6 +122,11 @@ impl ProblemBuilder {
         Self { at_most: Some(Box::new(move |x, _, t| ceiling(x, t))), ..self }
     }
 
+    /// The states that matter most, one in each row.
+    pub fn focus(self, states: ArrayView2<f64>) -> Self {
+        Self { focus: states.to_owned(), ..self }
+    }
+
     /// Checks the problem as a problem file is checked.
     ///
     /// # Errors
@@ -146,8 +158,9 @@ impl ProblemBuilder {
             at_least: record(self.at_least)?,
             at_most: record(self.at_most)?,
             system: None,
+            focus: Vec::new(),
         };
-        sanity::checked(stated, &|_, _| None)
+        sanity::checked(stated, &|_, _| None)?.with_focus(self.focus.view())
     }
 }
 

@@ -27,14 +27,17 @@ mod builder;
 pub mod catalogue;
 pub mod control;
 mod data;
+mod encoding;
 mod error;
 mod file;
+mod focus;
 mod formula;
 pub mod grid;
 pub mod points;
 mod problem;
 mod recorded;
 mod sanity;
+mod system;
 
 pub use builder::ProblemBuilder;
 pub use error::Error;

@@ -1,8 +1,8 @@
 //! A problem, however it was written.
 
-use crate::control::{ControlBuilder, Goal, System};
+use crate::Error;
 use crate::error::Place;
-use crate::{Error, ProblemBuilder};
+use crate::system::{Goal, System};
 use hj_ad::{Expression, Program, Tape, Var};
 use ndarray::{Array1, ArrayView2};
 use serde::{Deserialize, Serialize};
@@ -12,6 +12,9 @@ use std::sync::Arc;
 
 /// Well above the 100 dimensions that the method is made for.
 pub(crate) const MAX_DIM: usize = 1000;
+
+/// The most text that a problem file may have.
+pub(crate) const MAX_BYTES: usize = 2 << 20;
 
 /// A function of `x`, `p` and `t`, any of which it may ignore.
 pub(crate) fn function(
@@ -41,6 +44,9 @@ pub(crate) struct Statement {
     pub at_least: Option<Expression>,
     pub at_most: Option<Expression>,
     pub system: Option<System>,
+    /// The states that matter, one after another.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub focus: Vec<f64>,
 }
 
 impl Statement {
@@ -52,23 +58,27 @@ impl Statement {
         hamiltonian: Expression,
         initial: Expression,
     ) -> Self {
-        let (name, description, exact, dirichlet, discount, at_least, at_most, system) =
-            Default::default();
         Self {
-            name,
-            description,
+            name: None,
+            description: None,
             bounds,
             periodic,
             t_end,
             hamiltonian,
             initial,
-            exact,
-            dirichlet,
-            discount,
-            at_least,
-            at_most,
-            system,
+            exact: None,
+            dirichlet: None,
+            discount: 0.0,
+            at_least: None,
+            at_most: None,
+            system: None,
+            focus: Vec::new(),
         }
+    }
+
+    pub fn axis_name(&self, axis: usize) -> String {
+        let state = self.system.as_ref().and_then(|system| system.state_names().get(axis));
+        state.cloned().unwrap_or_else(|| format!("x{}", axis + 1))
     }
 }
 
@@ -97,16 +107,6 @@ pub(crate) struct FileParts {
 }
 
 impl Problem {
-    /// Starts a problem in `dim` dimensions whose functions are Rust closures.
-    pub fn builder(dim: usize) -> ProblemBuilder {
-        ProblemBuilder::new(dim)
-    }
-
-    /// Starts a control problem whose functions are Rust closures.
-    pub fn control() -> ControlBuilder {
-        ControlBuilder::default()
-    }
-
     /// Its dynamics and its controller's rule, if it is a control problem.
     pub fn system(&self) -> Option<&System> {
         self.stated.system.as_ref()
@@ -114,8 +114,7 @@ impl Problem {
 
     /// The name of an axis, counted from 0: its state's, or `x1`, `x2`, ….
     pub fn axis_name(&self, axis: usize) -> String {
-        let state = self.system().and_then(|system| system.state_names().get(axis));
-        state.cloned().unwrap_or_else(|| format!("x{}", axis + 1))
+        self.stated.axis_name(axis)
     }
 
     /// Its name, if it has one.
@@ -146,6 +145,12 @@ impl Problem {
     /// The last time.
     pub fn t_end(&self) -> f64 {
         self.stated.t_end
+    }
+
+    /// The states that matter most, one in each row. It has no rows if none were named.
+    pub fn focus(&self) -> ArrayView2<'_, f64> {
+        let (numbers, dim) = (&self.stated.focus, self.dim());
+        ArrayView2::from_shape((numbers.len() / dim, dim), numbers).expect("whole states")
     }
 
     /// Records `H`.

@@ -1,8 +1,8 @@
 //! Checks that catch a wrong problem before it is solved.
 
-use crate::control::{Goal, System};
 use crate::error::Place;
 use crate::problem::{MAX_DIM, Statement};
+use crate::system::{Goal, System};
 use crate::{Error, Problem};
 use hj_ad::{Expression, Program, Tape, grad};
 use ndarray::{Array2, ArrayView1, s};
@@ -75,6 +75,7 @@ fn expect_consistent(stated: &Statement) -> Result<(), String> {
     duration(stated.t_end)?;
     discount(stated.discount)?;
     let has_misfit = stated.system.as_ref().is_some_and(|system| !system.fits(dim));
+    let has_misfit = has_misfit || !stated.focus.len().is_multiple_of(dim);
     let has_no_face = stated.dirichlet.is_some() && !stated.periodic.contains(&false);
     if !(1..=MAX_DIM).contains(&dim) || stated.periodic.len() != dim || has_no_face || has_misfit {
         return Err("the axes of the problem do not fit each other".into());
@@ -147,9 +148,8 @@ pub(crate) fn checked(stated: Statement, locate: Locate) -> Result<Problem, Erro
     for (axis, values) in axes.iter().zip(evaluate(&problem.initial, &ends)?.chunks(2 * per_axis)) {
         let jump = values.chunks(2).map(|ends| (ends[0] - ends[1]).abs()).fold(0.0, f64::max);
         if jump > 1e-3 * spread && warnings.len() < 3 {
-            let state = problem.system.as_ref().map(|system| system.state_names()[*axis].clone());
-            let (key, name) =
-                (source_key(&problem, "initial"), state.unwrap_or(format!("x{}", axis + 1)));
+            let key = source_key(&problem, "initial");
+            let name = problem.axis_name(*axis);
             let message = format!(
                 "`{key}` is not periodic along {name}: it jumps by {jump:.3e} where the axis wraps"
             );

@@ -4,6 +4,7 @@ use super::{Draft, Flaw, Input, Limits, Objective, Role, function};
 use crate::problem::{MAX_DIM, Statement};
 use crate::{Error, Problem, sanity};
 use hj_ad::{Expression, Var};
+use ndarray::{Array2, ArrayView2};
 use std::fmt;
 use std::ops::{Index, Range};
 use std::sync::Arc;
@@ -102,6 +103,7 @@ pub struct ControlBuilder {
     exact: Option<Closure>,
     discount: Option<f64>,
     maximise: Option<bool>,
+    focus: Array2<f64>,
 }
 
 macro_rules! functions {
@@ -111,6 +113,13 @@ macro_rules! functions {
             Self { $key: Some(Arc::new(function)), ..self }
         }
     )*};
+}
+
+impl Problem {
+    /// Starts a control problem whose functions are Rust closures.
+    pub fn control() -> ControlBuilder {
+        ControlBuilder::default()
+    }
 }
 
 impl ControlBuilder {
@@ -174,6 +183,11 @@ impl ControlBuilder {
     /// Seeks the greatest cost, and not the least.
     pub fn maximise(self) -> Self {
         Self { maximise: Some(true), ..self }
+    }
+
+    /// The states that matter most, one in each row.
+    pub fn focus(self, states: ArrayView2<f64>) -> Self {
+        Self { focus: states.to_owned(), ..self }
     }
 
     /// Derives `H`, and checks the problem as a problem file is checked.
@@ -246,11 +260,12 @@ impl ControlBuilder {
         let exact = number("exact", &self.exact)?
             .map(|exact| crate::problem::function(dim, |[x, _, t]| Draft::of_state(&exact, x, t)));
         draft.bounds.iter().try_for_each(|&ends| sanity::interval(ends)).map_err(Error::new)?;
-        let lowered = draft.lower().map_err(Flaw::into_error)?;
+        let lowered = draft.lower(true).map_err(Flaw::into_error)?;
         sanity::checked(
             Statement { name: self.name, exact: exact.transpose()?, ..lowered },
             &|_, _| None,
-        )
+        )?
+        .with_focus(self.focus.view())
     }
 }
 

@@ -1,8 +1,9 @@
 //! A control problem as a file or a builder states it, and the equation that it lowers to.
 
-use super::{Goal, System, derive};
+use super::derive;
 use crate::Error;
 use crate::problem::{self, Statement};
+use crate::system::{Goal, System};
 use hj_ad::{Expression, Var};
 
 /// A function of the states `x`, `inputs` numbers of input, and the time to go.
@@ -151,7 +152,7 @@ impl Draft {
     }
 
     /// The equation, with no name and no `exact`.
-    pub fn lower(&self) -> Result<Statement, Flaw> {
+    pub fn lower(&self, _is_audited: bool) -> Result<Statement, Flaw> {
         let (goal, dim) = (self.goal()?, self.bounds.len());
         let Objective { reach, avoid, final_cost, running_cost, discount, maximise } =
             &self.objective;

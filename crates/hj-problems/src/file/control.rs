@@ -12,7 +12,7 @@ use crate::problem::{self, MAX_DIM, Statement};
 use crate::{Error, Overrides};
 use std::collections::BTreeMap;
 
-pub(super) const KEYS: [&str; 18] = [
+pub(super) const KEYS: [&str; 19] = [
     "t_end",
     "reach",
     "avoid",
@@ -21,6 +21,7 @@ pub(super) const KEYS: [&str; 18] = [
     "discount",
     "maximise",
     "exact",
+    "focus",
     "name",
     "description",
     "states",
@@ -33,7 +34,7 @@ pub(super) const KEYS: [&str; 18] = [
     "train",
 ];
 /// Those that are lost if they follow a section, since in TOML they then belong to it.
-const LOOSE_KEYS: usize = 8;
+const LOOSE_KEYS: usize = 9;
 
 pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Error> {
     if overrides.dim.is_some() {
@@ -103,13 +104,19 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
         }
     }
     let (discount, maximise) = (file.discount(&mut names)?, file.flag("maximise")?);
-    expect_nothing_stray(file, &["params", "let"], |name, _| names.is_used(name))?;
+    // Files older than the key `focus` may have a name like it, so that one draws only a warning.
+    expect_nothing_stray(file, &["params", "let"], |name, _| {
+        name == "focus" || names.is_used(name)
+    })?;
+    let stray_focus = file.stray(&["focus"])?.filter(|_| !names.is_used("focus"));
     let unread = inputs.iter().filter(|(name, ..)| !names.is_used(name));
     let warnings = unread
-        .map(|(name, .., place)| place.error(format!("no formula reads `{name}`")).to_string())
+        .map(|(name, .., place)| place.error(format!("no formula reads `{name}`")))
+        .chain(stray_focus)
+        .map(|warning| warning.to_string())
         .collect();
 
-    let (circuit, data) = (names.scope.circuit, names.scope.data);
+    let circuit = &names.scope.circuit;
     let record = |root: &Term| function(dim, columns, |variables| circuit.record(root, variables));
     let optional = |key: &str| roots.get(key).map(record).transpose();
     let input =
@@ -139,7 +146,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
         t_end,
         objective,
     };
-    let lowered = draft.lower().map_err(|flaw| match flaw {
+    let lowered = draft.lower(!overrides.is_unaudited).map_err(|flaw| match flaw {
         Flaw::Key(key, error) => error.at(file.entries.get(key).map(|(place, _)| place.clone())),
         Flaw::Input(index, error) => error.at(Some(inputs[index].3.clone())),
         Flaw::Term(read, error) => {
@@ -151,13 +158,10 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
     })?;
     let exact =
         roots.get("exact").map(|root| problem::function(dim, |at| circuit.record(root, at)));
-    Ok(Parsed {
-        stated: Statement { exact: exact.transpose()?, ..lowered },
-        circuit,
-        roots,
-        data,
-        warnings,
-    })
+    let exact = exact.transpose()?;
+    let focus = super::focus::listed(file, &mut names, &lowered)?;
+    let stated = Statement { exact, focus, ..lowered };
+    Ok(Parsed { stated, circuit: names.scope.circuit, roots, data: names.scope.data, warnings })
 }
 
 fn is_declaration(content: &Content) -> bool {

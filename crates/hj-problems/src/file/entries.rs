@@ -90,6 +90,21 @@ impl File<'_> {
         Ok(params)
     }
 
+    /// Points at one of `keys` that stands among the names. In TOML a key that follows a section
+    /// belongs to it, which would silently lose a boundary.
+    pub fn stray(&self, keys: &[&str]) -> Result<Option<Error>, Error> {
+        for section in ["params", "let"] {
+            let entries = self.section(section)?;
+            let is_stray =
+                |key: &&&str| entries.contains_key(**key) && self.optional(key).is_none();
+            if let Some(&key) = keys.iter().find(is_stray) {
+                let error = entries[key].0.error(format!("`{key}` is inside [{section}]"));
+                return Ok(Some(error.help("move it above the first [section]")));
+            }
+        }
+        Ok(None)
+    }
+
     pub fn flag(&self, key: &str) -> Result<Option<bool>, Error> {
         let flag = |item: &Item| match item.content {
             Content::Flag(flag) => Ok(flag),

@@ -4,15 +4,16 @@ mod control;
 mod data;
 mod definitions;
 mod entries;
+mod focus;
 mod plain;
 mod text;
 mod variables;
 
-pub(crate) use text::decode;
+pub(crate) use crate::encoding::decode;
 
 use crate::data::Data;
 use crate::formula::{Circuit, Term};
-use crate::problem::{FileParts, Statement};
+use crate::problem::{FileParts, MAX_BYTES, Statement};
 use crate::{Error, Problem, recorded, sanity};
 use entries::{File, unknown_key};
 use std::collections::BTreeMap;
@@ -36,6 +37,7 @@ pub struct Overrides {
     dim: Option<usize>,
     values: Vec<(String, String)>,
     origin: Option<String>,
+    is_unaudited: bool,
     pub(crate) data: BTreeMap<String, Data>,
 }
 
@@ -60,6 +62,13 @@ impl Overrides {
     pub fn origin(self, origin: impl Into<String>) -> Self {
         Self { origin: Some(origin.into()), ..self }
     }
+
+    /// Takes the quickest derivation of `H`, even where it is wrong. Runs of formats 1 and 2 were
+    /// solved with that one, and their networks read it.
+    #[doc(hidden)]
+    pub fn unaudited(self) -> Self {
+        Self { is_unaudited: true, ..self }
+    }
 }
 
 impl Problem {
@@ -71,9 +80,9 @@ impl Problem {
         let (origin, mut bytes) = (path.as_ref().display().to_string(), Vec::new());
         // Enough to pass the limit in any encoding, and no more.
         let read = std::fs::File::open(&path)
-            .and_then(|file| file.take(3 * text::MAX_BYTES as u64).read_to_end(&mut bytes));
+            .and_then(|file| file.take(3 * MAX_BYTES as u64).read_to_end(&mut bytes));
         read.map_err(|error| Error::new(format!("cannot read {origin}: {error}")))?;
-        let (text, is_guess) = text::decode(&bytes);
+        let (text, is_guess) = decode(&bytes);
         let folder = path.as_ref().parent().unwrap_or(Path::new(""));
         Self::parse_in(folder, &text, &origin, overrides).map_err(|error| match is_guess {
             true => error.note("the file is not UTF-8, so it was read as Windows-1252"),

@@ -10,7 +10,7 @@ use crate::problem::{MAX_DIM, Statement, function};
 use crate::{Error, Overrides};
 use std::collections::BTreeMap;
 
-pub(super) const KEYS: [&str; 17] = [
+pub(super) const KEYS: [&str; 18] = [
     "dim",
     "domain",
     "periodic",
@@ -22,6 +22,7 @@ pub(super) const KEYS: [&str; 17] = [
     "discount",
     "at_least",
     "at_most",
+    "focus",
     "name",
     "description",
     "params",
@@ -31,10 +32,10 @@ pub(super) const KEYS: [&str; 17] = [
 ];
 /// The keys that no parameter may be called, and those that it may, since format version 1 allowed it.
 const RESERVED: std::ops::Range<usize> = 0..8;
-const ALLOWED: std::ops::Range<usize> = 8..11;
+const ALLOWED: std::ops::Range<usize> = 8..12;
 
 pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Error> {
-    if let Some(error) = stray(file, &KEYS[RESERVED])? {
+    if let Some(error) = file.stray(&KEYS[RESERVED])? {
         return Err(error);
     }
     let (dim, params) = (dimension(file, overrides)?, file.params(overrides)?);
@@ -54,10 +55,8 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
         }
     }
     let discount = file.discount(&mut names)?.unwrap_or(0.0);
-    let unused = Vec::from_iter(KEYS[ALLOWED].iter().copied().filter(|key| !names.is_used(key)));
-    let warnings = stray(file, &unused)?.iter().map(Error::to_string).collect();
 
-    let (circuit, data) = (names.scope.circuit, names.scope.data);
+    let circuit = &names.scope.circuit;
     let optional = |key: &str| {
         roots
             .get(key)
@@ -73,21 +72,10 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
         at_most: optional("at_most")?,
         ..Statement::plain(bounds, periodic, t_end, required("hamiltonian")?, required("initial")?)
     };
-    Ok(Parsed { stated, circuit, roots, data, warnings })
-}
-
-/// In TOML a key that follows a section belongs to it, which would silently lose a boundary.
-fn stray(file: &File, keys: &[&str]) -> Result<Option<Error>, Error> {
-    for section in ["params", "let"] {
-        let entries = file.section(section)?;
-        if let Some(&key) =
-            keys.iter().find(|&&key| entries.contains_key(key) && file.optional(key).is_none())
-        {
-            let error = entries[key].0.error(format!("`{key}` is inside [{section}]"));
-            return Ok(Some(error.help("move it above the first [section]")));
-        }
-    }
-    Ok(None)
+    let stated = Statement { focus: super::focus::listed(file, &mut names, &stated)?, ..stated };
+    let unused = Vec::from_iter(KEYS[ALLOWED].iter().copied().filter(|key| !names.is_used(key)));
+    let warnings = file.stray(&unused)?.iter().map(Error::to_string).collect();
+    Ok(Parsed { stated, circuit: names.scope.circuit, roots, data: names.scope.data, warnings })
 }
 
 fn dimension(file: &mut File, overrides: &Overrides) -> Result<usize, Error> {

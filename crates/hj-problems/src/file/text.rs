@@ -1,13 +1,12 @@
-//! From the bytes that people save to TOML with places.
+//! From the text that people type to TOML with places.
 
 use crate::Error;
 use crate::error::Place;
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use crate::problem::MAX_BYTES;
 use std::collections::BTreeMap;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-pub(super) const MAX_BYTES: usize = 2 << 20;
 /// Each repair parses the file again, so they may cost this many bytes in all.
 const REPAIR_BYTES: usize = 1 << 20;
 
@@ -30,19 +29,6 @@ pub(super) enum Content {
 
 /// Each key's place and item.
 pub(super) type Table = BTreeMap<String, (Place, Item)>;
-
-/// Reads UTF-8 and UTF-16, with or without a byte-order mark, and else Windows-1252. Also tells
-/// whether it came to that guess.
-pub(crate) fn decode(bytes: &[u8]) -> (String, bool) {
-    let encoding = match (Encoding::for_bom(bytes), bytes, str::from_utf8(bytes)) {
-        (Some((marked, _)), ..) => marked,
-        (_, [0, _, ..], _) => UTF_16BE,
-        (_, [_, 0, ..], _) => UTF_16LE,
-        (.., Ok(text)) => return (text.to_owned(), false),
-        _ => WINDOWS_1252,
-    };
-    (encoding.decode(bytes).0.into_owned(), encoding == WINDOWS_1252)
-}
 
 /// The table in `text`, and the text as plain TOML.
 pub(super) fn parse(text: &str, origin: &str) -> Result<(Table, Place), Error> {

@@ -4,6 +4,7 @@ mod catalogue;
 mod control;
 mod data;
 mod files;
+mod focus;
 mod formulas;
 mod fuzz;
 mod grid;

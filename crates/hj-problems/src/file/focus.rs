@@ -1,0 +1,41 @@
+//! The key `focus`.
+
+use super::definitions::Definitions;
+use super::entries::File;
+use super::text::{Content, Item};
+use crate::problem::Statement;
+use crate::{Error, focus};
+
+/// The numbers of the states that the file lists.
+pub(super) fn listed(
+    file: &File,
+    names: &mut Definitions,
+    stated: &Statement,
+) -> Result<Vec<f64>, Error> {
+    let Some(list) = file.optional("focus") else { return Ok(Vec::new()) };
+    let Content::List(items) = &list.content else {
+        let error = list.place.error("`focus` must be a list of states");
+        return Err(error.help("as in focus = [[0, 0], [0.5, 1]]"));
+    };
+    let states = items.iter().map(|item| numbers(names, item)).collect::<Result<Vec<_>, _>>()?;
+    // In one dimension a list of numbers is many states, and otherwise it is one.
+    let is_flat = |(item, state): (&Item, &Vec<f64>)| {
+        state.len() == 1 && !matches!(item.content, Content::List(_))
+    };
+    if stated.bounds.len() > 1 && !items.is_empty() && items.iter().zip(&states).all(is_flat) {
+        return focus::checked(stated, &[states.concat()])
+            .map_err(|(_, message)| list.place.error(message));
+    }
+    focus::checked(stated, &states).map_err(|(index, message)| items[index].place.error(message))
+}
+
+fn numbers(names: &mut Definitions, state: &Item) -> Result<Vec<f64>, Error> {
+    match &state.content {
+        Content::List(items) => items.iter().map(|item| names.number(item)).collect(),
+        _ => {
+            let vector = names.value(state)?.as_constant().filter(|rows| rows.nrows() == 1);
+            let wrong = || state.place.error("a state of `focus` must be constant numbers");
+            Ok(vector.ok_or_else(wrong)?.into_iter().collect())
+        }
+    }
+}
