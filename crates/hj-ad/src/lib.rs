@@ -55,7 +55,7 @@ pub use kinks::{Kink, smooth_kinks};
 pub use op::{custom::Operation, table::Table};
 pub use operators::Operand;
 pub use program::{Program, ProgramBuilder};
-pub use range::{jump_arguments, may_jump, range};
+pub use range::{Ranges, jump_arguments, may_jump, range};
 pub use reads::{columns_deciding, columns_read};
 pub use real::Real;
 pub use shape::{Batch, Shape};

@@ -2,10 +2,11 @@
 
 use super::custom::Operation;
 use super::{Op, Shared};
+use crate::range::table::Extremes;
 use crate::{Error, Var};
 use ndarray::{ArrayD, ArrayViewD};
 use serde::{Deserialize, Serialize};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// A function that is multilinear between the nodes of a regular grid, and keeps the value of the
 /// nearest edge beyond them. It is cheap to clone, has derivatives of any order, and runs on the CPU only.
@@ -31,6 +32,7 @@ struct Nodes {
     /// The cells in a unit of each argument.
     density: Vec<f64>,
     range: (f64, f64),
+    extremes: OnceLock<Extremes>,
 }
 
 impl Table {
@@ -77,7 +79,9 @@ impl Table {
         } else {
             values.as_standard_layout().into_owned()
         };
-        Ok(Self(Shared(Arc::new(Nodes { values, domain: domain.to_vec(), density, range }))))
+        let extremes = OnceLock::new();
+        let nodes = Nodes { values, domain: domain.to_vec(), density, range, extremes };
+        Ok(Self(Shared(Arc::new(nodes))))
     }
 
     /// The values at the nodes.
@@ -88,6 +92,10 @@ impl Table {
     /// The first and the last node along each axis.
     pub fn domain(&self) -> &[(f64, f64)] {
         &self.0.0.domain
+    }
+
+    pub(crate) fn extremes(&self) -> &Extremes {
+        self.0.0.extremes.get_or_init(|| Extremes::of(self.values()))
     }
 
     /// Records it at `args`, which broadcast together.

@@ -1,6 +1,6 @@
 //! Interval ranges against sampled values.
 
-use hj_ad::{Eager, Tape, Var, range};
+use hj_ad::{Eager, Ranges, Table, Tape, Var, range};
 use ndarray::{Array2, array};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 
@@ -71,4 +71,33 @@ fn the_ranges_of_distances_and_products_are_tight() {
     let mixed = x.matmul(tape.constant(&array![[1.0], [-2.0]]));
     assert_eq!(range(mixed, &[(x, &[(0.0, 1.0), (0.0, 1.0)])]), (-2.0, 1.0));
     assert_eq!(range(x.sin().sum(), &[]), (f64::NEG_INFINITY, f64::INFINITY));
+}
+
+#[test]
+fn a_table_is_bounded_by_its_values_near_a_box() {
+    let mut rng = StdRng::seed_from_u64(0);
+    let mut values = Array2::from_shape_simple_fn((301, 41), || rng.random_range(0.0..1.0));
+    values[[200, 10]] = 9.0;
+    let table = Table::new(values.into_dyn(), &[(0.0, 3.0), (-2.0, 2.0)]).unwrap();
+    let tape = Tape::new();
+    let x = tape.batch_input(2);
+    let y = table.at(&[x.col(0), x.col(1)]);
+    let mut ranges = Ranges::new(&[y], &[x]);
+    for _ in 0..500 {
+        let sides = [0, 1].map(|_| {
+            let low = rng.random_range(-3.0..4.0);
+            (low, low + 10_f64.powf(rng.random_range(-3.0..1.0)))
+        });
+        let points =
+            Array2::from_shape_fn((30, 2), |(_, col)| rng.random_range(sides[col].0..sides[col].1));
+        let (low, high) = ranges.over(&sides)[0];
+        let values = Eager::<f64>::new().with(x, &points).eval(y).unwrap();
+        for (point, &value) in points.rows().into_iter().zip(&values) {
+            assert!(low - 1e-12 <= value && value <= high + 1e-12, "{point} {low} {high}");
+            assert_eq!(ranges.at(&point.to_vec()), [value]);
+        }
+    }
+    assert!((ranges.over(&[(1.999, 2.001), (-1.01, -0.99)])[0].1 - 9.0).abs() < 1e-9);
+    assert_eq!(ranges.over(&[(f64::NEG_INFINITY, f64::INFINITY); 2])[0].1, 9.0);
+    assert!(ranges.over(&[(0.0, 1.0), (-2.0, 2.0)])[0].1 < 1.0);
 }
