@@ -3,6 +3,10 @@
 use crate::Descent;
 use crate::harness::{assert_mentions, inject, isolated, isolated_with, setting, with_real_nvrtc};
 use hj_ad::{Device, Operation, ProgramBuilder, Tape, Var};
+use std::os::unix::fs::symlink;
+use std::path::Path;
+use std::process::Command;
+use std::{env, fs};
 
 fn assert_refused(phrases: &[&str]) {
     assert_mentions(Device::cuda().unwrap_err(), phrases);
@@ -11,7 +15,7 @@ fn assert_refused(phrases: &[&str]) {
 }
 
 /// Leaves the child one folder on the loader's path, and nowhere else to look.
-fn only_in(directory: &str) -> impl FnOnce(&mut std::process::Command) {
+fn only_in(directory: &str) -> impl FnOnce(&mut Command) {
     move |child| {
         child
             .env("LD_LIBRARY_PATH", setting("HJ_STAND_IN").join(directory))
@@ -32,17 +36,66 @@ fn a_missing_library_is_taken_from_a_wheel_that_the_driver_can_run() {
     isolated_with(only_in("without-cublas"), || {
         let packages = tempfile::tempdir().unwrap();
         let folder = packages.path().join("nvidia/cu13/lib");
-        std::fs::create_dir_all(&folder).unwrap();
-        std::os::unix::fs::symlink(
-            setting("HJ_STAND_IN").join("stand-in.so"),
-            folder.join("libcublas.so.13"),
-        )
-        .unwrap();
+        fs::create_dir_all(&folder).unwrap();
+        symlink(setting("HJ_STAND_IN").join("stand-in.so"), folder.join("libcublas.so.13"))
+            .unwrap();
         Device::look_for_wheels_in(packages.path());
         assert_refused(&["cuBLAS", "not found"]);
         inject("cuda_13");
         Device::cuda().unwrap();
     });
+}
+
+/// Builds an NVRTC that says it is of CUDA `major`. If it `is_whole`, the stand-in gives it the other functions.
+fn build_nvrtc(path: &Path, major: i32, is_whole: bool) {
+    let source = path.with_file_name("version.cpp");
+    let code = format!(
+        "extern \"C\" int nvrtcVersion(int* major, int* minor) {{ *major = {major}; *minor = 0; return 0; }}\n\
+         extern \"C\" int nvrtcCompileProgram() {{ return 11; }}"
+    );
+    fs::write(&source, code).unwrap();
+    let mut compiler = Command::new("c++");
+    compiler.args(["-shared", "-fPIC", "-Wl,--no-as-needed", "-o"]).args([path, &source]);
+    compiler.args(is_whole.then(|| setting("HJ_STAND_IN").join("stand-in.so")));
+    assert!(compiler.status().unwrap().success());
+}
+
+/// An NVRTC that cannot compile stands on the loader's path. It fails with `phrases`, until there is a wheel.
+fn assert_wheel_wins(major: i32, is_whole: bool, phrases: &[&str]) {
+    let stray = tempfile::tempdir().unwrap();
+    let configure = |child: &mut Command| {
+        build_nvrtc(&stray.path().join("libnvrtc.so"), major, is_whole);
+        only_in("without-nvrtc")(child);
+        let folders = [stray.path().to_owned(), setting("HJ_STAND_IN").join("without-nvrtc")];
+        child.env("LD_LIBRARY_PATH", env::join_paths(folders).unwrap());
+    };
+    isolated_with(configure, || {
+        assert_refused(phrases);
+        let packages = tempfile::tempdir().unwrap();
+        let folder = packages.path().join("nvidia/cuda_nvrtc/lib");
+        fs::create_dir_all(&folder).unwrap();
+        symlink(setting("HJ_STAND_IN").join("stand-in.so"), folder.join("libnvrtc.so.12")).unwrap();
+        Device::look_for_wheels_in(packages.path());
+        Descent::new(&Device::cuda().unwrap()).unwrap().step(10).unwrap();
+    });
+}
+
+#[test]
+#[ignore = "needs scripts/cuda-stand-in.sh"]
+fn a_missing_function_in_a_stray_nvrtc_is_named_and_a_wheel_wins() {
+    assert_wheel_wins(10, false, &["libnvrtc.so is too old", "nvrtcGetNumSupportedArchs"]);
+}
+
+#[test]
+#[ignore = "needs scripts/cuda-stand-in.sh"]
+fn a_missing_nvrtc_for_the_driver_is_told_from_one_that_is_too_new() {
+    assert_wheel_wins(13, true, &["driver of CUDA 12", "libnvrtc.so is of CUDA 13"]);
+}
+
+#[test]
+#[ignore = "needs scripts/cuda-stand-in.sh"]
+fn a_missing_wheel_leaves_an_older_nvrtc_as_the_last_resort() {
+    assert_wheel_wins(11, true, &["NVRTC could not compile"]);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! The functions that the binding calls, from the libraries that cudarc loads and with its types.
+//! The functions that the binding calls, with cudarc's types.
 //!
 //! Each returns its status as an integer: a newer library can return one that no enum of ours has.
 
@@ -12,24 +12,20 @@ use cudarc::driver::sys::{
     CUstreamCaptureMode,
 };
 use cudarc::nvrtc::sys::nvrtcProgram;
+use libloading::Library;
 use std::ffi::{CStr, c_char, c_int, c_uint, c_void};
 
-/// Declares a table of functions. `load` takes the library that cudarc finds, or else `otherwise`.
+/// Declares a table of functions. `load` gives the name of the first that a library lacks.
 macro_rules! functions {
-    ($table:ident, $module:ident, $name:literal, $remedy:literal, $($function:ident($($argument:ty),* $(,)?)),* $(,)?) => {
+    ($table:ident, $($function:ident($($argument:ty),* $(,)?)),* $(,)?) => {
         #[derive(Debug)]
         pub(super) struct $table { $(pub $function: unsafe extern "C" fn($($argument),*) -> c_int,)* }
 
         impl $table {
-            fn load(otherwise: impl FnOnce() -> Option<&'static libloading::Library>) -> Result<Self, Error> {
-                use cudarc::$module::sys::{culib, is_culib_present};
-                // SAFETY: loading runs the library's initialisers, which we trust as we do its calls.
-                let library = unsafe { is_culib_present().then(|| culib()) }.or_else(otherwise);
-                let library = library.ok_or_else(|| Error::Device(format!("{} was not found. {}", $name, $remedy)))?;
-                let lacks = |symbol| Error::Device(format!("{} is too old: it lacks {symbol}. {}", $name, $remedy));
+            fn load(library: &'static Library) -> Result<Self, &'static str> {
                 Ok(Self {$(
                     // SAFETY: this is the signature that NVIDIA documents, and the library stays loaded.
-                    $function: *unsafe { library.get(stringify!($function).as_bytes()) }.map_err(|_| lacks(stringify!($function)))?,
+                    $function: *unsafe { library.get(stringify!($function).as_bytes()) }.map_err(|_| stringify!($function))?,
                 )*})
             }
         }
@@ -38,9 +34,6 @@ macro_rules! functions {
 
 functions!(
     Driver,
-    driver,
-    "the NVIDIA driver (libcuda)",
-    "Install a driver for CUDA 12 or later, or use the CPU",
     cuInit(c_uint),
     cuDriverGetVersion(*mut c_int),
     cuGetErrorName(c_int, *mut *const c_char),
@@ -85,9 +78,6 @@ functions!(
 
 functions!(
     Blas,
-    cublas,
-    "cuBLAS (libcublas)",
-    "Install the CUDA toolkit or `pip install nvidia-cublas-cu12`, or use the CPU",
     cublasCreate_v2(*mut Handle),
     cublasDestroy_v2(Handle),
     cublasSetStream_v2(Handle, CUstream),
@@ -127,9 +117,6 @@ functions!(
 
 functions!(
     Nvrtc,
-    nvrtc,
-    "NVRTC (libnvrtc)",
-    "Install the CUDA toolkit or `pip install nvidia-cuda-nvrtc-cu12`, or use the CPU",
     nvrtcGetNumSupportedArchs(*mut c_int),
     nvrtcGetSupportedArchs(*mut c_int),
     nvrtcCreateProgram(
@@ -159,7 +146,16 @@ impl Driver {
     pub const NO_DEVICE: c_int = 100;
 
     pub fn open() -> Result<Self, Error> {
-        Self::load(|| None)
+        use cudarc::driver::sys::{culib, is_culib_present};
+        let refuse = |cause: &str| {
+            Error::Device(format!(
+                "the NVIDIA driver (libcuda) {cause}. Install a driver for CUDA 12 or later, or use the CPU"
+            ))
+        };
+        // SAFETY: loading runs the library's initialisers, which we trust as we do its calls.
+        let library = unsafe { is_culib_present().then(|| culib()) };
+        Self::load(library.ok_or_else(|| refuse("was not found"))?)
+            .map_err(|symbol| refuse(&format!("is too old: it lacks {symbol}")))
     }
 
     /// Words a failure to do `action`.
@@ -186,7 +182,26 @@ impl Driver {
 
 impl Blas {
     pub fn open(driver: i32) -> Result<Self, Error> {
-        Self::load(|| Part { name: "cublas", wheel: "cublas", companion: "cublasLt" }.find(driver))
+        const PART: Part = Part {
+            title: "cuBLAS",
+            name: "cublas",
+            wheel: "cublas",
+            companion: "cublasLt",
+            major_version: |library| {
+                const MAJOR_VERSION: c_int = 0;
+                type GetProperty = unsafe extern "C" fn(c_int, *mut c_int) -> c_int;
+                let mut major = 0;
+                // SAFETY: this is the signature that NVIDIA documents, and it writes one integer.
+                let status = unsafe {
+                    library.get::<GetProperty>(b"cublasGetProperty").ok()?(
+                        MAJOR_VERSION,
+                        &mut major,
+                    )
+                };
+                (status == 0).then_some(major)
+            },
+        };
+        PART.choose(driver, Self::load)
     }
 
     pub fn check(status: c_int, action: &str) -> Result<(), Error> {
@@ -207,9 +222,22 @@ impl Blas {
 
 impl Nvrtc {
     pub fn open(driver: i32) -> Result<Self, Error> {
-        Self::load(|| {
-            Part { name: "nvrtc", wheel: "cuda_nvrtc", companion: "nvrtc-builtins" }.find(driver)
-        })
+        const PART: Part = Part {
+            title: "NVRTC",
+            name: "nvrtc",
+            wheel: "cuda_nvrtc",
+            companion: "nvrtc-builtins",
+            major_version: |library| {
+                type Version = unsafe extern "C" fn(*mut c_int, *mut c_int) -> c_int;
+                let [mut major, mut minor] = [0; 2];
+                // SAFETY: this is the signature that NVIDIA documents, and it writes two integers.
+                let status = unsafe {
+                    library.get::<Version>(b"nvrtcVersion").ok()?(&mut major, &mut minor)
+                };
+                (status == 0).then_some(major)
+            },
+        };
+        PART.choose(driver, Self::load)
     }
 
     pub fn check(status: c_int, action: &str) -> Result<(), Error> {
