@@ -42,12 +42,17 @@ pub fn timed(points: &Array2<f64>, dim: usize, time: f64) -> Array2<f64> {
 /// The names of the controls and disturbances as columns, with a suffix on any that is `taken`.
 pub fn input_columns(solution: &Solution, taken: &[String]) -> Vec<String> {
     let Some(system) = solution.problem().system() else { return Vec::new() };
-    let column = |(index, name): (usize, &String)| match taken.contains(name) {
-        true if index < system.controls() => format!("{name}_control"),
-        true => format!("{name}_disturbance"),
-        false => name.clone(),
+    let (inputs, states) = (system.input_names(), system.state_names());
+    let column = |(index, name): (usize, &String)| {
+        let suffix = if index < system.controls() { "_control" } else { "_disturbance" };
+        let mut column = name.clone();
+        let is_another = |column: &String| inputs.contains(column) || states.contains(column);
+        while taken.contains(&column) || (column != *name && is_another(&column)) {
+            column += suffix;
+        }
+        column
     };
-    system.input_names().iter().enumerate().map(column).collect()
+    inputs.iter().enumerate().map(column).collect()
 }
 
 /// The times that a run was trained on, for a message.

@@ -3,6 +3,7 @@
 use crate::Error;
 use crate::error::Place;
 use crate::system::{Goal, System};
+use crate::points::Columns;
 use hj_ad::{Expression, Program, Tape, Var};
 use ndarray::{Array1, ArrayView2};
 use serde::{Deserialize, Serialize};
@@ -286,6 +287,17 @@ impl Problem {
     /// [`to_text`](Self::to_text) covers those too.
     pub fn to_toml(&self) -> Option<String> {
         self.file.as_ref().map(|file| file.table.to_string() + &file.ordered)
+    }
+}
+
+impl Columns {
+    /// The columns of a file of points of `problem`.
+    pub fn of(problem: &Problem) -> Self {
+        let columns = Self::numbered(problem.dim());
+        match problem.system() {
+            Some(system) => columns.named(system.state_names(), system.input_names()),
+            None => columns,
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use crate::console::{self, ShareMeter};
 use crate::failure::{Result, refuse};
-use crate::output::RowWriter;
+use crate::output::{Kept, RowWriter};
 use crate::runs::{self, Coverage};
 use hj_problems::points::Columns;
 use hj_train::Gradients;
@@ -66,8 +66,9 @@ pub fn run(args: &EvalArgs) -> Result {
     if args.control {
         names.extend(runs::input_columns(&solution, &names));
     }
-    let (mut writer, mut coverage) =
-        (RowWriter::create(args.out.as_deref(), &names)?, Coverage::default());
+    let names = Columns::of(problem).header(names, 0);
+    let mut writer = RowWriter::create(args.out.as_deref(), &names, Kept::of(&args.run, problem))?;
+    let mut coverage = Coverage::default();
     while let Some(points) = reader.next_block()? {
         let (mut parts, at) = (Vec::new(), points.view());
         let mut evaluate = || {

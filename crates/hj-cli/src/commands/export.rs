@@ -3,7 +3,7 @@
 use super::eval::as_columns;
 use crate::console;
 use crate::failure::Result;
-use crate::output::{OutputFile, extension, npy, vti::Image};
+use crate::output::{Kept, OutputFile, extension, npy, vti::Image};
 use crate::runs;
 use crate::slice::{Bounds, MAX_GRID_NUMBERS, Slice, SliceArgs};
 use ndarray::{ArrayViewD, Axis, aview0, aview1, s};
@@ -43,7 +43,8 @@ pub fn run(args: &ExportArgs) -> Result {
         most_numbers: MAX_GRID_NUMBERS,
     };
     let slice = args.slice.resolve(&solution, &bounds)?;
-    let (mut file, mut evaluator) = (OutputFile::create(&args.out)?, solution.evaluator()?);
+    let mut file = OutputFile::create(&args.out, Kept::of(&args.run, solution.problem()))?;
+    let mut evaluator = solution.evaluator()?;
     let table = slice.tabulate(bounds.numbers_per_node, |points| {
         Ok(as_columns(&evaluator.gradients(points)?))
     })?;

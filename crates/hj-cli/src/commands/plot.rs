@@ -3,7 +3,7 @@
 use crate::args::{self, Position};
 use crate::console;
 use crate::failure::{Failure, Result, refuse};
-use crate::output::{OutputFile, extension};
+use crate::output::{Kept, OutputFile, extension};
 use crate::plot::{
     self, Heading, Outline, Scene, Stroke, Trail, Truth, axis_name, render, short_number,
 };
@@ -71,7 +71,8 @@ pub fn run(args: &PlotArgs) -> Result {
         true => plot::loss(&heading(args, solution.problem(), None), solution.history()),
         false => draw(args, &solution)?,
     };
-    let (mut bytes, mut file) = (Vec::new(), OutputFile::create(&args.out)?);
+    let mut file = OutputFile::create(&args.out, Kept::of(&args.run, solution.problem()))?;
+    let mut bytes = Vec::new();
     file.write(|out| {
         if is_png { render::png(&scene, &mut bytes) } else { render::svg(&scene, &mut bytes) }?;
         out.write_all(&bytes)

@@ -3,7 +3,7 @@
 use crate::args::{self, Position};
 use crate::console::{self, ShareMeter};
 use crate::failure::Result;
-use crate::output::RowWriter;
+use crate::output::{Kept, RowWriter};
 use crate::runs::{self, Coverage};
 use hj_problems::control::{Goal, System};
 use hj_problems::points::Columns;
@@ -59,12 +59,14 @@ fn one_path(args: &SimulateArgs, solution: &Solution, path: &Simulation) -> Resu
     let Simulation { t, x, inputs, outcome, .. } = path;
     let mut names = [&["t".into()], system(solution).state_names()].concat();
     names.extend(runs::input_columns(solution, &names));
+    let names = Columns::of(solution.problem()).header(names, 1);
     if !solution.covers(concatenate![Axis(0), x.row(0), aview1(&[t[0]])].view()) {
         console::warn(
             "the start is outside the trained domain, where the controller cannot be trusted",
         );
     }
-    let mut writer = RowWriter::create(args.out.as_deref(), &names)?;
+    let kept = Kept::of(&args.run, solution.problem());
+    let mut writer = RowWriter::create(args.out.as_deref(), &names, kept)?;
     writer.write(concatenate![Axis(1), t.view().insert_axis(Axis(1)), *x, *inputs].view())?;
     writer.finish()?;
     console::result(&in_words(system(solution).goal(), outcome, t[0]));
@@ -105,8 +107,9 @@ fn outcomes(
     let results: &[&str] = if is_cost { &["t", "cost"] } else { &["t", "margin", "success"] };
     let states = reader.names()[..problem.dim()].iter().cloned();
     let names = Vec::from_iter(states.chain(results.iter().map(|&name| name.into())));
-    let (mut writer, mut coverage) =
-        (RowWriter::create(args.out.as_deref(), &names)?, Coverage::default());
+    let names = Columns::of(problem).header(names, 0);
+    let mut writer = RowWriter::create(args.out.as_deref(), &names, Kept::of(&args.run, problem))?;
+    let mut coverage = Coverage::default();
     let (mut paths, mut successes, mut total) = (0, 0, 0.0);
     while let Some(points) = reader.next_block()? {
         let starts = runs::timed(&points, problem.dim(), time);

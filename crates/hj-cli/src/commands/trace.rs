@@ -3,8 +3,9 @@
 use crate::args::{self, Position};
 use crate::console;
 use crate::failure::Result;
-use crate::output::RowWriter;
+use crate::output::{Kept, RowWriter};
 use crate::runs;
+use hj_problems::points::Columns;
 use hj_train::Trace;
 use ndarray::{Axis, concatenate};
 use std::path::PathBuf;
@@ -46,7 +47,8 @@ pub fn run(args: &TraceArgs) -> Result {
     if let Some(&end) = t.last().filter(|&&end| end > 1e-9 * problem.t_end()) {
         console::note(&format!("the path meets the boundary at t = {end}, and ends there"));
     }
-    let mut writer = RowWriter::create(args.out.as_deref(), &names)?;
+    let names = Columns::of(problem).header(names, 1);
+    let mut writer = RowWriter::create(args.out.as_deref(), &names, Kept::of(&args.run, problem))?;
     writer.write(
         concatenate![Axis(1), t.insert_axis(Axis(1)), x, p, u.insert_axis(Axis(1))].view(),
     )?;

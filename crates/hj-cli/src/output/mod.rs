@@ -1,9 +1,11 @@
 //! Writes results: to standard output, or to files that appear whole or not at all.
 
+mod kept;
 pub mod npy;
 mod rows;
 pub mod vti;
 
+pub use kept::Kept;
 pub use rows::RowWriter;
 
 use crate::failure::{Failure, Result, refuse};
@@ -44,6 +46,10 @@ pub fn escape_xml(text: &str) -> String {
     text.chars().map(escape).collect()
 }
 
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."))
+}
+
 /// A file that takes its name only once it is complete, so a failure leaves an older one as it was.
 pub struct OutputFile {
     path: PathBuf,
@@ -53,21 +59,21 @@ pub struct OutputFile {
 }
 
 impl OutputFile {
-    pub fn create(path: &Path) -> Result<Self> {
+    pub fn create(path: &Path, kept: Kept) -> Result<Self> {
+        let failed = |error| Failure::writing(path.display(), error);
+        // Until its folder exists, a path such as `new/../run/data.npz` does not show where it leads.
+        std::fs::create_dir_all(folder_of(path)).map_err(failed)?;
+        kept.expect_elsewhere(path)?;
         let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-        let opened = if target.exists() && !target.is_file() {
-            File::create(&target).map(|file| (file, None))
+        let (file, draft) = if target.exists() && !target.is_file() {
+            (File::create(&target).map_err(failed)?, None)
         } else {
-            let folder =
-                target.parent().filter(|parent| parent != &Path::new("")).unwrap_or(Path::new("."));
-            let draft = std::fs::create_dir_all(folder).and_then(|()| {
-                tempfile::Builder::new()
-                    .prefix(".hj-")
-                    .make_in(folder, |path| File::create_new(path))
-            });
-            draft.map(|draft| draft.into_parts()).map(|(file, draft)| (file, Some(draft)))
+            let draft = tempfile::Builder::new()
+                .prefix(".hj-")
+                .make_in(folder_of(&target), |path| File::create_new(path));
+            let (file, draft) = draft.map_err(failed)?.into_parts();
+            (file, Some(draft))
         };
-        let (file, draft) = opened.map_err(|error| Failure::writing(path.display(), error))?;
         Ok(Self { path: target, writer: BufWriter::with_capacity(1 << 16, file), draft })
     }
 

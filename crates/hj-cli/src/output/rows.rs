@@ -1,6 +1,6 @@
 //! Streams a table of numbers as CSV or `.npy`.
 
-use super::{OutputFile, extension, npy, print};
+use super::{Kept, OutputFile, extension, npy, print};
 use crate::failure::Result;
 use ndarray::ArrayView2;
 use npyz::NpyWriter;
@@ -15,10 +15,10 @@ pub enum RowWriter {
 }
 
 impl RowWriter {
-    pub fn create(path: Option<&Path>, names: &[String]) -> Result<Self> {
+    pub fn create(path: Option<&Path>, names: &[String], kept: Kept) -> Result<Self> {
         let path = path.filter(|path| *path != Path::new("-"));
         let is_npy = path.map(|path| extension(path, ["csv", "npy"])).transpose()? == Some("npy");
-        match path.map(OutputFile::create).transpose()? {
+        match path.map(|path| OutputFile::create(path, kept)).transpose()? {
             Some(mut file) if is_npy => {
                 let array = file.write(|out| {
                     npy::rows(BufWriter::new(out.get_ref().try_clone()?), names.len())

@@ -3,6 +3,7 @@
 mod evaluating;
 mod judging;
 mod manual;
+mod outputs;
 mod pictures;
 #[cfg(unix)]
 mod power;

@@ -17,10 +17,22 @@ pub fn is_blank(line: &str) -> bool {
 /// The text after the comment sign, if the line is a comment.
 pub fn comment(line: &str) -> Option<&str> {
     let rest = line.trim_start().strip_prefix(['#', '%'])?;
-    // A spreadsheet's `#N/A` starts as a comment does, but is a bad cell.
-    let errors = ["N/A", "NV", "DIV/0!", "VALUE!", "REF!", "NUM!", "NAME?", "NULL!"];
-    let is_cell = errors.iter().any(|error| rest.starts_with(error));
-    (!is_cell).then(|| rest.trim_start_matches(['#', '%', ' ']))
+    (!starts_with_an_error(line.trim_start())).then(|| rest.trim_start_matches(['#', '%', ' ']))
+}
+
+/// A spreadsheet's `#N/A` starts as a comment does, but is a bad cell. Each language has its own.
+fn starts_with_an_error(line: &str) -> bool {
+    const ERRORS: [&str; 11] =
+        ["N/A", "NV", "N/D", "N/B", "DIV/0!", "VALUE!", "WERT!", "REF!", "NUM!", "NAME?", "NULL!"];
+    let Some(line) = line.strip_prefix('#') else { return false };
+    let (first, rest) = line.split_at(line.find(SEPARATORS).unwrap_or(line.len()));
+    let is_shouted =
+        !first.is_empty() && first.chars().all(|c| !c.is_lowercase() && !c.is_numeric());
+    let mut others = rest.split(SEPARATORS).filter(|cell| !cell.is_empty()).peekable();
+    let heads_values = !rest.starts_with(' ')
+        && others.peek().is_some()
+        && others.all(|cell| cell.starts_with('#') || number(bare(cell)).is_some());
+    ERRORS.contains(&first) || (is_shouted && heads_values)
 }
 
 /// Finds the cells of `line`. Returns false if a quoted cell is still open at its end.

@@ -1,8 +1,6 @@
 //! The columns that a command reads, and the other names that they go by.
 
 use super::cells;
-use crate::Problem;
-use crate::control::System;
 
 /// The columns to read: the states and `t`. A header may call the states `x1, …, xd`, or by their own names.
 #[derive(Debug, Clone)]
@@ -13,25 +11,22 @@ pub struct Columns {
     pub(super) names: Vec<String>,
     /// The problem's own names for the first of them.
     states: Vec<String>,
-    /// How many of them must be there.
+    /// The names of its controls and disturbances, which an output may hold too.
+    inputs: Vec<String>,
+    /// How many of the names must be there.
     required: usize,
 }
 
 impl Columns {
-    /// The columns of a file of points of `problem`.
-    pub fn of(problem: &Problem) -> Self {
-        Self::numbered(problem.dim()).named(problem.system().map_or(&[], System::state_names))
-    }
-
     /// `x1, …, xd, t`.
     pub(crate) fn numbered(dim: usize) -> Self {
         let names = (1..=dim).map(|axis| format!("x{axis}")).chain(["t".to_owned()]).collect();
-        Self { dim, names, states: Vec::new(), required: dim + 1 }
+        Self { dim, names, states: Vec::new(), inputs: Vec::new(), required: dim + 1 }
     }
 
     /// The same, where a file may also use these names of the states.
-    pub(crate) fn named(self, states: &[String]) -> Self {
-        Self { states: states.to_vec(), ..self }
+    pub(crate) fn named(self, states: &[String], inputs: &[String]) -> Self {
+        Self { states: states.to_vec(), inputs: inputs.to_vec(), ..self }
     }
 
     /// Adds the column `u`.
@@ -43,6 +38,37 @@ impl Columns {
     /// Lets a file leave out `t`.
     pub fn time_optional(self) -> Self {
         Self { required: self.names.len() - 1, ..self }
+    }
+
+    /// The header to write for columns with these `names`, of which the states start at `first_state`.
+    /// A state that would be mistaken for another column gets the suffix `_state`, so the table can be read back.
+    pub fn header(&self, mut names: Vec<String>, first_state: usize) -> Vec<String> {
+        let places = |names: &[String]| {
+            self.places_of_states(&Vec::from_iter(names.iter().map(String::as_str)))
+        };
+        let own = first_state..first_state + self.states.len();
+        // Where every state's name is found, `x1, …, xd` would not be read.
+        let found = places(&names);
+        if found.iter().all(Option::is_some) && !found.into_iter().flatten().eq(own.clone()) {
+            names[own.clone()].clone_from_slice(&self.states);
+        }
+        if names[own.clone()] == self.states {
+            let found = places(&names);
+            for ((state, column), place) in self.states.iter().zip(own).zip(found) {
+                if place != Some(column) || names.iter().filter(|name| *name == state).count() > 1 {
+                    names[column] = self.marked(state);
+                }
+            }
+        }
+        names
+    }
+
+    fn marked(&self, state: &str) -> String {
+        let mut name = format!("{state}_state");
+        while self.states.contains(&name) || self.inputs.contains(&name) {
+            name += "_state";
+        }
+        name
     }
 
     pub(super) fn required(&self) -> &[String] {
@@ -85,6 +111,13 @@ impl Columns {
                 names[at] = name.clone();
             }
         }
+        // A control `T` beside the time `t` is not a second time.
+        for (at, cell) in header.iter().enumerate() {
+            let is_repeated = || names.iter().filter(|name| **name == names[at]).count() > 1;
+            if self.inputs.iter().any(|input| input == cell) && is_repeated() {
+                names[at].push('?');
+            }
+        }
         let has = |names: &[String], name: &str| names.iter().any(|other| other == name);
         let is_a_line = !has(&self.names, "x2") && !has(&names, "y");
         for (alias, name, applies) in [("time", "t", true), ("x", "x1", is_a_line)] {
@@ -98,10 +131,16 @@ impl Columns {
         (names, names_all)
     }
 
-    /// The cell of each state: the one that is spelt as it is, or else one that differs only in case.
+    /// The cell of each state: its marked name, the one that is spelt as it is, or one that differs only in case.
     fn places_of_states(&self, header: &[&str]) -> Vec<Option<usize>> {
         let mut free = Vec::from_iter(header.iter().map(|cell| Some(cells::state_name(cell))));
-        let mut places = vec![None; self.states.len()];
+        let has_marks = header.iter().any(|cell| cell.ends_with("_state"));
+        let marked = |state: &String| {
+            let name = has_marks.then(|| self.marked(state))?;
+            header.iter().position(|cell| *cell == name)
+        };
+        let mut places = Vec::from_iter(self.states.iter().map(marked));
+        places.iter().flatten().for_each(|&at| free[at] = None);
         for is_same in [<str as PartialEq>::eq, str::eq_ignore_ascii_case] {
             for (place, state) in
                 places.iter_mut().zip(&self.states).filter(|(place, _)| place.is_none())

@@ -11,7 +11,7 @@
 //! # Ok::<(), hj_problems::Error>(())
 //! ```
 
-mod cells;
+pub(crate) mod cells;
 mod columns;
 mod layout;
 mod lines;

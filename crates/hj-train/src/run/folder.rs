@@ -99,6 +99,12 @@ impl RunFolder {
         CHECKPOINT.path(path.as_ref()).exists() && !MANIFEST.path(path.as_ref()).exists()
     }
 
+    /// Temporary.
+    pub fn own_files(folder: impl AsRef<Path>) -> Vec<PathBuf> {
+        let folder = folder.as_ref();
+        if !MANIFEST.path(folder).exists() { return Vec::new(); }
+        CONTENTS.into_iter().chain([MANIFEST]).map(|part| part.path(folder)).collect()
+    }
     /// Whether it holds a finished run.
     pub fn has_solution(&self) -> bool {
         MANIFEST.path(&self.path).exists()
