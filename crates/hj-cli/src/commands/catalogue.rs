@@ -39,7 +39,12 @@ pub fn show(name: &Path) -> Result {
         Ok(_) => catalogue::load(&name.to_string_lossy(), &Overrides::new())?,
         Err(_) => find(name, &Overrides::new())?,
     };
+    problem.warnings().iter().for_each(|warning| console::warn(warning));
     let mut text = entry.map_or_else(|_| problem.to_text(), str::to_owned);
+    if problem.has_data() {
+        text += "\n# The data, as it was read:\n";
+        text.extend(problem.data_summary().iter().map(|line| format!("#   {line}\n")));
+    }
     if let Some(system) = problem.system() {
         text += "\n# Derived from the above:\n";
         text.extend(system.derivation().iter().map(|line| format!("#   {line}\n")));

@@ -1,6 +1,6 @@
 //! Arrays from `.npy`, `.npz` and text files. Errors are phrases that follow the file's name.
 
-use super::{MAX_VALUES, expect_within_limit, matrix, read_file};
+use super::{Hints, MAX_VALUES, expect_within_limit, read_file, table};
 use ndarray::{ArrayD, ArrayViewD, IxDyn, ShapeBuilder};
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, WriteOptions, WriterBuilder};
 use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
@@ -11,11 +11,13 @@ use zip::{ZipArchive, ZipWriter, write::SimpleFileOptions};
 const LONGEST_HEADER: usize = 4096;
 const MOST_BRACKETS: usize = 8;
 
-/// The array in the file at `path`, which is to have so many `axes`. `name` picks one from an archive.
+/// The array in the file at `path`, which is to cover `domain`. `name` picks one from an archive.
 pub(crate) fn read_array(
     path: &Path,
     name: Option<&str>,
-    axes: usize,
+    domain: &[(f64, f64)],
+    hints: &Hints,
+    warnings: &mut Vec<String>,
 ) -> Result<ArrayD<f64>, String> {
     let unreadable = |error: io::Error| format!("cannot be read: {error}");
     if path.exists() && !path.is_file() {
@@ -24,14 +26,27 @@ pub(crate) fn read_array(
     let (mut file, mut start) = (std::fs::File::open(path).map_err(unreadable)?, Vec::new());
     (&mut file).take(8).read_to_end(&mut start).and_then(|_| file.rewind()).map_err(unreadable)?;
     match (&start[..], name) {
+        ([b'P', b'K', ..] | [0x93, b'N', ..], _) if *hints != Hints::default() => {
+            Err("is not text, so it takes none of the keys for tables".into())
+        }
         ([b'P', b'K', ..], _) => Archive::new(BufReader::new(file))?.choose(name),
         (_, Some(_)) => Err("is no .npz archive, so it takes no `array`".into()),
         ([0x93, b'N', b'U', b'M', b'P', b'Y', ..], _) => npy(BufReader::new(file)),
         ([0x80, 2..=5, ..], _) => Err(PICKLED.into()),
-        ([0x89, b'P', b'N', b'G', ..] | [b'P', b'1'..=b'7', ..], _) => {
-            Err("is an image; give it as `map`".into())
-        }
-        _ => matrix::parse(&read_file(path, 8 * MAX_VALUES)?, axes),
+        (
+            [0x89, b'P', b'N', b'G', ..]
+            | [b'P', b'1'..=b'7', b'\n' | b'\r' | b' ', ..]
+            | [b'B', b'M', _, _, _, _, 0, 0]
+            | [0xFF, 0xD8, 0xFF, ..]
+            | [b'I', b'I', 42, 0, ..]
+            | [b'M', b'M', 0, 42, ..],
+            _,
+        ) => Err("is an image; give it as `map`".into()),
+        (
+            [0xD0, 0xCF, 0x11, 0xE0, ..] | [0x89, b'H', b'D', b'F', ..] | b"MATLAB 5" | b"MATLAB 7",
+            _,
+        ) => Err("is a workbook, or an HDF5 or MATLAB file; save the array as CSV or .npy".into()),
+        _ => table::parse(&read_file(path, 8 * MAX_VALUES)?, domain, hints, warnings),
     }
 }
 

@@ -3,22 +3,22 @@
 mod array;
 mod distance;
 mod map;
-mod matrix;
+mod packed;
+mod source;
+mod table;
 
-pub(crate) use {array::read_array, map::read_map};
+pub(crate) use array::read_array;
+pub(crate) use map::{Unknown, read_map, rescale_map};
+pub(crate) use packed::{pack, unpack};
+pub(crate) use source::Source;
+pub(crate) use table::{Column, Hints};
 
-use crate::{Error, Overrides, Problem};
 use hj_ad::{Table, Var};
-use ndarray::{ArrayViewD, aview1};
-use std::collections::BTreeMap;
-use std::io::{Cursor, Read};
+use std::io::Read;
 use std::path::Path;
 
 /// The most numbers in an array, or pixels in a map: 8192².
 pub(crate) const MAX_VALUES: usize = 1 << 26;
-/// The suffixes of the entries that go with an array in packed data.
-const DOMAIN: &str = ".domain";
-const POSE: &str = ".pose";
 
 /// One entry of `[data]`.
 #[derive(Debug, Clone)]
@@ -26,9 +26,18 @@ pub(crate) struct Data {
     pub table: Table,
     /// For a map that is turned: its origin, and its angle about that.
     pub pose: Option<[f64; 3]>,
+    pub sources: Vec<Source>,
+    /// Whether it comes from an archive of ours, and not from those files or from code.
+    pub is_packed: bool,
+    /// What had to be assumed about those files.
+    pub warnings: Vec<String>,
 }
 
 impl Data {
+    pub fn new(table: Table) -> Self {
+        Self { table, pose: None, sources: Vec::new(), is_packed: false, warnings: Vec::new() }
+    }
+
     pub fn record<'t>(&self, args: &[Var<'t>]) -> Var<'t> {
         let Some([x, y, yaw]) = self.pose else { return self.table.at(args) };
         let ((sin, cos), east, north) = (yaw.sin_cos(), args[0] - x, args[1] - y);
@@ -37,6 +46,20 @@ impl Data {
 
     fn ends(&self) -> Vec<f64> {
         self.table.domain().iter().flat_map(|&(low, high)| [low, high]).collect()
+    }
+
+    /// Its shape and range, so that a user sees what was read.
+    pub fn summary(&self, is_map: bool) -> String {
+        let values = self.table.values();
+        let shape = Vec::from_iter(values.shape().iter().map(usize::to_string)).join(" × ");
+        let (low, high) = values
+            .fold((f64::MAX, f64::MIN), |(low, high), &value| (low.min(value), high.max(value)));
+        let range = format!("from {:?} to {:?}", low as f32, high as f32);
+        if !is_map {
+            return format!("{shape} values {range}");
+        }
+        let free = values.iter().filter(|&&distance| distance > 0.0).count();
+        format!("{shape} pixels, {free} of them free, with distances {range}")
     }
 
     /// Changes whenever the function does.
@@ -78,61 +101,4 @@ fn expect_within_limit(shape: &[u64]) -> Result<usize, String> {
     let count = shape.iter().try_fold(1_u64, |count, &size| count.checked_mul(size));
     let count = count.filter(|&count| count <= MAX_VALUES as u64).map(|count| count as usize);
     count.ok_or_else(|| format!("has the shape {shape:?}, past the limit of {MAX_VALUES} numbers"))
-}
-
-impl Problem {
-    /// Whether its file has `[data]`.
-    pub fn has_data(&self) -> bool {
-        self.file.as_ref().is_some_and(|file| !file.data.is_empty())
-    }
-
-    /// Its `[data]` as an `.npz` archive, if it has any. With [`Overrides::packed_data`], its
-    /// [text](Self::to_text) then needs no other file.
-    pub fn packed_data(&self) -> Option<Vec<u8>> {
-        let data = &self.file.as_ref().filter(|_| self.has_data())?.data;
-        let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
-        let mut add = |name: String, values: ArrayViewD<f64>| {
-            array::write(&mut archive, &name, values).expect("in memory")
-        };
-        for (name, data) in data {
-            add(name.clone(), data.table.values());
-            add(format!("{name}{DOMAIN}"), aview1(&data.ends()).into_dyn());
-            data.pose.iter().for_each(|pose| add(format!("{name}{POSE}"), aview1(pose).into_dyn()));
-        }
-        Some(archive.finish().expect("in memory").into_inner())
-    }
-}
-
-impl Overrides {
-    /// Gives the entry `name` of `[data]` these values, so that no file is read for it. The file need not list it.
-    pub fn data(mut self, name: impl Into<String>, table: Table) -> Self {
-        self.data.insert(name.into(), Data { table, pose: None });
-        self
-    }
-
-    /// Takes `[data]` from the bytes of [`Problem::packed_data`].
-    ///
-    /// # Errors
-    /// If they are damaged.
-    pub fn packed_data(mut self, bytes: &[u8]) -> Result<Self, Error> {
-        let unpack = || -> Result<BTreeMap<String, Data>, String> {
-            let mut archive = array::Archive::new(Cursor::new(bytes))?;
-            let names = archive.names();
-            let mut entry = |name: &String| {
-                let ends = Vec::from_iter(archive.read(&format!("{name}{DOMAIN}"))?);
-                let domain =
-                    Vec::from_iter(ends.as_chunks().0.iter().map(|&[low, high]| (low, high)));
-                let pose = archive
-                    .read(&format!("{name}{POSE}"))
-                    .ok()
-                    .and_then(|pose| Vec::from_iter(pose).try_into().ok());
-                let table =
-                    Table::new(archive.read(name)?, &domain).map_err(|error| error.to_string())?;
-                Ok((name.clone(), Data { table, pose: pose.filter(|_| domain.len() == 2) }))
-            };
-            names.iter().filter(|name| !name.contains('.')).map(&mut entry).collect()
-        };
-        self.data.extend(unpack().map_err(|cause| Error::new(format!("the packed data {cause}")))?);
-        Ok(self)
-    }
 }

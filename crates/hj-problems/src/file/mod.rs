@@ -5,6 +5,7 @@ mod data;
 mod definitions;
 mod entries;
 mod focus;
+mod packed;
 mod plain;
 mod text;
 mod variables;
@@ -133,6 +134,7 @@ impl Problem {
         let train = file.section("train")?.into_iter();
         let (train_places, ordered) =
             (train.map(|(key, (place, _))| (key, place)).collect(), file.take_ordered()?);
+        problem.warnings.extend(data.values().flat_map(|entry| entry.warnings.clone()));
         problem.warnings.extend(warnings);
         Ok(Self {
             file: Some(Arc::new(FileParts { table: file.table, ordered, data, train_places })),

@@ -8,7 +8,7 @@ use crate::failure::{Failure, Result, refuse};
 use crate::{args, console, output, runs};
 use hj_ad::Device;
 use hj_problems::{Overrides, Problem};
-use hj_train::{GridSolver, Job, Options, RunFolder, Solution, Trainer, Verdict};
+use hj_train::{GridSolver, Job, RunFolder, Solution, Trainer, Verdict};
 use job::{Effort, Store};
 use std::path::PathBuf;
 use std::time::Instant;
@@ -99,6 +99,7 @@ pub fn run(args: &SolveArgs) -> Result {
         args.set.iter().fold(overrides, |overrides, (name, value)| overrides.set(name, value));
     let problem = catalogue::find(&args.problem, &overrides)?;
     problem.warnings().iter().for_each(|warning| console::warn(warning));
+    problem.data_summary().iter().for_each(|line| console::note(&format!("read {line}")));
     let start_from = args.from.as_deref().map(runs::open).transpose()?;
     let plan = |checkpoint: Option<&[u8]>| plan(args, &problem, start_from.as_ref(), checkpoint);
 
@@ -209,7 +210,10 @@ fn plan(
 ) -> Result<Job> {
     let options = args.training.options()?;
     if args.method == Method::Grid {
-        if options != Options::new() || args.device == DeviceChoice::Cuda || start_from.is_some() {
+        if args.training.is_for_a_network()?
+            || args.device == DeviceChoice::Cuda
+            || start_from.is_some()
+        {
             refuse!(
                 "the flags for training, --from and --device cuda are for a network; a grid takes only --cells"
             );

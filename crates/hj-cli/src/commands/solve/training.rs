@@ -33,6 +33,11 @@ pub struct TrainingArgs {
 }
 
 impl TrainingArgs {
+    /// Whether a flag is given that a grid cannot follow. It draws nothing, so it meets any seed.
+    pub fn is_for_a_network(&self) -> Result<bool> {
+        Ok(self.options()?.set("seed", "0")? != Options::new().set("seed", "0")?)
+    }
+
     pub fn options(&self) -> Result<Options> {
         let Self { preset, seed, steps, until, dt, scheme, train } = self;
         let flags = [

@@ -1,4 +1,7 @@
-//! Arrays and maps, as functions in formulas.
+//! Arrays as functions in formulas.
+
+mod maps;
+mod tables;
 
 use hj_ad::{Eager, Tape, grad};
 use hj_problems::{Error, Overrides, Problem};
@@ -80,35 +83,19 @@ fn bad_arrays_are_refused_with_their_file_and_place() {
     }
 }
 
-/// Nine by nine pixels of `ground`, but for one of `spot` in the second row from the top and the third column.
-fn picture(ground: u8, spot: u8) -> Vec<u8> {
-    let pixels = (0..81).map(|index| if index == 9 + 2 { spot } else { ground });
-    b"P5\n# a room\n9 9\n255\n".iter().copied().chain(pixels).collect()
-}
-
-fn ros_map(image: &[u8], more: &str) -> Result<Problem, Error> {
-    let yaml = format!(
-        "image: room.pgm\nresolution: 0.5\norigin: [-1, 0.5, 0]\noccupied_thresh: 0.65\nfree_thresh: 0.196\n{more}"
-    );
-    with_data("{ map = 'room.yaml' }", &[("room.yaml", yaml.as_bytes()), ("room.pgm", image)])
-}
-
 #[test]
-fn a_map_is_the_signed_distance_to_what_is_not_free() {
-    let bare = "{ map = 'room.pgm', domain = [[-1, 3.5], [0.5, 5]] }";
-    for problem in [
-        ros_map(&picture(254, 0), "negate: 0"),
-        ros_map(&picture(254, 205), "negate: 0 # unknown is not free"),
-        ros_map(&picture(0, 255), "negate: 1"),
-        ros_map(&picture(0, 100), "negate: false\nmode: raw"),
-        with_data(bare, &[("room.pgm", &picture(255, 20))]),
-    ] {
-        // The pixel covers [0, 0.5] × [4, 4.5].
-        let problem = problem.unwrap_or_else(|error| panic!("{error}"));
-        for (x, distance) in [([0.25, 4.25], -0.25), ([0.5, 4.25], 0.0), ([0.25, 2.75], 1.25)] {
-            assert!((at(&problem, x) - distance).abs() < 1e-6, "{x:?}: {}", at(&problem, x));
-        }
+fn packed_data_follows_a_parameter_in_its_domain() {
+    let files: [(&str, &[u8]); 2] = [("a.csv", b"1,2,4\n3,7,5"), ("a.pgm", &maps::picture(255, 0))];
+    for key in ["file = 'a.csv'", "map = 'a.pgm'"] {
+        let with_side = |side: f64| {
+            let entry =
+                format!("{{ {key}, domain = [[0, 'side'], [0, 4]] }}\n[params]\nside = {side}");
+            with_data(&entry, &files).unwrap()
+        };
+        let (narrow, wide) = (with_side(1.0), with_side(3.0));
+        let overrides = Overrides::new().packed_data(&narrow.packed_data().unwrap()).unwrap();
+        let widened = Problem::parse(&narrow.to_text(), "", &overrides.set("side", "3")).unwrap();
+        assert_eq!(at(&widened, [0.9, 3.0]), at(&wide, [0.9, 3.0]));
+        assert_ne!(at(&widened, [0.9, 3.0]), at(&narrow, [0.9, 3.0]));
     }
-    let message = ros_map(&picture(0, 0), "negate: 0").unwrap_err().to_string();
-    assert!(message.contains("room.pgm") && message.contains("no free cell"), "{message}");
 }
