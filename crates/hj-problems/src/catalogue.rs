@@ -47,9 +47,14 @@ const ENTRIES: &[(&str, &str)] = entries![
     "quadrotor",
     "rocket",
     "passage",
+    "satellite",
+    "viscous-flow",
+    "cart-pole",
+    "corridor",
+    "drone",
 ];
 
-/// The names: the paper's in its order, and then the control benchmarks.
+/// The names: the paper's in its order, then the control benchmarks, and then the textbook problems with costs.
 pub fn names() -> impl Iterator<Item = &'static str> {
     ENTRIES.iter().map(|&(name, _)| name)
 }
