@@ -1,9 +1,10 @@
 //! One solve and its measurement, kept on disk so that it is done only once.
 
-use crate::truth::Truth;
+use crate::truth::{Truth, Truths, reference_file};
 use crate::{DeviceChoice, Result, output_of, peak_memory, table, workspace};
 use hj_problems::{Overrides, Problem, catalogue};
 use hj_train::{Options, Solution, Trainer};
+use ndarray::Array1;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -32,6 +33,7 @@ pub struct Outcome {
     pub mse: f64,
     pub variance: f64,
     pub mean_square: f64,
+    pub at_end: Score,
     pub measured_against: String,
     pub steps: usize,
     pub seconds: f64,
@@ -47,10 +49,59 @@ pub struct BlindCheck {
     pub seconds: f64,
 }
 
+/// An error, and the variance of the true values that it is judged against.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Score {
+    pub mse: f64,
+    pub variance: f64,
+}
+
+/// The error of a run that diverged, which is a result too: the worst that JSON can hold.
+const DIVERGED: f64 = f64::MAX;
+
+impl Score {
+    pub fn of(found: &Array1<f64>, truth: &Array1<f64>) -> Self {
+        let mse = (found - truth).pow2().mean().filter(|mse| mse.is_finite());
+        Self { mse: mse.unwrap_or(DIVERGED), variance: truth.var(0.0) }
+    }
+
+    fn against(truth: &Truth, solution: Option<&Solution>) -> Result<Self> {
+        Ok(match solution {
+            Some(solution) => Self::of(&solution.values(truth.points.view())?, &truth.values),
+            None => Self { mse: DIVERGED, variance: truth.values.var(0.0) },
+        })
+    }
+
+    /// The MSE over the variance.
+    pub fn share(self) -> f64 {
+        if self.mse == 0.0 { 0.0 } else { self.mse / self.variance }
+    }
+}
+
 impl Outcome {
     /// The MSE over the variance of `u`.
     pub fn share(&self) -> f64 {
-        if self.mse == 0.0 { 0.0 } else { self.mse / self.variance }
+        Score { mse: self.mse, variance: self.variance }.share()
+    }
+
+    /// The same at `t_end`. A `u` that has become constant has no variance there, and takes that of all times.
+    pub fn share_at_end(&self) -> f64 {
+        let is_constant = self.at_end.variance <= 1e-12 * self.variance;
+        if is_constant { Score { variance: self.variance, ..self.at_end } } else { self.at_end }
+            .share()
+    }
+
+    pub fn has_diverged(&self) -> bool {
+        self.mse == DIVERGED
+    }
+
+    /// That of the check, if there was one.
+    pub fn verdict(&self) -> &str {
+        match &self.check {
+            Some(check) => &check.verdict,
+            None if self.has_diverged() => "diverged",
+            None => "",
+        }
     }
 }
 
@@ -65,6 +116,16 @@ impl Job {
             blind: false,
             device: DeviceChoice::Cpu,
         }
+    }
+
+    /// A catalogue problem that is checked, and measured against its reference values.
+    pub fn with_reference(name: &str) -> Self {
+        let values = Some(reference_file(name).display().to_string());
+        let (problem, params) = match name {
+            "publisher-80" => ("publisher", vec![("n".into(), "79".into())]),
+            _ => (name, Vec::new()),
+        };
+        Self { values, params, blind: true, ..Self::new(problem, None) }
     }
 
     /// Sets a setting, unless the job already has it.
@@ -97,6 +158,11 @@ impl Job {
         [name].into_iter().chain(settings).chain(device).collect::<Vec<_>>().join(",")
     }
 
+    /// The file of its true values, which need not exist.
+    pub fn values_file(&self) -> PathBuf {
+        workspace(self.values.as_ref().unwrap_or(&self.problem)).with_extension("csv")
+    }
+
     pub fn run_folder(&self, out: &Path) -> PathBuf {
         out.join("runs").join(self.id())
     }
@@ -125,16 +191,20 @@ impl Job {
         .map(drop)
     }
 
-    pub fn execute(self, out: &Path) -> Result {
+    pub fn load(&self) -> Result<Problem> {
         let overrides = self.dim.into_iter().fold(Overrides::new(), Overrides::dim);
         let overrides = self
             .params
             .iter()
             .fold(overrides, |overrides, (name, value)| overrides.set(name, value));
-        let problem = match self.problem.ends_with(".toml") {
+        Ok(match self.problem.ends_with(".toml") {
             true => Problem::from_file(workspace(&self.problem), &overrides)?,
             false => catalogue::load(&self.problem, &overrides)?,
-        };
+        })
+    }
+
+    pub fn execute(self, out: &Path) -> Result {
+        let problem = self.load()?;
         let options = self
             .settings
             .iter()
@@ -166,29 +236,24 @@ impl Job {
 
         let folder = self.run_folder(out);
         if folder.exists() {
-            // It has no result, so it was cut short.
+            // It was cut short, or is being done again.
             std::fs::remove_dir_all(&folder)?;
         }
-        let truth = Truth::of(
-            &problem,
-            &workspace(self.values.as_ref().unwrap_or(&self.problem)).with_extension("csv"),
-            solution.as_ref(),
-        )?;
-        let mean_square = |values: ndarray::Array1<f64>| values.dot(&values) / values.len() as f64;
-        // A run that diverged is a result too: the worst that JSON can hold.
-        let (mut mse, mut steps) = (f64::MAX, 0);
-        if let Some(solution) = solution {
+        if let Some(solution) = &solution {
             solution.save(&folder)?;
-            mse = mean_square(solution.values(truth.points.view())? - &truth.values);
-            steps = solution.history().last().map_or(0, |record| record.step);
         }
+        let Truths { overall, at_end } =
+            Truths::of(&problem, &self.values_file(), solution.as_ref())?;
+        let Score { mse, variance } = Score::against(&overall, solution.as_ref())?;
+        let last_record = solution.as_ref().and_then(|solution| solution.history().last());
         let outcome = Outcome {
             dim: problem.dim(),
             mse,
-            variance: truth.values.var(0.0),
-            mean_square: mean_square(truth.values),
-            measured_against: truth.source,
-            steps,
+            variance,
+            mean_square: overall.values.pow2().mean().unwrap_or(0.0),
+            at_end: Score::against(&at_end, solution.as_ref())?,
+            measured_against: overall.source,
+            steps: last_record.map_or(0, |record| record.step),
             job: self.clone(),
             seconds,
             peak_memory_mb,

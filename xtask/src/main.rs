@@ -1,7 +1,10 @@
 //! Reproduces the paper, tries random problems, and runs the benchmarks.
 
 mod bench;
+mod excess;
+mod ilqr;
 mod job;
+mod references;
 mod reproduce;
 mod runs;
 mod stress;
@@ -22,6 +25,8 @@ type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error + Send + 
 enum Task {
     Reproduce(reproduce::Args),
     Stress(stress::Args),
+    Verdicts(verdicts::Args),
+    References(references::Args),
     Bench(bench::Args),
     /// Runs one solve in a process of its own, so that its peak memory is its own
     #[command(hide = true)]
@@ -79,10 +84,21 @@ fn peak_memory() -> Option<f64> {
     Some(kibibytes.trim().parse::<f64>().ok()? * 1024.0 / 1e6)
 }
 
+/// The value that the share `rank` of `values` lie under, between two of them if need be.
+fn quantile(values: impl IntoIterator<Item = f64>, rank: f64) -> f64 {
+    let mut sorted = Vec::from_iter(values);
+    sorted.sort_by(f64::total_cmp);
+    let place = rank * (sorted.len() - 1) as f64;
+    let (below, above) = (sorted[place.floor() as usize], sorted[place.ceil() as usize]);
+    if below == above { below } else { below + place.fract() * (above - below) }
+}
+
 fn main() -> ExitCode {
     let result = match Task::parse() {
         Task::Reproduce(args) => reproduce::run(&args),
         Task::Stress(args) => stress::run(&args),
+        Task::Verdicts(args) => verdicts::run(&args),
+        Task::References(args) => references::run(&args),
         Task::Bench(args) => bench::run(&args),
         Task::Job { job, out } => serde_json::from_str::<job::Job>(&job)
             .map_err(Into::into)

@@ -1,6 +1,6 @@
 //! Does a list of solves, or one share of it.
 
-use crate::job::Job;
+use crate::job::{Job, Outcome};
 use crate::{DeviceChoice, Result};
 use std::path::{Path, PathBuf};
 
@@ -17,7 +17,13 @@ pub struct Runs {
     pub preset: Option<String>,
     /// The steps of every slab
     #[arg(long, value_parser = clap::value_parser!(u32).range(1..))]
-    steps: Option<u32>,
+    pub steps: Option<u32>,
+    /// Any other setting of every run; may be repeated
+    #[arg(long = "set", value_name = "KEY=VALUE", value_parser = setting)]
+    settings: Vec<(String, String)>,
+    /// Do the runs again even if they are finished, as after a change to the code
+    #[arg(long)]
+    again: bool,
     /// Also check every run without its `exact`, and count the false verdicts
     #[arg(long)]
     verdicts: bool,
@@ -27,6 +33,12 @@ pub struct Runs {
     /// Where to train
     #[arg(long, value_enum, default_value = "cpu")]
     device: DeviceChoice,
+}
+
+fn setting(text: &str) -> std::result::Result<(String, String), String> {
+    let (key, value) = text.split_once('=').ok_or("expected KEY=VALUE, such as width=96")?;
+    let _ = hj_train::Options::new().set(key, value).map_err(|error| error.to_string())?;
+    Ok((key.trim().replace('-', "_"), value.trim().into()))
 }
 
 fn shard(text: &str) -> std::result::Result<(usize, usize), String> {
@@ -51,7 +63,8 @@ impl Runs {
         ];
         let given = flags.into_iter().filter_map(|(key, value)| Some((key, value?)));
         let job = Job { device: self.device, blind: job.blind || self.verdicts, ..job };
-        given.fold(job, |job, (key, value)| job.with(key, value))
+        let others = self.settings.iter().map(|(key, value)| (key.as_str(), value.clone()));
+        given.chain(others).fold(job, |job, (key, value)| job.with(key, value))
     }
 
     /// Does the jobs of this shard that have no result yet, each after `prepare` with its index.
@@ -59,19 +72,21 @@ impl Runs {
         let (shard, count) = self.shard.unwrap_or((1, 1));
         let share: Vec<_> = jobs.iter().enumerate().skip(shard - 1).step_by(count).collect();
         for (position, &(index, job)) in share.iter().enumerate() {
-            let was_done = job.outcome(out).is_some_and(|done| done.job.blind || !job.blind);
+            let serves = |done: Outcome| done.job.blind || !job.blind;
+            let was_done = !self.again && job.outcome(out).is_some_and(serves);
             if !was_done {
                 prepare(index)?;
                 job.spawn(out)?;
             }
             let outcome = job.finished(out)?;
             eprintln!(
-                "[{}/{}] {}: MSE {:.1e} ({:.1e} of the variance) in {:.1} s{}",
+                "[{}/{}] {}: MSE {:.1e} ({:.1e} of the variance, {:.1e} at t_end) in {:.1} s{}",
                 position + 1,
                 share.len(),
                 job.id(),
                 outcome.mse,
                 outcome.share(),
+                outcome.share_at_end(),
                 outcome.seconds,
                 if was_done { " (already finished)" } else { "" }
             );
@@ -84,9 +99,13 @@ impl Runs {
         if !self.verdicts || self.is_shard() {
             return Ok(0);
         }
-        let outcomes = jobs.iter().map(|job| job.finished(out)).collect::<Result<Vec<_>>>()?;
-        crate::verdicts::publish(&outcomes, out)
+        crate::verdicts::publish(&[("all".into(), outcomes(jobs, out)?)], out)
     }
+}
+
+/// Those of `jobs`, which must be finished.
+pub fn outcomes(jobs: &[Job], out: &Path) -> Result<Vec<Outcome>> {
+    jobs.iter().map(|job| job.finished(out)).collect()
 }
 
 pub fn expect_no_miss(misses: usize) -> Result {

@@ -6,7 +6,7 @@ mod race;
 mod workloads;
 
 use crate::table::Table;
-use crate::{DeviceChoice, Result, output_of, peak_memory, reproduce, workspace};
+use crate::{DeviceChoice, Result, output_of, peak_memory, workspace};
 use hj_ad::{Device, Simd};
 use hj_train::Options;
 use peers::{Peer, Peers};
@@ -39,8 +39,8 @@ pub fn run(args: &Args) -> Result {
     let peers = Peers::install()?;
     let wants = |part: &str| args.only.as_deref().is_none_or(|only| only == part);
     if wants("steps") {
-        let jax = paper_steps(&peers, &device, &out)?;
-        other_workloads(&peers, &device, &jax, &out)?;
+        let compile = paper_steps(&peers, &device, &out)?;
+        other_workloads(&peers, &device, compile, &out)?;
     }
     if wants("grids") {
         grid::compare(&peers, &out)?;
@@ -58,14 +58,8 @@ fn peak_side() -> Side<'static> {
     Box::new(move || Ok(rayon::broadcast(peak).iter().sum::<f64>().recip()))
 }
 
-/// JAX's seconds on the paper's step.
-struct JaxStep {
-    run: f64,
-    compile: f64,
-}
-
-/// Returns JAX's figures for each of `DIMS`.
-fn paper_steps(peers: &Peers, device: &Device, out: &Path) -> Result<Vec<JaxStep>> {
+/// Returns the fewest seconds that JAX took to compile the step.
+fn paper_steps(peers: &Peers, device: &Device, out: &Path) -> Result<f64> {
     let header = [
         "d",
         "hj (ms)",
@@ -74,13 +68,14 @@ fn paper_steps(peers: &Peers, device: &Device, out: &Path) -> Result<Vec<JaxStep
         "the faster peer over hj",
         "hj over the floor",
     ];
-    let (mut table, mut figures, mut all_jax) =
-        (Table::new("The paper's step", &header), Vec::new(), Vec::new());
+    let mut table = Table::new("The paper's step", &header);
+    let mut figures = Vec::new();
+    let mut compile = f64::INFINITY;
     let mut peak = 0.0;
     for dim in DIMS {
         let (torch, jax) =
             (peers.start("torch_peer.py", "paper", dim)?, peers.start(JAX, "paper", dim)?);
-        let compile = jax.compile_seconds;
+        compile = compile.min(jax.compile_seconds);
         let [ours, jax, eager, compiled, operation] = race([
             step(dim, paper(), device)?,
             jax.side(0),
@@ -93,17 +88,16 @@ fn paper_steps(peers: &Peers, device: &Device, out: &Path) -> Result<Vec<JaxStep
         table.row([dim.to_string(), ms(ours), ms(jax), ms(torch)].into_iter().chain(ratios));
         figures
             .push(json!({ "dim": dim, "hj": ours, "jax": jax, "pytorch": torch, "floor": floor }));
-        all_jax.push(JaxStep { run: jax, compile });
         peak = f64::max(peak, 1e-9 / operation);
     }
     let threads = rayon::current_num_threads();
     let note = format!(
         "hj on {device} with {threads} threads. The floor is the step's products at the CPU's measured peak of {peak:.0} GFLOP/s."
     );
-    table.publish(&note, out, "paper-step", &figures).map(|_| all_jax)
+    table.publish(&note, out, "paper-step", &figures).map(|_| compile)
 }
 
-fn other_workloads(peers: &Peers, device: &Device, jax_paper: &[JaxStep], out: &Path) -> Result {
+fn other_workloads(peers: &Peers, device: &Device, compile: f64, out: &Path) -> Result {
     let mut rows = Vec::new();
     let mut compare = |title: &str, ours: Side, jax: &Peer, work| {
         race([ours, jax.side(work)]).map(|[ours, jax]| rows.push((title.to_owned(), ours, jax)))
@@ -125,31 +119,11 @@ fn other_workloads(peers: &Peers, device: &Device, jax_paper: &[JaxStep], out: &
     compare("u and ∇u at one point", single, &jax, 1)?;
     drop(jax);
     let (name, start_up) = workloads::slowest_start()?;
-    let compile = jax_paper.iter().map(|jax| jax.compile).fold(f64::INFINITY, f64::min);
     rows.push((
         format!("probing and compiling `{name}`, the slowest; JAX compiling the paper's step"),
         start_up,
         compile,
     ));
-
-    let jax_step = jax_paper.iter().map(|jax| jax.run).sum::<f64>() / DIMS.len() as f64;
-    let [table1, catalogue] = reproduce::solve_times(&reproduce::default_folder());
-    if let Some(times) = table1 {
-        rows.push((
-            "Table 1; JAX on the paper's recipe".into(),
-            times.iter().sum(),
-            9.0 * 200_000.0 * jax_step,
-        ));
-    }
-    if let Some(mut times) = catalogue {
-        times.sort_by(f64::total_cmp);
-        rows.push((
-            "the median catalogue solve; 1,500 of JAX's paper steps".into(),
-            times[times.len() / 2],
-            1500.0 * jax_step,
-        ));
-        rows.push(("the longest; 8,000 of them".into(), times[times.len() - 1], 8000.0 * jax_step));
-    }
 
     let mut table = Table::new("Other workloads", &["", "hj (s)", "JAX (s)", "JAX over hj"]);
     for (title, ours, jax) in &rows {
@@ -161,10 +135,7 @@ fn other_workloads(peers: &Peers, device: &Device, jax_paper: &[JaxStep], out: &
         ]);
     }
     let [query] = race([workloads::control_query()?])?;
-    let note = format!(
-        "One query of the controller of `windy-car` takes {:.1} µs. Times of whole solves, if listed, are those that `cargo xtask reproduce` left in target/reproduce.",
-        1e6 * query
-    );
+    let note = format!("One query of the controller of `windy-car` takes {:.1} µs.", 1e6 * query);
     table.publish(&note, out, "workloads", &rows).map(drop)
 }
 

@@ -33,16 +33,17 @@ const AIDS: [(&str, &str, Option<usize>, &str); 14] = [
         "coasting=0 initial_feature=false",
     ),
     ("exact periodicity", "combustion", None, "harmonics=0"),
-    ("learned squares", "xtask/problems/tuning/lq-coupled.toml", None, "squares=0"),
+    ("learned squares", "xtask/problems/basic/lq-coupled.toml", None, "squares=0"),
 ];
 
-pub(super) fn report() -> Report {
+pub(super) fn report(names: &[String], seeds: u32) -> Result<Report> {
+    let _ = (names, seeds);
     let jobs = AIDS.iter().flat_map(|&(_, problem, dim, off)| {
         let with = Job::new(problem, dim).with("steps", STEPS);
         let settings = off.split(' ').filter_map(|setting| setting.split_once('='));
         [with.clone(), settings.fold(with, |job, (key, value)| job.with(key, value))]
     });
-    Report { jobs: jobs.collect(), publish }
+    Ok(Report::new(jobs, publish))
 }
 
 fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {

@@ -19,18 +19,20 @@ const BARS: [(&str, f64); 9] = [
     ("time-to-reach", 1e-4),
 ];
 
-fn job(name: &str) -> Job {
+pub fn job(name: &str) -> Job {
     Job::new(&format!("crates/hj-train/tests/cases/{name}.toml"), None)
 }
 
 pub(super) fn report() -> Report {
-    Report { jobs: BARS.map(|(name, _)| job(name)).into(), publish }
+    Report::new(BARS.map(|(name, _)| job(name)), publish)
 }
 
 fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
     let mut table =
         Table::new("Hard cases", &["case", "d", "error", "bar", "measured against", "time (s)"]);
-    for (outcome, (name, bar)) in outcomes.iter().zip(BARS) {
+    for outcome in outcomes {
+        let own = BARS.into_iter().find(|(name, _)| *name == outcome.job.title());
+        let (name, bar) = own.ok_or("no bar")?;
         table.row([
             format!("`{name}`"),
             outcome.dim.to_string(),

@@ -1,4 +1,4 @@
-//! Every catalogue problem but the control benchmarks, with default settings.
+//! Every catalogue problem but the control benchmarks and the textbook problems, with default settings.
 
 use super::{Report, table1};
 use crate::Result;
@@ -40,7 +40,7 @@ fn rows() -> impl Iterator<Item = (Job, f64)> {
 }
 
 pub(super) fn report() -> Report {
-    Report { jobs: rows().map(|(job, _)| job).collect(), publish }
+    Report::new(rows().map(|(job, _)| job), publish)
 }
 
 fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
@@ -73,7 +73,8 @@ fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
 #[test]
 fn every_catalogue_problem_has_a_bar() {
     for name in hj_problems::catalogue::names() {
-        let mut jobs = report().jobs.into_iter().chain(super::control::report().jobs);
+        let reports = [report(), super::control::report(), super::costs::report(0)];
+        let mut jobs = reports.into_iter().flat_map(|report| report.jobs);
         assert!(jobs.any(|job| job.problem == name), "{name}");
     }
 }

@@ -1,10 +1,10 @@
 //! The control benchmarks: values, controllers, checks and certificates.
 
 use super::Report;
+use crate::Result;
 use crate::job::{Job, Outcome};
 use crate::table::{Table, against};
 use crate::truth::Truth;
-use crate::{Result, workspace};
 use hj_train::Solution;
 use std::path::Path;
 use std::time::Instant;
@@ -24,25 +24,12 @@ const BARS: [Bars; 12] = [
     Bars("publisher-80", Some(3e-4), None, None),
     Bars("three-cars", Some(5e-4), Some(0.005), Some(0.78)),
     Bars("quadrotor", Some(5e-4), Some(0.003), Some(0.945)),
-    Bars("rocket", None, Some(0.03), Some(0.28)),
+    Bars("rocket", Some(1e-3), Some(0.03), Some(0.28)),
     Bars("passage", None, Some(0.1), None),
 ];
 
-fn job(name: &str) -> Job {
-    let values = Some(format!("crates/hj-problems/tests/data/{name}.csv"));
-    match name {
-        "publisher-80" => Job {
-            values,
-            blind: true,
-            params: vec![("n".into(), "79".into())],
-            ..Job::new("publisher", None)
-        },
-        _ => Job { values, blind: true, ..Job::new(name, None) },
-    }
-}
-
 pub(super) fn report() -> Report {
-    Report { jobs: BARS.iter().map(|bars| job(bars.0)).collect(), publish }
+    Report::new(BARS.iter().map(|bars| Job::with_reference(bars.0)), publish)
 }
 
 fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
@@ -58,7 +45,9 @@ fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
         "memory (MB)",
     ];
     let mut table = Table::new("Control benchmarks", &header);
-    for (outcome, &Bars(name, error_bar, loss_bar, volume_bar)) in outcomes.iter().zip(&BARS) {
+    for outcome in outcomes {
+        let own = BARS.iter().find(|bars| Job::with_reference(bars.0).values == outcome.job.values);
+        let &Bars(name, error_bar, loss_bar, volume_bar) = own.ok_or("no bars")?;
         let (solution, check) = (
             Solution::load(outcome.job.run_folder(out))?,
             outcome.check.as_ref().ok_or("no check")?,
@@ -95,10 +84,8 @@ fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
 
 /// By what share the controller succeeds less often than the reference paths.
 fn lost_share(solution: &Solution, job: &Job) -> Result<f64> {
-    let (problem, values) =
-        (solution.problem(), workspace(job.values.as_deref().unwrap_or_default()));
-    let (truth, goal) =
-        (Truth::of(problem, &values, None)?, problem.system().ok_or("no dynamics")?.goal());
+    let truth = Truth::read(&job.values_file(), solution.problem().dim())?;
+    let goal = solution.problem().system().ok_or("no dynamics")?.goal();
     let theirs = truth.values.iter().filter(|&&value| goal.succeeds(value) == Some(true)).count();
     let ours = solution
         .simulator()?

@@ -28,7 +28,7 @@ const FIGURES: [(&str, &str, Option<usize>, &[&str]); 17] = [
 ];
 
 pub(super) fn report() -> Report {
-    Report { jobs: FIGURES.iter().map(|&(_, name, dim, _)| Job::new(name, dim)).collect(), publish }
+    Report::new(FIGURES.iter().map(|&(_, name, dim, _)| Job::new(name, dim)), publish)
 }
 
 fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {

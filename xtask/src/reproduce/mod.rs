@@ -5,13 +5,16 @@ mod aids;
 mod cases;
 mod catalogue;
 mod control;
+mod costs;
 mod figures;
+mod outside;
 mod table1;
 mod table2;
-mod unseen;
+
+pub use cases::job as case;
 
 use crate::job::{Job, Outcome};
-use crate::runs::{Runs, expect_no_miss};
+use crate::runs::{Runs, expect_no_miss, outcomes};
 use crate::{Result, workspace};
 use std::path::{Path, PathBuf};
 
@@ -19,6 +22,14 @@ use std::path::{Path, PathBuf};
 #[derive(clap::Args)]
 pub struct Args {
     what: What,
+    /// Only these problems of `control`, `costs`, `cases` or `outside`, or these settings of `aids`
+    names: Vec<String>,
+    /// How many paths of each problem `costs` refines
+    #[arg(long, value_name = "N", default_value_t = 40)]
+    refined: usize,
+    /// How many seeds `aids` tries, from 0
+    #[arg(long, value_name = "N", default_value_t = 1, conflicts_with = "seed", value_parser = clap::value_parser!(u32).range(1..))]
+    seeds: u32,
     #[command(flatten)]
     runs: Runs,
 }
@@ -35,12 +46,15 @@ enum What {
     Catalogue,
     /// The control benchmarks, with their controllers and certificates
     Control,
+    /// Five textbook problems with running costs, with their controllers and refined paths
+    Costs,
     /// All of the above
     All,
     /// What each aid is worth when it is switched off
     Aids,
     /// Problems outside the catalogue, with the verdicts of `hj check` on them
-    Unseen,
+    #[value(alias = "unseen")]
+    Outside,
     /// Hard problems from public questions and other solvers' examples
     Cases,
 }
@@ -48,8 +62,35 @@ enum What {
 /// The runs that a report needs, and how it is made from their outcomes, which come in that order.
 struct Report {
     jobs: Vec<Job>,
-    /// Returns the number of bars that were missed.
-    publish: fn(&[Outcome], &Path) -> Result<usize>,
+    publish: Box<Publish>,
+}
+
+/// Returns the number of bars that were missed.
+type Publish = dyn Fn(&[Outcome], &Path) -> Result<usize>;
+
+impl Report {
+    fn new(
+        jobs: impl IntoIterator<Item = Job>,
+        publish: impl Fn(&[Outcome], &Path) -> Result<usize> + 'static,
+    ) -> Self {
+        Self { jobs: jobs.into_iter().collect(), publish: Box::new(publish) }
+    }
+
+    /// With only the problems called `names`, if any are given.
+    fn only(mut self, names: &[String]) -> Result<Self> {
+        let mut known: Vec<String> = self.jobs.iter().map(Job::title).collect();
+        known.dedup();
+        expect_known(names, &known)?;
+        self.jobs.retain(|job| names.is_empty() || names.contains(&job.title()));
+        Ok(self)
+    }
+}
+
+fn expect_known(names: &[String], known: &[String]) -> Result {
+    match names.iter().find(|name| !known.contains(name)) {
+        Some(name) => Err(format!("`{name}` is not one of {}", known.join(", ")).into()),
+        None => Ok(()),
+    }
 }
 
 pub fn default_folder() -> PathBuf {
@@ -58,25 +99,7 @@ pub fn default_folder() -> PathBuf {
 
 pub fn run(args: &Args) -> Result {
     let out = args.runs.out.clone().unwrap_or_else(default_folder);
-    let mut reports = match args.what {
-        What::Table1 => vec![table1::report()],
-        What::Table2 => vec![table2::report()],
-        What::Figures => vec![figures::report()],
-        What::Catalogue => vec![catalogue::report()],
-        What::All => {
-            vec![
-                table1::report(),
-                table2::report(),
-                catalogue::report(),
-                control::report(),
-                figures::report(),
-            ]
-        }
-        What::Control => vec![control::report()],
-        What::Aids => vec![aids::report()],
-        What::Cases => vec![cases::report()],
-        What::Unseen => vec![unseen::report()?],
-    };
+    let mut reports = reports(args)?;
     let mut jobs: Vec<Job> = Vec::new();
     for job in reports.iter_mut().flat_map(|report| &mut report.jobs) {
         *job = args.runs.apply_to(job.clone());
@@ -88,15 +111,42 @@ pub fn run(args: &Args) -> Result {
     args.runs.complete(&jobs, &out, |_| Ok(()))?;
     let mut misses = args.runs.judge_verdicts(&jobs, &out)?;
     for Report { jobs, publish } in reports.iter().filter(|_| !args.runs.is_shard()) {
-        let outcomes = jobs.iter().map(|job| job.finished(&out)).collect::<Result<Vec<_>>>()?;
-        misses += publish(&outcomes, &out)?;
+        misses += publish(&outcomes(jobs, &out)?, &out)?;
     }
     expect_no_miss(misses)
 }
 
-/// The seconds that each default solve of Table 1 and of the catalogue took, if all are in `out`.
-pub fn solve_times(out: &Path) -> [Option<Vec<f64>>; 2] {
-    let times =
-        |report: Report| report.jobs.iter().map(|job| Some(job.outcome(out)?.seconds)).collect();
-    [table1::report(), catalogue::report()].map(times)
+fn reports(args: &Args) -> Result<Vec<Report>> {
+    let names = &args.names;
+    Ok(match args.what {
+        What::Control => vec![control::report().only(names)?],
+        What::Costs => vec![costs::report(args.refined).only(names)?],
+        What::Cases => vec![cases::report().only(names)?],
+        What::Outside => vec![outside::report()?.only(names)?],
+        What::Aids => vec![aids::report(names, args.seeds)?],
+        _ if !names.is_empty() => {
+            return Err("this report is made whole, and takes no names".into());
+        }
+        What::Table1 => vec![table1::report()],
+        What::Table2 => vec![table2::report()],
+        What::Figures => vec![figures::report()],
+        What::Catalogue => vec![catalogue::report()],
+        What::All => vec![
+            table1::report(),
+            table2::report(),
+            catalogue::report(),
+            control::report(),
+            costs::report(args.refined),
+            figures::report(),
+        ],
+    })
+}
+
+/// The sets of problems here whose true values are sure enough to judge a verdict by.
+pub fn audited_sets() -> [(&'static str, Vec<Job>); 3] {
+    [
+        ("cases", cases::report().jobs),
+        ("control", control::report().jobs),
+        ("costs", ["satellite", "cart-pole"].map(Job::with_reference).into()),
+    ]
 }

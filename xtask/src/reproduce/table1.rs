@@ -26,7 +26,7 @@ pub(super) fn cells() -> impl Iterator<Item = (Job, f64)> {
 }
 
 pub(super) fn report() -> Report {
-    Report { jobs: cells().map(|(job, _)| job).collect(), publish }
+    Report::new(cells().map(|(job, _)| job), publish)
 }
 
 fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {

@@ -21,7 +21,7 @@ pub(super) fn report() -> Report {
         let job = Job::new(name, None).with("dt", dt);
         [job.clone().with("scheme", "euler"), job]
     });
-    Report { jobs: jobs.collect(), publish }
+    Report::new(jobs, publish)
 }
 
 fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {

@@ -4,6 +4,9 @@ use ndarray::{Array1, Array2, ArrayView1};
 use ndarray_rand::rand::{Rng, rngs::StdRng};
 use ndarray_rand::rand_distr::StandardNormal;
 
+/// A name, and how a problem of that kind is drawn.
+pub type Family<T> = (&'static str, fn(&mut Dice) -> T);
+
 /// `u` at each row of the positions, at one time.
 pub type Snapshots = Box<dyn Fn(&Array2<f64>, f64) -> Array1<f64>>;
 
@@ -170,4 +173,13 @@ pub fn length(vector: ArrayView1<f64>) -> f64 {
 /// A matrix as a formula.
 pub fn written(matrix: &Array2<f64>) -> String {
     format!("{:?}", matrix.rows().into_iter().map(|row| row.to_vec()).collect::<Vec<_>>())
+}
+
+/// The stencil `1, −2, 1` on a line of nodes between two zeros.
+pub fn second_difference(nodes: usize) -> Array2<f64> {
+    Array2::from_shape_fn((nodes, nodes), |(row, col)| match row.abs_diff(col) {
+        0 => -2.0,
+        1 => 1.0,
+        _ => 0.0,
+    })
 }

@@ -1,15 +1,13 @@
 //! The families of random problems.
 
-use super::draft::{Answer, Dice, Draft, Units, written};
+use super::draft::{Answer, Dice, Draft, Family, Units, written};
 use super::oracles::{self, Spring};
 use ndarray::Array2;
 use std::f64::consts::{PI, TAU};
 
-type Family = (&'static str, fn(&mut Dice) -> Draft);
-
 /// `units` draws from the families before it.
 const PLAIN: usize = 14;
-pub const FAMILIES: [Family; 17] = [
+pub const FAMILIES: [Family<Draft>; 17] = [
     ("turning", turning),
     ("shearing", shearing),
     ("regulator", regulator),

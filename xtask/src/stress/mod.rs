@@ -1,74 +1,82 @@
 //! `cargo xtask stress`: solves seeded random problems, and compares each with its true solution.
 
 mod draft;
+mod equations;
 mod families;
 mod oracles;
+mod plants;
 mod systems;
+mod textbook;
 
 use crate::job::{Job, Outcome};
-use crate::runs::{Runs, expect_no_miss};
-use crate::table::{self, Table};
-use crate::{Result, truth, workspace};
-use draft::{Answer, Dice, Draft};
-use families::FAMILIES;
+use crate::runs::{Runs, expect_no_miss, outcomes};
+use crate::truth::end_file;
+use crate::{Result, table, workspace};
+use draft::{Dice, Family};
 use hj_problems::{Overrides, Problem};
-use ndarray::{Array1, Array2, Axis, aview1, s};
 use ndarray_rand::rand::{SeedableRng, rngs::StdRng};
 use std::path::{Path, PathBuf};
-
-/// A computed truth has this many times, and this many points at each.
-const TIMES: usize = 25;
-const POINTS_A_TIME: usize = 160;
 
 /// Random problems of many kinds, against their true solutions
 #[derive(clap::Args)]
 pub struct Args {
-    /// How many problems; the families take turns [default: 200 for --preset fast, else 30]
+    #[command(flatten)]
+    choice: Choice,
+    /// Solve nothing, but write each problem's file and true values to this folder
+    #[arg(long, value_name = "DIR")]
+    write: Option<PathBuf>,
+    /// How many paths of each textbook problem are refined
+    #[arg(long, value_name = "N", default_value_t = textbook::STATES)]
+    refined: usize,
+    #[command(flatten)]
+    runs: Runs,
+}
+
+/// Which problems are drawn.
+#[derive(clap::Args, Default)]
+struct Choice {
+    /// Only this group of families [default: both, but no textbook problems for --preset fast]
+    #[arg(long, value_enum, conflicts_with = "family")]
+    only: Option<Group>,
+    /// Only this family
+    #[arg(long, value_parser = family_names())]
+    family: Option<String>,
+    /// How many problems of each group; the families take turns [default: 30, but 200 equations for
+    /// --preset fast, and 6 textbook problems beside equations]
     #[arg(long, value_parser = clap::value_parser!(u32).range(1..))]
     count: Option<u32>,
     /// Which set of problems to draw
     #[arg(long, default_value_t = 0)]
     draw: u32,
-    /// Only this family
-    #[arg(long, value_parser = FAMILIES.map(|family| family.0))]
-    family: Option<String>,
-    #[command(flatten)]
-    runs: Runs,
 }
 
-/// What the errors are held to, as shares of the variance of `u`.
-struct Bars {
-    worst: f64,
-    usual: f64,
-    /// The share of the problems that must be under `usual`.
-    share: f64,
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Group {
+    /// Those with a closed form or a classical solver, judged by their values
+    Equations,
+    /// Plants with running costs, judged at t_end by their values and their controllers
+    Textbook,
 }
 
-pub fn run(args: &Args) -> Result {
-    let out = args.runs.out.clone().unwrap_or_else(|| workspace("target/stress"));
-    let (count, bars) = match args.runs.preset.as_deref() {
-        Some("fast") => (200, Bars { worst: 1e-1, usual: 3e-3, share: 0.9 }),
-        _ => (30, Bars { worst: 1e-2, usual: 1e-4, share: 0.8 }),
-    };
-    let chosen = |family: &&(&str, _)| args.family.as_ref().is_none_or(|name| name == family.0);
-    let families: Vec<_> = FAMILIES.iter().filter(chosen).collect();
-    let (mut jobs, mut drafts) = (Vec::new(), Vec::new());
-    for index in 0..args.count.unwrap_or(count) as usize {
-        let (name, draw) = families[index % families.len()];
-        let title = format!("{name}-{}-{}", args.draw, index / families.len());
-        let file = std::path::absolute(out.join("problems").join(format!("{title}.toml")))?;
-        jobs.push(args.runs.apply_to(Job::new(&file.to_string_lossy(), None)));
-        drafts.push((file, draw(&mut Dice(StdRng::seed_from_u64(seed_of(&title))))));
+fn family_names() -> Vec<&'static str> {
+    let equations = families::FAMILIES.iter().map(|family| family.0);
+    equations.chain(plants::FAMILIES.iter().map(|family| family.0)).collect()
+}
+
+impl Choice {
+    /// Each problem's family, title and draft. There are none if another group's family was chosen.
+    fn turns<T>(&self, families: &[Family<T>], usual: u32) -> Vec<(&'static str, String, T)> {
+        let is_chosen =
+            |family: &&Family<T>| self.family.as_ref().is_none_or(|name| name == family.0);
+        let chosen: Vec<_> = families.iter().filter(is_chosen).collect();
+        let turns = chosen.iter().cycle().take(self.count.unwrap_or(usual) as usize).enumerate();
+        let drafts = turns.map(|(index, (name, draw))| {
+            let title = format!("{name}-{}-{}", self.draw, index / chosen.len());
+            let draft = draw(&mut Dice(StdRng::seed_from_u64(seed_of(&title))));
+            (*name, title, draft)
+        });
+        drafts.collect()
     }
-    args.runs.complete(&jobs, &out, |index| write_problem(&drafts[index].0, &drafts[index].1))?;
-    if args.runs.is_shard() {
-        return Ok(());
-    }
-    let outcomes = jobs.iter().map(|job| job.finished(&out)).collect::<Result<Vec<_>>>()?;
-    let names: Vec<&str> = families.iter().map(|family| family.0).collect();
-    expect_no_miss(
-        args.runs.judge_verdicts(&jobs, &out)? + publish(&names, &outcomes, &bars, &out)?,
-    )
 }
 
 /// The FNV-1a hash, so that a problem's title alone says which it is.
@@ -77,121 +85,102 @@ fn seed_of(title: &str) -> u64 {
     title.bytes().fold(0xcbf2_9ce4_8422_2325, mix)
 }
 
-/// Writes the problem file and, unless it has a closed form, its true values beside it.
-fn write_problem(file: &Path, draft: &Draft) -> Result {
-    let (text, values_file) = (draft.to_toml(), file.with_extension("csv"));
-    let is_known = std::fs::read_to_string(file).is_ok_and(|saved| saved == text);
-    if !is_known {
-        let problem = Problem::parse(&text, &file.to_string_lossy(), &Overrides::new())?;
-        if let Some((points, values)) = true_values(&problem, draft)? {
-            truth::write_values(&values_file, &points, &values)?;
-        }
-    }
-    table::write(file, &text)
+/// A problem that has been drawn, but not yet written.
+pub struct Drawn {
+    family: &'static str,
+    pub title: String,
+    text: String,
+    /// None if the problem has a closed form.
+    write_truth: Option<Box<WriteTruth>>,
 }
 
-fn true_values(problem: &Problem, draft: &Draft) -> Result<Option<(Array2<f64>, Array1<f64>)>> {
-    let (dim, units) = (problem.dim(), &draft.units);
-    let mut points = truth::fresh_points(problem, TIMES * POINTS_A_TIME);
-    let values = match &draft.answer {
-        Answer::Formula(_) => return Ok(None),
-        Answer::FlowMap => oracles::flow_map(problem, &points)?,
-        Answer::Grid => oracles::converged_grid(problem, &points)?,
-        Answer::Computed(snapshot) => {
-            let mut values = Vec::new();
-            for (index, mut block) in
-                points.axis_chunks_iter_mut(Axis(0), POINTS_A_TIME).enumerate()
-            {
-                let time = draft.t_end * (index as f64 + 0.5) / TIMES as f64;
-                block.column_mut(dim).fill(units.time * time);
-                let y =
-                    (&block.slice(s![.., ..dim]) - &aview1(&units.origin)) / aview1(&units.length);
-                values.extend(snapshot(&y, time) * units.value + units.base);
-            }
-            values.into()
+type WriteTruth = dyn Fn(&Problem, &Path) -> Result;
+
+impl Drawn {
+    fn file(&self, folder: &Path) -> Result<PathBuf> {
+        Ok(std::path::absolute(folder.join(format!("{}.toml", self.title)))?)
+    }
+
+    pub fn job(&self, folder: &Path) -> Result<Job> {
+        Ok(Job::new(&self.file(folder)?.to_string_lossy(), None))
+    }
+
+    /// Writes the problem file and its true values beside it, unless they are there already.
+    pub fn write(&self, folder: &Path) -> Result {
+        let file = self.file(folder)?;
+        if std::fs::read_to_string(&file).is_ok_and(|saved| saved == self.text) {
+            return Ok(());
         }
-    };
-    Ok(Some((points, values)))
+        let problem = Problem::parse(&self.text, &file.to_string_lossy(), &Overrides::new())?;
+        if let Some(write_truth) = &self.write_truth {
+            write_truth(&problem, &file.with_extension("csv"))?;
+        }
+        table::write(&file, &self.text)
+    }
 }
 
-/// Prints each family's figures, copies the problems that missed, and returns the bars missed.
-fn publish(families: &[&str], outcomes: &[Outcome], bars: &Bars, out: &Path) -> Result<usize> {
-    let under = format!("under {:e}", bars.usual);
-    let header = ["family", "problems", "median", "worst", &under, "median time (s)"];
-    let mut table = Table::new("Random problems", &header);
-    let median = |mut values: Vec<f64>| {
-        values.sort_by(f64::total_cmp);
-        0.5 * (values[(values.len() - 1) / 2] + values[values.len() / 2])
-    };
-    let mut row = |name: &str, members: Vec<&Outcome>| {
-        let errors: Vec<f64> = members.iter().map(|outcome| outcome.share()).collect();
-        let worst = errors.iter().copied().fold(0.0, f64::max);
-        let good = errors.iter().filter(|&&error| error < bars.usual).count();
-        table.row([
-            name.to_owned(),
-            members.len().to_string(),
-            format!("{:.1e}", median(errors)),
-            table::against(worst, bars.worst),
-            good.to_string(),
-            format!("{:.1}", median(members.iter().map(|outcome| outcome.seconds).collect())),
-        ]);
-        usize::from(worst > bars.worst)
-            + usize::from((good as f64) < bars.share * members.len() as f64)
-    };
-    for (index, name) in families.iter().enumerate().take(outcomes.len()) {
-        row(&format!("`{name}`"), outcomes.iter().skip(index).step_by(families.len()).collect());
-    }
-    let misses = row("all", outcomes.iter().collect());
+/// The problems that `stress --draw` solves by default, the equations first.
+pub fn usual_problems(draw: u32) -> [Vec<Drawn>; 2] {
+    groups(&Choice { draw, ..Choice::default() }, false)
+}
 
+fn groups(choice: &Choice, is_fast: bool) -> [Vec<Drawn>; 2] {
+    let is_narrowed = choice.only.is_some() || choice.family.is_some();
+    let equations = match choice.only {
+        Some(Group::Textbook) => Vec::new(),
+        _ => equations::draw(choice, if is_fast { 200 } else { 30 }),
+    };
+    let textbook = match choice.only {
+        Some(Group::Equations) => Vec::new(),
+        _ if is_narrowed => textbook::draw(choice, 30),
+        _ if is_fast => Vec::new(),
+        _ => textbook::draw(choice, plants::FAMILIES.len() as u32),
+    };
+    [equations, textbook]
+}
+
+pub fn run(args: &Args) -> Result {
+    let is_fast = args.runs.preset.as_deref() == Some("fast");
+    let [equations, textbook] = groups(&args.choice, is_fast);
+    let drawn: Vec<&Drawn> = equations.iter().chain(&textbook).collect();
+    if let Some(folder) = &args.write {
+        for drawn in drawn {
+            drawn.write(folder)?;
+            println!("{}", drawn.file(folder)?.display());
+        }
+        return Ok(());
+    }
+
+    let out = args.runs.out.clone().unwrap_or_else(|| workspace("target/stress"));
+    let folder = out.join("problems");
+    let jobs = drawn.iter().map(|drawn| Ok(args.runs.apply_to(drawn.job(&folder)?)));
+    let jobs = jobs.collect::<Result<Vec<_>>>()?;
+    args.runs.complete(&jobs, &out, |index| drawn[index].write(&folder))?;
+    if args.runs.is_shard() {
+        return Ok(());
+    }
+    let outcomes = outcomes(&jobs, &out)?;
+    let (of_equations, of_textbook) = outcomes.split_at(equations.len());
+    let mut misses = args.runs.judge_verdicts(&jobs, &out)?;
+    if !equations.is_empty() {
+        misses += equations::publish(&equations, of_equations, is_fast, &out)?;
+    }
+    if !textbook.is_empty() {
+        misses += textbook::publish(of_textbook, args.refined, &out)?;
+    }
+    expect_no_miss(misses)
+}
+
+/// Copies a problem that missed, with its true values, to a folder of such.
+fn keep_missed(outcome: &Outcome, out: &Path) -> Result {
     let folder = out.join("missed");
-    for outcome in outcomes.iter().filter(|outcome| outcome.share() >= bars.usual) {
-        let problem = PathBuf::from(&outcome.job.problem);
-        for file in [problem.with_extension("csv"), problem].iter().filter(|file| file.exists()) {
+    let values = outcome.job.values_file();
+    for file in [end_file(&values), values, outcome.job.problem.clone().into()] {
+        if file.exists() {
             let copy = folder.join(file.file_name().unwrap_or_default());
             table::write(&copy, &std::fs::read_to_string(file)?)?;
         }
-        eprintln!("{:.1e}: {}.toml", outcome.share(), folder.join(outcome.job.title()).display());
     }
-    let note = format!(
-        "The MSE of the network alone, over the variance of u. None may be over {:e}, and {}% must be {under}.",
-        bars.worst,
-        100.0 * bars.share
-    );
-    table.publish(&note, out, "stress", &outcomes)?;
-    Ok(misses)
-}
-
-/// The closed forms and the classical methods agree with the grid solver, which shares nothing with them.
-#[test]
-fn every_family_draws_problems_whose_truths_agree_with_a_grid() {
-    for (name, draw) in FAMILIES {
-        let drafts = (0..).map(|seed| draw(&mut Dice(StdRng::seed_from_u64(seed))));
-        for draft in drafts.take(12) {
-            Problem::parse(&draft.to_toml(), name, &Overrides::new()).unwrap();
-        }
-    }
-    // In the others a coarse grid is itself too far off, or is the truth.
-    for name in [
-        "regulator",
-        "bang-bang",
-        "tube",
-        "periodic",
-        "shearing",
-        "jump-in-speed",
-        "reach-avoid",
-        "costs",
-    ] {
-        let draw = FAMILIES.iter().find(|family| family.0 == name).unwrap().1;
-        let mut drafts = (0..).map(|seed| draw(&mut Dice(StdRng::seed_from_u64(seed))));
-        let draft = drafts.find(|draft| draft.bounds.len() == 2).unwrap();
-        let problem = Problem::parse(&draft.to_toml(), name, &Overrides::new()).unwrap();
-        let (points, values) = true_values(&problem, &draft).unwrap().unwrap_or_else(|| {
-            let points = truth::fresh_points(&problem, 1000);
-            (points.clone(), problem.exact_values(points.view()).unwrap())
-        });
-        let solver = hj_problems::grid::Solver::new(&problem).unwrap();
-        let on_grid = solver.values(solver.cells_within(4e6), points.view()).unwrap();
-        let error = (on_grid - &values).pow2().mean().unwrap() / values.var(0.0);
-        assert!(error < 1e-2, "{name}: {error:e}");
-    }
+    eprintln!("{:.1e}: {}.toml", outcome.share(), folder.join(outcome.job.title()).display());
+    Ok(())
 }

@@ -6,9 +6,9 @@ use crate::table::{Table, against};
 use crate::{Result, workspace};
 use std::path::Path;
 
-/// The first set was at hand while the rules were made. The others were written afterwards, the
-/// last to be hard: flat regions, and corners in both `H` and `g`.
-const SETS: [&str; 3] = ["tuning", "held-out", "corners"];
+/// The method was tuned on all three. The last is meant to be hard: flat regions, and corners in
+/// both `H` and `g`.
+const SETS: [&str; 3] = ["basic", "varied", "corners"];
 const BAR: f64 = 1e-4;
 const FEW_STEPS: usize = 30;
 
@@ -26,7 +26,7 @@ pub(super) fn report() -> Result<Report> {
             jobs.extend([job.clone(), job.with("steps", FEW_STEPS)]);
         }
     }
-    Ok(Report { jobs, publish })
+    Ok(Report::new(jobs, publish))
 }
 
 fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
@@ -71,5 +71,5 @@ fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
     let note = format!(
         "Errors and estimates are the MSE over the variance of u; the bar is {BAR:e}. The estimates are `hj check`'s, with `exact` removed."
     );
-    table.publish(&note, out, "unseen", &outcomes)
+    table.publish(&note, out, "outside", &outcomes)
 }
