@@ -36,7 +36,7 @@ mod train;
 
 mod run;
 
-pub use check::{Bracket, Certifier, Check, Checker, Method, Residuals, Verdict};
+pub use check::{Bracket, Certifier, Check, Checker, Driving, Method, Residuals, Subset, Verdict};
 pub use error::Error;
 pub use grid::{GridSolver, GridSolverBuilder};
 pub use path::Scheme;

@@ -1,109 +1,113 @@
 //! What every kind of evidence gives: true values at some points, and a solution's errors there.
 
+use super::sample::{Part, Sample};
 use crate::error::refuse;
 use crate::{Error, Solution};
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
-use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
+use ndarray::{Array1, Array2, ArrayView1, Axis};
 
-/// The points of a sample, which put the mean of a smooth error within a few percent.
-pub(super) const SAMPLE_POINTS: usize = 20_000;
-/// The coordinates that are held at once.
-pub(super) const BLOCK_VALUES: usize = 200_000;
+/// The points of a part that are kept, for what is measured from them afterwards.
+pub(super) const KEPT_POINTS: usize = 1024;
 
 #[derive(Default)]
 pub(super) struct Evidence {
     pub description: String,
-    pub truth: Vec<f64>,
-    /// The solution's value less the true one.
-    pub errors: Vec<f64>,
-    /// The share of the domain that each point stands for.
-    pub weights: Vec<f64>,
-    /// The largest error, and its point.
-    pub worst: (f64, Vec<f64>),
-    /// The mean square by which the truth may itself be off, and by which two grids differ.
-    pub doubt: Option<f64>,
-    pub grids_differ: Option<f64>,
-    /// If the truth is only known to lie in a bracket about it, half of that bracket's width.
-    pub half_widths: Vec<f64>,
     /// What it rests on.
     pub assumes: Option<&'static str>,
+    /// The findings of each part, and its first points.
+    parts: [(Vec<Finding>, Vec<Array1<f64>>); 4],
+    /// The part of each point, in the order in which they came.
+    order: Vec<Part>,
+    /// The largest error, and its point.
+    pub worst: Option<(f64, Vec<f64>)>,
+    /// For grids, the mean square by which the truth may itself be off, over that of its change.
+    pub doubt_in_changes: Option<f64>,
+    pub is_bracket: bool,
+}
+
+/// What was found at one point.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Finding {
+    pub weight: f64,
+    pub truth: f64,
+    /// The solution's value less the true one.
+    pub error: f64,
+    /// If the truth is only known to lie in a bracket about it, half of that bracket's width.
+    pub half_width: f64,
+    /// If it comes from grids, how much it changed between the last two.
+    pub change: f64,
 }
 
 impl Evidence {
     pub fn new(description: String) -> Self {
-        Self { description, worst: (-1.0, Vec::new()), ..Self::default() }
+        Self { description, ..Self::default() }
     }
 
     pub fn with(
         mut self,
         solution: &Solution,
-        points: ArrayView2<f64>,
+        sample: &Sample,
         truth: ArrayView1<f64>,
     ) -> Result<Self, Error> {
-        if points.nrows() != truth.len() || truth.is_empty() {
-            refuse!("cannot compare {} points with {} values", points.nrows(), truth.len());
-        }
-        for ((point, &truth), value) in points.outer_iter().zip(truth).zip(solution.values(points)?)
-        {
-            if !truth.is_finite() {
+        let values = solution.values(sample.points.view())?;
+        for (row, &(part, weight)) in sample.roles.iter().enumerate() {
+            let (point, error) = (sample.points.row(row), values[row] - truth[row]);
+            if !error.is_finite() {
                 refuse!("{}: the value at {point} is not finite", self.description);
-            } else if (value - truth).abs() > self.worst.0 {
-                self.worst = ((value - truth).abs(), point.to_vec());
+            } else if self.worst.as_ref().is_none_or(|worst| error.abs() > worst.0) {
+                self.worst = Some((error.abs(), point.to_vec()));
             }
-            self.truth.push(truth);
-            self.errors.push(value - truth);
-            self.weights.push(1.0);
+            let (findings, points) = &mut self.parts[part as usize];
+            findings.push(Finding { weight, truth: truth[row], error, ..Finding::default() });
+            points.extend((points.len() < KEPT_POINTS).then(|| point.to_owned()));
+            self.order.push(part);
         }
         Ok(self)
     }
 
-    /// The mean over the domain of what `each` makes of a point's true value, error and half width.
-    pub fn mean(&self, each: impl Fn(f64, f64, f64) -> f64) -> f64 {
-        let half_widths = self.half_widths.iter().chain(std::iter::repeat(&0.0));
-        let points = self.truth.iter().zip(&self.errors).zip(half_widths);
-        let terms = points.map(|((&truth, &error), &half_width)| each(truth, error, half_width));
-        terms.zip(&self.weights).map(|(term, weight)| term * weight).sum::<f64>()
-            / self.weights.iter().sum::<f64>()
+    pub fn assuming(self, assumes: &'static str) -> Self {
+        Self { assumes: Some(assumes), ..self }
     }
 
-    /// The mean squared error, with the truth anywhere in its bracket alike; and the variance of `u`.
-    pub fn moments(&self) -> (f64, f64) {
-        let mean = self.mean(|truth, _, _| truth);
-        (
-            self.mean(|_, error, half| error * error + half * half / 3.0),
-            self.mean(|truth, _, _| (truth - mean).powi(2)),
-        )
+    /// The truth comes from grids that differ by `changes`, and may be off by the mean square `doubt`.
+    pub fn doubted(mut self, doubt: f64, changes: ArrayView1<f64>) -> Self {
+        self.annotate(changes, |finding| &mut finding.change);
+        let difference = changes.dot(&changes) / changes.len() as f64;
+        Self { doubt_in_changes: Some(doubt / difference.max(f64::MIN_POSITIVE)), ..self }
+    }
+
+    /// The truth lies within `half_widths` of what was given.
+    pub fn bracketed(mut self, half_widths: ArrayView1<f64>) -> Self {
+        self.annotate(half_widths, |finding| &mut finding.half_width);
+        Self { is_bracket: true, ..self }
+    }
+
+    fn annotate(&mut self, values: ArrayView1<f64>, field: fn(&mut Finding) -> &mut f64) {
+        let mut parts = self.parts.each_mut().map(|(findings, _)| findings.iter_mut());
+        for (&part, &value) in self.order.iter().zip(values) {
+            *field(parts[part as usize].next().expect("one for each point")) = value;
+        }
+    }
+
+    pub fn of(&self, part: Part) -> &[Finding] {
+        &self.parts[part as usize].0
+    }
+
+    /// The first points of a part, if it has any, and what was found there.
+    pub fn kept(&self, part: Part) -> Option<(Array2<f64>, &[Finding])> {
+        let (findings, points) = &self.parts[part as usize];
+        let stacked = ndarray::stack(Axis(0), &Vec::from_iter(points.iter().map(Array1::view)));
+        Some((stacked.ok()?, &findings[..points.len()]))
     }
 }
 
-/// Errors gather in small regions. So of many `screened` points this takes those with the largest
-/// `gaps`, and about `ordinary` of the rest. It returns them with the number that each stands for.
-pub(super) fn stratified(
-    screened: &Array2<f64>,
-    gaps: &Array1<f64>,
-    ordinary: usize,
-) -> (Array2<f64>, Vec<f64>) {
-    let (suspects, mut order) = (ordinary / 3, Vec::from_iter(0..gaps.len()));
-    order.sort_by(|&a, &b| gaps[b].total_cmp(&gaps[a]));
-    // An even stride through the rest, in order of their gaps, is a stratified sample of them.
-    let stride = (order.len() - suspects) / ordinary;
-    let rest =
-        order[suspects + stride / 2..].iter().step_by(stride).map(|&row| (row, stride as f64));
-    let (rows, weights): (Vec<usize>, _) =
-        order[..suspects].iter().map(|&row| (row, 1.0)).chain(rest).unzip();
-    (screened.select(Axis(0), &rows), weights)
+/// The weighted mean of what `each` makes of a finding.
+pub(super) fn mean(findings: &[Finding], each: impl Fn(&Finding) -> f64) -> f64 {
+    findings.iter().map(|finding| each(finding) * finding.weight).sum::<f64>()
+        / findings.iter().map(|finding| finding.weight).sum::<f64>()
 }
 
-/// Uniform points of the domain and the trained times, none of which training has seen.
-pub(super) fn fresh_points(solution: &Solution, count: usize, block: usize) -> Array2<f64> {
-    let ((first, last), mut rng) = (solution.times(), StdRng::seed_from_u64(block as u64));
-    let ranges = [solution.problem().bounds(), &[(last, first)]].concat();
-    Array2::from_shape_fn((count, ranges.len()), |(_, axis)| {
-        ranges[axis].0 + (ranges[axis].1 - ranges[axis].0) * rng.random::<f64>()
-    })
-}
-
-/// The effort of a check follows that of the training.
-pub(super) fn steps_trained(solution: &Solution) -> usize {
-    solution.history().last().map_or(0, |record| record.step)
+/// The weighted variance of the same.
+pub(super) fn variance(findings: &[Finding], each: impl Fn(&Finding) -> f64) -> f64 {
+    let centre = mean(findings, &each);
+    mean(findings, |finding| (each(finding) - centre).powi(2))
 }

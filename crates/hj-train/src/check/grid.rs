@@ -1,11 +1,12 @@
 //! Evidence from grids: for a network a reference, and for a grid the coarser ones.
 
-use super::evidence::{Evidence, SAMPLE_POINTS, fresh_points, steps_trained};
+use super::evidence::Evidence;
 use super::report::{Check, Verdict};
+use super::sample::{SAMPLE_POINTS, Sample, steps_trained};
 use crate::plan::{Jumps, Probe, data_is_finer};
 use crate::{Error, Solution, Watcher};
 use hj_problems::grid::{self, MAX_DIM, MIN_CELLS, Solver};
-use ndarray::{Array1, Array2};
+use ndarray::Array1;
 
 /// The grid's nodes times time steps that cost about a sixth of a training step.
 const WORK_A_STEP: f64 = 700.0;
@@ -19,7 +20,7 @@ const ASSUMED: [f64; 2] = [0.5, 0.7];
 /// Solutions at the same points, on grids that each have twice the cells of the one before.
 struct Ladder<'a> {
     solver: Solver,
-    points: Array2<f64>,
+    sample: Sample,
     probe: &'a Probe,
     jumps: &'a Jumps,
     rungs: Vec<Array1<f64>>,
@@ -28,6 +29,8 @@ struct Ladder<'a> {
 /// The limit of the finest grid, from grids alone.
 struct Limit {
     values: Array1<f64>,
+    /// The finest grid less the one before.
+    change: Array1<f64>,
     /// The mean squares of the finest grid's own error, and of its difference from the one before.
     error: f64,
     difference: f64,
@@ -37,10 +40,15 @@ struct Limit {
 }
 
 impl<'a> Ladder<'a> {
-    fn new(solution: &Solution, probe: &'a Probe, jumps: &'a Jumps) -> Option<Self> {
-        let (solver, points) =
-            (Solver::new(solution.problem()).ok()?, fresh_points(solution, SAMPLE_POINTS, 0));
-        Some(Self { solver, points, probe, jumps, rungs: Vec::new() })
+    fn new(
+        solution: &Solution,
+        chosen: &Sample,
+        probe: &'a Probe,
+        jumps: &'a Jumps,
+    ) -> Option<Self> {
+        let solver = Solver::new(solution.problem()).ok()?;
+        let sample = Sample::uniform(solution, SAMPLE_POINTS, 0).and(chosen);
+        Some(Self { solver, sample, probe, jumps, rungs: Vec::new() })
     }
 
     /// Whether that grid has nodes in everything that matters.
@@ -52,7 +60,9 @@ impl<'a> Ladder<'a> {
 
     /// Adds a rung, and says whether it could.
     fn climb(&mut self, cells: &[usize], watcher: &Watcher) -> Result<bool, Error> {
-        match self.solver.values_on(cells, self.points.view(), |done| watcher.report(done).is_ok())
+        match self
+            .solver
+            .values_on(cells, self.sample.points.view(), |done| watcher.report(done).is_ok())
         {
             Err(grid::Error::Cancelled) => Err(Error::Cancelled),
             solved => Ok(solved.map(|values| self.rungs.push(values)).is_ok()),
@@ -78,7 +88,8 @@ impl<'a> Ladder<'a> {
         let (still_to_come, difference) =
             (|factor: f64| factor / (1.0 - factor), change.dot(&change) / change.len() as f64);
         Some(Limit {
-            values: fine + change * still_to_come(alike),
+            values: fine + &change * still_to_come(alike),
+            change,
             error: difference * still_to_come(shrinking).powi(2),
             difference,
             range: [
@@ -94,13 +105,15 @@ impl<'a> Ladder<'a> {
 /// `None` if no two grids that see the whole problem can be had.
 pub(super) fn reference(
     solution: &Solution,
+    chosen: &Sample,
     (probe, jumps): (&Probe, &Jumps),
     is_only_evidence: bool,
-    judge: impl Fn(&Evidence) -> Check,
+    judge: impl Fn(Evidence) -> (Check, Evidence),
     watcher: &Watcher,
-) -> Result<Option<Check>, Error> {
+) -> Result<Option<(Check, Evidence)>, Error> {
     let dim = probe.equation.dim();
-    let Some(mut ladder) = (dim <= MAX_DIM).then(|| Ladder::new(solution, probe, jumps)).flatten()
+    let Some(mut ladder) =
+        (dim <= MAX_DIM).then(|| Ladder::new(solution, chosen, probe, jumps)).flatten()
     else {
         return Ok(None);
     };
@@ -108,13 +121,13 @@ pub(super) fn reference(
         .solver
         .cells_within((WORK_A_STEP * steps_trained(solution) as f64).clamp(WORK[0], WORK[1]));
     let (counts, mut last) =
-        ([1, 2, 4, 8, 16].map(|quarters| affordable * quarters / 4), None::<Check>);
+        ([1, 2, 4, 8, 16].map(|quarters| affordable * quarters / 4), None::<(Check, _)>);
     for (rung, cells) in counts.into_iter().enumerate() {
-        let decided = last.as_ref().is_some_and(|check| check.verdict != Verdict::Unverified);
+        let decided = last.as_ref().is_some_and(|(check, _)| check.verdict != Verdict::Unverified);
         // A first grid is of use only if the next can follow it.
         let next = if ladder.rungs.is_empty() { 2 * cells } else { cells };
         let is_needed = is_only_evidence && !decided && ladder.solver.work(next) <= WORK[2];
-        if last.as_ref().is_some_and(|check| check.is_sharp() && ladder.rungs.len() > 2)
+        if last.as_ref().is_some_and(|(check, _)| check.is_sharp() && ladder.rungs.len() > 2)
             || (next > affordable && !is_needed)
         {
             break;
@@ -126,16 +139,11 @@ pub(super) fn reference(
         )? {
             break;
         }
-        if let Some(Limit { values, error, difference, .. }) = ladder.limit() {
+        if let Some(Limit { values, error, change, .. }) = ladder.limit() {
             let what =
                 format!("the WENO5 grid solver with {cells} and {} cells an axis", cells / 2);
-            let evidence =
-                Evidence::new(what).with(solution, ladder.points.view(), values.view())?;
-            last = Some(judge(&Evidence {
-                doubt: Some(error),
-                grids_differ: Some(difference),
-                ..evidence
-            }));
+            let evidence = Evidence::new(what).with(solution, &ladder.sample, values.view())?;
+            last = Some(judge(evidence.doubted(error, change.view())));
         }
     }
     Ok(last)
@@ -144,26 +152,26 @@ pub(super) fn reference(
 /// The error of a grid of these `cells`, from how coarser ones approach it. `None` if that of half the cells misses something.
 pub(super) fn convergence(
     solution: &Solution,
+    chosen: &Sample,
     (probe, jumps): (&Probe, &Jumps),
     cells: &[usize],
     watcher: &Watcher,
 ) -> Result<Option<Evidence>, Error> {
-    let Some(mut ladder) = Ladder::new(solution, probe, jumps) else { return Ok(None) };
+    let Some(mut ladder) = Ladder::new(solution, chosen, probe, jumps) else { return Ok(None) };
     for (part, coarseness) in [(0.0, 4), (0.5, 2)] {
         let coarser = Vec::from_iter(cells.iter().map(|cells| cells / coarseness));
         if !(ladder.sees_all(&coarser)? && ladder.climb(&coarser, &watcher.part(part, 0.5))?) {
             ladder.rungs.clear();
         }
     }
-    let own = solution.values(ladder.points.view())?;
+    let own = solution.values(ladder.sample.points.view())?;
     ladder.rungs.push(own.clone());
-    let Some(Limit { range, difference, .. }) = ladder.limit() else { return Ok(None) };
-    let (error, doubt) = (range[0], Some((range[1].sqrt() - range[0].sqrt()).powi(2)));
-    let change = &own - &ladder.rungs[ladder.rungs.len() - 2];
-    let truth = own + change * (error / difference.max(f64::MIN_POSITIVE)).sqrt();
+    let Some(Limit { range, difference, change, .. }) = ladder.limit() else { return Ok(None) };
+    let (error, doubt) = (range[0], (range[1].sqrt() - range[0].sqrt()).powi(2));
+    let truth = own + &change * (error / difference.max(f64::MIN_POSITIVE)).sqrt();
     let coarser = if ladder.rungs.len() > 2 { "a half and a quarter" } else { "half" };
     let evidence = Evidence::new(format!("the convergence from grids with {coarser} of its cells"));
-    let evidence = evidence.with(solution, ladder.points.view(), truth.view())?;
-    let assumes = Some("that finer grids would go on converging as these do");
-    Ok(Some(Evidence { grids_differ: Some(difference), doubt, assumes, ..evidence }))
+    let evidence = evidence.with(solution, &ladder.sample, truth.view())?;
+    let assumes = "that finer grids would go on converging as these do";
+    Ok(Some(evidence.doubted(doubt, change.view()).assuming(assumes)))
 }

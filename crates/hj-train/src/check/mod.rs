@@ -1,7 +1,9 @@
 //! How wrong a solution is, from the strongest evidence there is.
 
+mod advice;
 mod bracket;
 mod certify;
+mod driving;
 mod evidence;
 mod exact;
 mod grid;
@@ -9,23 +11,28 @@ mod paths;
 mod refute;
 mod report;
 mod residuals;
+mod sample;
+mod verdict;
+mod words;
 
 pub use certify::Certifier;
-pub use report::{Bracket, Check, Method, Verdict};
+pub use report::{Bracket, Check, Driving, Method, Subset, Verdict};
 pub use residuals::Residuals;
 
 use crate::error::refuse;
 use crate::plan::{Curvature, Jumps, Probe};
 use crate::{Error, Refiner, Solution, Watcher};
-use evidence::Evidence;
+use advice::Lack;
+use evidence::{Evidence, KEPT_POINTS};
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
-use report::Lack;
+use sample::{Part, Sample};
 use std::marker::PhantomData;
+use verdict::Judge;
 
 /// The default bar for [`Verdict::Ok`], as a share of the variance of `u`.
 const TOLERANCE: f64 = 1e-3;
-/// A constant solution has no variance to measure against, so this share of its squared spread stands in.
-const LEAST_VARIANCE: f64 = 1e-4;
+/// The share of a check's time that goes to finding the evidence.
+const SEARCH_SHARE: f64 = 0.9;
 
 /// Sets up a [`Check`]. Made by [`Solution::checker`]. It owns what it needs, so the lifetime restricts nothing.
 #[derive(Debug, Clone)]
@@ -34,6 +41,7 @@ pub struct Checker<'a> {
     solution: Solution,
     tolerance: f64,
     known: Option<(Array2<f64>, Array1<f64>)>,
+    focus: Array2<f64>,
     watcher: Watcher,
     lifetime: PhantomData<&'a ()>,
 }
@@ -49,9 +57,15 @@ impl Solution {
 
     /// Starts setting up a check.
     pub fn checker(&self) -> Checker<'static> {
-        let (known, watcher, lifetime) = Default::default();
-        let tolerance = if self.settings().until > 0.0 { self.settings().until } else { TOLERANCE };
-        Checker { solution: self.clone(), tolerance, known, watcher, lifetime }
+        let until = self.settings().until;
+        Checker {
+            solution: self.clone(),
+            tolerance: if until > 0.0 { until } else { TOLERANCE },
+            known: None,
+            focus: Array2::zeros((0, self.problem().dim())),
+            watcher: Watcher::default(),
+            lifetime: PhantomData,
+        }
     }
 }
 
@@ -67,6 +81,11 @@ impl Checker<'_> {
         Self { known: Some((points.to_owned(), values.to_owned())), ..self }
     }
 
+    /// The states, rows `x1, …, xd`, that are also judged on their own. The default is the problem's `focus`.
+    pub fn focus(self, states: ArrayView2<f64>) -> Self {
+        Self { focus: states.to_owned(), ..self }
+    }
+
     /// Reports its progress to `watcher`, which can cancel it.
     pub fn watcher(self, watcher: Watcher) -> Self {
         Self { watcher, ..self }
@@ -78,75 +97,96 @@ impl Checker<'_> {
     /// none left the verdict is `unverified`, unless the solution breaks a rule that every solution obeys.
     ///
     /// # Errors
-    /// If the tolerance is not positive, or the known values are empty, not finite, or do not fit.
+    /// If the tolerance is not positive, the known values are empty, not finite, or do not fit, or a
+    /// focus state is not in the domain.
     pub fn run(self) -> Result<Check, Error> {
-        let (solution, tolerance, watcher) = (&self.solution, self.tolerance, &self.watcher);
+        let Self { solution, tolerance, known, focus, watcher, .. } = self;
         if !(tolerance > 0.0 && tolerance.is_finite()) {
             refuse!("the tolerance must be a positive number, not {tolerance}");
         }
-        let probe = Probe::new(solution.problem())?;
-        let bar = (tolerance, LEAST_VARIANCE * probe.equation.scaling.spread.powi(2));
-        let judge =
-            |method, evidence: &Evidence| Check::new(solution, &probe, method, evidence, bar);
-        if let Some((points, values)) = self.known {
-            let evidence = Evidence::new(format!("{} given values", values.len()));
-            return Ok(judge(
-                Method::Reference,
-                &evidence.with(solution, points.view(), values.view())?,
-            ));
-        } else if solution.problem().has_exact() {
-            return Ok(judge(Method::Exact, &exact::evidence(solution, watcher)?));
-        }
-        let found = match estimate(solution, &probe, &judge, watcher)? {
-            Ok(check) => check,
-            Err(lack) => {
-                Check::unverified(solution, lack, residuals::measure(solution)?, tolerance)
+        let (solution, probe) = (&solution, &Probe::new(solution.problem())?);
+        let judge = Judge::new(probe, tolerance);
+        let found = match known {
+            Some((points, values)) => {
+                let evidence = exact::given(solution, points, &values)?;
+                Ok((judge.weigh(Method::Reference, &evidence), evidence))
+            }
+            None => {
+                let chosen = focus_points(solution, &focus)?;
+                search(solution, probe, &chosen, &judge, &watcher.part(0.0, SEARCH_SHARE))?
             }
         };
-        let breach = refute::worst(solution, &probe)?;
-        let variance = found.variance.unwrap_or(breach.variance).max(bar.1);
-        let is_refuted = found.verdict != Verdict::Inaccurate && breach.mse > tolerance * variance;
-        Ok(if is_refuted { found.refuted(solution, breach, variance) } else { found })
+        let (mut check, evidence, lack) = match found {
+            Ok((check, evidence)) => (check, evidence, None),
+            Err(lack) => {
+                let cause = lack.in_words().0.into();
+                let check = Check::bare(Verdict::Unverified, Method::Residuals, cause, tolerance);
+                let residuals = Some(residuals::measure(solution)?);
+                (Check { residuals, ..check }, Evidence::default(), Some(lack))
+            }
+        };
+        if !matches!(check.method, Method::Reference | Method::Exact) {
+            check = refute::or_keep(check, solution, probe, &judge)?;
+        }
+        let rest = watcher.part(SEARCH_SHARE, 0.0);
+        check.controller = driving::measure(solution, &evidence, Part::End, &rest)?;
+        check.controller_at_focus = driving::measure(solution, &evidence, Part::Focus, &rest)?;
+        check.advice = advice::advise(solution, check.verdict, lack);
+        Ok(check)
     }
 }
 
+fn focus_points(solution: &Solution, states: &Array2<f64>) -> Result<Sample, Error> {
+    let dim = solution.problem().dim();
+    if states.ncols() != dim {
+        refuse!("the focus states need {dim} columns, not {}", states.ncols());
+    }
+    let points = solution.layout().at_time(states, solution.times().1);
+    if let Some(row) = points.outer_iter().position(|point| !solution.covers(point)) {
+        refuse!("focus state {} is outside the domain", row + 1);
+    }
+    Ok(Sample::of(Part::Focus, points).thinned(KEPT_POINTS))
+}
+
 /// A check from the best evidence there is, or else what is lacking.
-fn estimate(
+fn search(
     solution: &Solution,
     probe: &Probe,
-    judge: &dyn Fn(Method, &Evidence) -> Check,
+    chosen: &Sample,
+    judge: &Judge,
     watcher: &Watcher,
-) -> Result<Result<Check, Lack>, Error> {
+) -> Result<Result<(Check, Evidence), Lack>, Error> {
+    let by = |method| move |evidence: Evidence| (judge.weigh(method, &evidence), evidence);
+    if solution.problem().has_exact() {
+        return Ok(Ok(by(Method::Exact)(exact::formula(solution, chosen, watcher)?)));
+    }
     let jumps = Jumps::find(probe)?;
     if let Some(cells) = solution.cells() {
-        let evidence = grid::convergence(solution, (probe, &jumps), &cells, watcher)?;
-        return Ok(evidence
-            .map(|evidence| judge(Method::Convergence, &evidence))
-            .ok_or(Lack::Cells));
+        let evidence = grid::convergence(solution, chosen, (probe, &jumps), &cells, watcher)?;
+        return Ok(evidence.map(by(Method::Convergence)).ok_or(Lack::Cells));
     }
     // With no control there is one path, and it finds `g` wherever that jumps.
     let is_blind = jumps.in_equation || (jumps.in_initial && probe.curvature != Curvature::Linear);
-    let (has_paths, has_dynamics) =
-        (probe.curvature != Curvature::Mixed, solution.problem().system().is_some());
+    let has_paths = probe.curvature != Curvature::Mixed;
+    let has_dynamics = solution.problem().system().is_some();
     let is_only_evidence = is_blind || !(has_paths || has_dynamics);
-    let on_grid = |evidence: &Evidence| judge(Method::Grid, evidence);
     let (first, second) = (watcher.part(0.0, 0.5), watcher.part(0.5, 0.5));
-    Ok(match grid::reference(solution, (probe, &jumps), is_only_evidence, on_grid, &first)? {
-        Some(check)
-            if check.is_sharp()
-                || is_only_evidence
-                || (!has_paths && check.verdict != Verdict::Unverified) =>
-        {
-            Ok(check)
-        }
-        _ if is_blind => Err(Lack::SightOfJumps),
-        _ if has_paths => {
+    let on_grid = by(Method::Grid);
+    let on_grid =
+        grid::reference(solution, chosen, (probe, &jumps), is_only_evidence, on_grid, &first)?;
+    let suffices = |(check, _): &(Check, _)| {
+        check.is_sharp() || is_only_evidence || (!has_paths && check.verdict != Verdict::Unverified)
+    };
+    Ok(match on_grid.filter(suffices) {
+        Some(found) => Ok(found),
+        None if is_blind => Err(Lack::SightOfJumps),
+        None if has_paths => {
             let refiner = Refiner::new(solution, jumps, probe.clone())?.watcher(second);
-            Ok(judge(Method::Paths, &paths::evidence(solution, refiner)?))
+            Ok(by(Method::Paths)(paths::evidence(solution, chosen, refiner)?))
         }
-        _ if has_dynamics => bracket::evidence(solution, probe, &second)?
-            .map(|found| judge(Method::Bracket, &found))
+        None if has_dynamics => bracket::evidence(solution, probe, chosen, &second)?
+            .map(by(Method::Bracket))
             .ok_or(Lack::FinitePaths),
-        _ => Err(Lack::Dynamics),
+        None => Err(Lack::Dynamics),
     })
 }

@@ -1,6 +1,7 @@
 //! Evidence that can only refute: what the solution of any such problem must obey, whatever `H` is.
 
-use super::evidence::{BLOCK_VALUES, SAMPLE_POINTS, fresh_points};
+use super::sample::{BLOCK_VALUES, SAMPLE_POINTS, fresh_points};
+use super::{Check, Judge, Method, Verdict};
 use crate::path::{Equation, Rounding};
 use crate::plan::Probe;
 use crate::tables::rms;
@@ -16,16 +17,16 @@ const AT_A_JUMP: f64 = 100.0;
 /// The multiples of a typical costate that are tried at a face, to see whether paths come in there.
 const TRIED: [f64; 6] = [-10.0, -1.0, -0.1, 0.1, 1.0, 10.0];
 
-/// A rule that a solution breaks.
-pub(super) struct Breach {
-    pub description: String,
-    /// The mean squared error that it shows at least, and the variance of the solution's own values.
-    pub mse: f64,
-    pub variance: f64,
-}
-
-/// The worst breach, however small.
-pub(super) fn worst(solution: &Solution, probe: &Probe) -> Result<Breach, Error> {
+/// `check`, unless the solution breaks a rule by more than the tolerance.
+pub(super) fn or_keep(
+    check: Check,
+    solution: &Solution,
+    probe: &Probe,
+    judge: &Judge,
+) -> Result<Check, Error> {
+    if check.verdict == Verdict::Inaccurate {
+        return Ok(check);
+    }
     let (equation, dim) = (&probe.equation, probe.equation.dim());
     let points = fresh_points(solution, SAMPLE_POINTS.min(BLOCK_VALUES / dim), 1);
     let (values, spread) = (solution.values(points.view())?, equation.scaling.spread);
@@ -76,8 +77,14 @@ pub(super) fn worst(solution: &Solution, probe: &Probe) -> Result<Breach, Error>
     let shown = |&(_, size, factor): &(&str, f64, f64)| size * size * factor;
     let worst =
         breaches.into_iter().max_by(|a, b| shown(a).total_cmp(&shown(b))).expect("there is one");
-    let description = format!("{}, by {:.2e} (root mean square)", worst.0, worst.1);
-    Ok(Breach { description, mse: shown(&worst), variance: values.var(0.0) })
+    let variance = check.variance.unwrap_or(values.var(0.0)).max(judge.least_variance);
+    if shown(&worst) <= judge.tolerance * variance {
+        return Ok(check);
+    }
+    let rule = format!("{}, by {:.2e} (root mean square)", worst.0, worst.1);
+    let refuted = Check::bare(Verdict::Inaccurate, Method::Refutation, rule, judge.tolerance);
+    let residuals = check.residuals;
+    Ok(Check { mse: Some(shown(&worst)), variance: Some(variance), residuals, ..refuted })
 }
 
 fn on_faces(equation: &Equation, points: &Array2<f64>) -> Array2<f64> {

@@ -1,6 +1,6 @@
 //! What can be said where there is no evidence.
 
-use super::evidence::{SAMPLE_POINTS, fresh_points};
+use super::sample::{SAMPLE_POINTS, fresh_points};
 use crate::tables::rms;
 use crate::{Error, Solution};
 use hj_ad::{Program, Tape};

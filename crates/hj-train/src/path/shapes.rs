@@ -48,7 +48,6 @@ impl Layout {
     }
 
     /// Each of `positions` at `time`.
-    #[allow(dead_code)]
     pub fn at_time<T: Copy>(self, positions: &ArrayRef2<T>, time: T) -> Array2<T> {
         let mut points = Array2::from_elem((positions.nrows(), self.width()), time);
         points.slice_mut(s![.., ..self.dim]).assign(positions);

@@ -1,10 +1,10 @@
-//! Steps the true dynamics, with the inputs held from one reading to the next.
+//! The policy that drives the true dynamics, with the inputs held from one reading to the next.
 
+use super::stepper::{Batch, Stepper};
 use super::{Outcome, Solution};
-use crate::path::{Characteristic, Equation, Rounding, Scaling, State, Walk, Window};
-use crate::tables::{fields, set_all};
-use crate::{Error, Scheme};
-use hj_ad::{Program, Tape, Var, VarId};
+use crate::Error;
+use crate::path::{Equation, Scaling, State};
+use hj_problems::Problem;
 use hj_problems::control::Goal;
 use ndarray::{Array2, ArrayView2, Axis, concatenate, s};
 
@@ -19,69 +19,49 @@ pub(super) enum Holds {
     Count(usize),
 }
 
-fields! {
-    /// Paths on their way.
-    struct Drive {
-        position,
-        inputs,
-        time,
-        action,
-        weight,
-        floor,
-        ceiling,
-        /// What the path is worth if it ends here.
-        worth,
+impl Holds {
+    fn count(self, times: ArrayView2<f64>) -> usize {
+        let longest = times.fold(0.0, |longest: f64, &time| longest.max(time));
+        match self {
+            Self::Length(length) => (longest / length - super::SLACK).ceil() as usize,
+            Self::Count(count) => count,
+        }
+    }
+
+    /// What is left of `times` after `hold` of `count` holds.
+    fn left(self, times: ArrayView2<f64>, hold: usize, count: usize) -> Array2<f64> {
+        times.mapv(|time| match self {
+            _ if hold == count => 0.0,
+            Self::Length(length) => (time - hold as f64 * length).max(0.0),
+            Self::Count(_) => time * (1.0 - hold as f64 / count as f64),
+        })
     }
 }
 
-/// One step of the dynamics, compiled.
 pub(super) struct Driver {
+    stepper: Stepper,
+    equation: Equation,
     goal: Goal,
     holds: Holds,
     /// The RK4 steps in a hold.
     steps: usize,
-    /// The domain's width along each axis.
-    extent: Vec<f64>,
-    program: Program<f64>,
-    widths: Drive<usize>,
-    now: Drive<VarId>,
-    length: VarId,
-    next: Drive<VarId>,
 }
 
 impl Driver {
     pub fn new(solution: &Solution, holds: Holds, steps: usize) -> Result<Self, Error> {
-        let (tape, problem, system) = (Tape::new(), solution.problem(), solution.system()?);
-        let equation = &Equation::new(problem, Scaling::identity(problem.dim()));
-        let [time, action, weight, floor, ceiling, worth] = [1; _];
-        let (position, inputs) = (problem.dim(), system.input_columns());
-        let widths = Drive { position, inputs, time, action, weight, floor, ceiling, worth };
-        let (now, length) = (widths.map(|cols| tape.batch_input(cols)), tape.batch_input(1));
-        let Drive { position, inputs, time, action, weight, floor, ceiling, .. } = now;
-        let zero = tape.scalar(0.0);
-        let start = Characteristic {
-            state: State { position, costate: zero, time, action, weight },
-            inside: None,
-        };
-        let rate = |at| true_rate(equation, at, inputs);
-        let walk = Walk::new(start, 1, |_, path| path.step(equation, Scheme::Rk4, length, &rate));
-        let window = walk.window(equation, Window { floor, ceiling }, Rounding::Sharp);
-        let (State { position, time, action, weight, .. }, Window { floor, ceiling }) =
-            (walk.end.state, window);
-        let at_end = equation.payoff().end(position, time, Rounding::Sharp);
-        let worth = window.hold(walk.cost(equation, at_end));
-        let next = Drive { position, inputs, time, action, weight, floor, ceiling, worth };
-        Ok(Self {
-            goal: system.goal(),
-            holds,
-            steps,
-            extent: problem.bounds().iter().map(|(low, high)| high - low).collect(),
-            program: Program::new(&Vec::from_iter(next.iter().copied()))?,
-            widths,
-            now: now.map(Var::id),
-            length: length.id(),
-            next: next.map(Var::id),
-        })
+        let (problem, system) = (solution.problem(), solution.system()?);
+        let equation = Equation::new(problem, Scaling::identity(problem.dim()));
+        let stepper = Stepper::new(&equation, system.input_columns(), |at| {
+            let (x, tape) = (equation.position(at.position), at.time.tape());
+            State {
+                position: system.rates(x, at.costate, at.time),
+                costate: tape.scalar(0.0),
+                time: tape.scalar(-1.0),
+                action: system.running_cost(x, at.costate, at.time) * at.weight,
+                weight: at.weight * -equation.discount(),
+            }
+        })?;
+        Ok(Self { stepper, equation, goal: system.goal(), holds, steps })
     }
 
     /// Drives from `starts`. At each hold `steer` is told its number and the rows `[x, t]`, and gives
@@ -90,70 +70,48 @@ impl Driver {
         &mut self,
         starts: ArrayView2<f64>,
         mut steer: impl FnMut(usize, ArrayView2<f64>) -> Result<Array2<f64>, Error>,
-        mut visit: impl FnMut(&Drive<Array2<f64>>, f64) -> Result<(), Error>,
+        mut visit: impl FnMut(&Batch, f64) -> Result<(), Error>,
     ) -> Result<Vec<Outcome>, Error> {
-        let mut drive = self.widths.map(|cols| Array2::zeros((starts.nrows(), cols)));
-        let (positions, times) = starts.split_at(Axis(1), self.widths.position);
-        (drive.position, drive.time) = (positions.to_owned(), times.to_owned());
-        drive.weight.fill(1.0);
-        drive.floor.fill(f64::NEG_INFINITY);
-        drive.ceiling.fill(f64::INFINITY);
-        let holds = match self.holds {
-            Holds::Length(length) => {
-                (times.fold(0.0, |a: f64, &b| a.max(b)) / length - super::SLACK).ceil() as usize
-            }
-            Holds::Count(count) => count,
-        };
+        let Self { ref equation, goal, holds, steps, .. } = *self;
+        let (positions, times) =
+            (equation.layout().positions(&starts), equation.layout().time_table(&starts));
+        let count = holds.count(times);
         let (mut decided_at, mut lost) = (vec![None; starts.nrows()], vec![false; starts.nrows()]);
-        for hold in 0..=holds {
-            // The first hold has no length: it only finds the worth of ending at once.
-            let left = times.mapv(|t| match self.holds {
-                _ if hold == holds => 0.0,
-                Holds::Length(length) => (t - hold as f64 * length).max(0.0),
-                Holds::Count(count) => t * (1.0 - hold as f64 / count as f64),
-            });
-            self.program.set(self.length, &((&drive.time - &left) / self.steps as f64))?;
-            for _ in 0..if hold == 0 && holds > 0 { 1 } else { self.steps } {
-                set_all(&mut self.program, self.now.iter(), drive.iter())?;
-                self.program.run()?;
-                drive = self.next.map(|output| self.program.output(output).to_owned());
-            }
-            drive.time = left;
-            for ((mut position, start), lost) in
-                drive.position.outer_iter_mut().zip(positions.outer_iter()).zip(&mut lost)
-            {
-                let mut axes = position.iter().zip(start).zip(&self.extent);
-                if !axes.all(|((x, start), width)| (x - start).abs() < FAR * width) {
-                    position.assign(&start);
-                    *lost = true;
+        let mut length = Array2::zeros(times.dim());
+        let policy = |step: usize, _: &Batch, paths: &mut Batch| {
+            let hold = step / steps;
+            if step.is_multiple_of(steps) {
+                paths.time = holds.left(times, hold, count);
+                for (row, start) in positions.outer_iter().enumerate() {
+                    if !is_near(&equation.problem, paths.position.row(row), start) {
+                        paths.position.row_mut(row).assign(&start);
+                        lost[row] = true;
+                    }
+                    let is_decided = goal != Goal::Cost && paths.worth[[row, 0]] <= 0.0;
+                    decided_at[row] =
+                        decided_at[row].or(is_decided.then_some(paths.time[[row, 0]]));
                 }
+                let inputs = steer(hold, concatenate![Axis(1), paths.position, paths.time].view())?;
+                paths.costate.slice_mut(s![.., ..inputs.ncols()]).assign(&inputs);
+                visit(paths, hold as f64 / (count + 1) as f64)?;
+                length = (&paths.time - holds.left(times, hold + 1, count)) / steps as f64;
             }
-            for ((decided, &worth), &time) in
-                decided_at.iter_mut().zip(&drive.worth).zip(&drive.time)
-            {
-                *decided = decided.or((self.goal != Goal::Cost && worth <= 0.0).then_some(time));
-            }
-            let inputs = steer(hold, concatenate![Axis(1), drive.position, drive.time].view())?;
-            drive.inputs.slice_mut(s![.., ..inputs.ncols()]).assign(&inputs);
-            visit(&drive, hold as f64 / (holds + 1) as f64)?;
-        }
+            Ok((hold < count).then(|| length.clone()))
+        };
+        let worth = self.stepper.run(positions, times, policy)?.worth;
         let outcome = |((&value, decided_at), is_lost): ((&f64, _), bool)| {
             let value = if is_lost || !value.is_finite() { f64::NAN } else { value };
-            Outcome { value, success: self.goal.succeeds(value), decided_at }
+            Outcome { value, success: goal.succeeds(value), decided_at }
         };
-        Ok(drive.worth.iter().zip(decided_at).zip(lost).map(outcome).collect())
+        Ok(worth.iter().zip(decided_at).zip(lost).map(outcome).collect())
     }
 }
 
-/// The rate of change of a path whose `inputs` are held.
-fn true_rate<'t>(equation: &Equation, at: State<'t>, inputs: Var<'t>) -> State<'t> {
-    let (system, x) =
-        (equation.problem.system().expect("a control problem"), equation.position(at.position));
-    State {
-        position: system.rates(x, inputs, at.time),
-        costate: at.costate,
-        time: x.tape().scalar(-1.0),
-        action: system.running_cost(x, inputs, at.time) * at.weight,
-        weight: at.weight * -equation.discount(),
-    }
+fn is_near(
+    problem: &Problem,
+    position: ndarray::ArrayView1<f64>,
+    start: ndarray::ArrayView1<f64>,
+) -> bool {
+    let mut axes = position.iter().zip(start).zip(problem.bounds());
+    axes.all(|((x, start), (low, high))| (x - start).abs() < FAR * (high - low))
 }

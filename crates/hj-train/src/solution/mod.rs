@@ -11,6 +11,7 @@ mod obstacles;
 mod refine;
 mod response;
 mod simulate;
+mod stepper;
 mod trace;
 mod tracer;
 
@@ -20,6 +21,7 @@ pub use simulate::{Outcome, Simulation, Simulator};
 pub use {controller::Controller, evaluator::Evaluator, refine::Refiner, trace::Trace};
 pub(crate) use {field::Field, response::Responder};
 
+use crate::path::Layout;
 use crate::plan::Probe;
 use crate::{Error, Settings};
 use hj_problems::Problem;
@@ -71,6 +73,10 @@ impl Solution {
     /// The problem that it solves.
     pub fn problem(&self) -> &Problem {
         self.field.problem()
+    }
+
+    pub(crate) fn layout(&self) -> Layout {
+        Layout { dim: self.problem().dim() }
     }
 
     /// The settings that it was trained with. For a grid they say nothing.

@@ -1,6 +1,7 @@
 //! Drives the true dynamics with a solution's controller.
 
-use super::driver::{Drive, Driver, Holds};
+use super::driver::{Driver, Holds};
+use super::stepper::Batch;
 use super::{Controller, Solution};
 use crate::error::refuse;
 use crate::plan::Probe;
@@ -87,16 +88,16 @@ impl Simulator {
         let start = aview1(&start).insert_axis(Axis(0));
         self.expect_sound(start)?;
         let (mut driver, mut controller) = self.compile()?;
-        let visit = |drive: &Drive<_>, done| {
+        let visit = |drive: &Batch, done| {
             rows.push(drive.clone());
             self.watcher.report(done)
         };
         let outcomes =
             expect_finite(start, driver.drive(start, |_, at| controller.inputs(at), visit)?)?;
-        let table = |field: fn(&Drive<Array2<f64>>) -> ArrayView2<f64>| {
+        let table = |field: fn(&Batch) -> ArrayView2<f64>| {
             ndarray::concatenate(Axis(0), &Vec::from_iter(rows.iter().map(field))).expect("alike")
         };
-        let inputs = table(|row| row.inputs.view())
+        let inputs = table(|row| row.costate.view())
             .slice_move(s![.., ..self.solution.system()?.input_names().len()]);
         let (t, x) =
             (table(|row| row.time.view()).remove_axis(Axis(1)), table(|row| row.position.view()));

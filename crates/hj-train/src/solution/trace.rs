@@ -1,7 +1,8 @@
 //! The optimal path through a point.
 
 use super::Solution;
-use super::tracer::{Paths, Tracer};
+use super::stepper::Batch;
+use super::tracer::Tracer;
 use crate::Error;
 use crate::error::refuse;
 use crate::plan::Probe;
@@ -77,7 +78,7 @@ impl Solution {
 }
 
 /// Which path does best, or in a game comes nearest to the solution's value; and the step at which it stops.
-fn best_path(probe: &Probe, history: &[Paths<Array2<f64>>]) -> (usize, usize) {
+fn best_path(probe: &Probe, history: &[Batch]) -> (usize, usize) {
     let (last, sign) = (history.len() - 1, probe.equation.sense.sign());
     let worth = |step: usize, path: usize| history[step].worth[[path, 0]];
     let regret = |path: usize| {
