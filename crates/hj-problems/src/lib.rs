@@ -38,6 +38,7 @@ mod problem;
 mod recorded;
 mod sanity;
 mod system;
+pub mod saved;
 
 pub use builder::ProblemBuilder;
 pub use error::Error;

@@ -69,7 +69,7 @@ pub(crate) fn discount(discount: f64) -> Result<(), String> {
 }
 
 /// Checks that the parts fit each other, since they may come from code or from a saved run.
-fn expect_consistent(stated: &Statement) -> Result<(), String> {
+pub(crate) fn expect_consistent(stated: &Statement) -> Result<(), String> {
     let dim = stated.bounds.len();
     stated.bounds.iter().try_for_each(|&ends| interval(ends))?;
     duration(stated.t_end)?;

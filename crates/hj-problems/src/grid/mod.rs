@@ -25,15 +25,17 @@
 mod faces;
 mod frames;
 mod functions;
+mod interpolant;
 mod march;
 mod mesh;
 mod obstacles;
 mod reach;
+mod steering;
 mod sweep;
 mod tabulation;
 mod weno;
 
-pub use {frames::Frames, tabulation::Tabulation};
+pub use {frames::Frames, interpolant::Interpolant, tabulation::Tabulation};
 
 use crate::Problem;
 use march::March;

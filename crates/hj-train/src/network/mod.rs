@@ -1,9 +1,12 @@
 //! The network that stands for `U` on one slab.
 
+mod fingerprint;
 mod fitted;
+mod reader;
 mod start;
 
-pub(crate) use fitted::{Fitted, Reader};
+pub(crate) use fitted::{Fitted, Recording};
+pub(crate) use {fingerprint::Fingerprint, reader::Reader};
 
 use crate::Settings;
 use crate::path::{Clamp, Equation, Horizon, coast, features};

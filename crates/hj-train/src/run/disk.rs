@@ -15,12 +15,13 @@ pub(super) struct Part {
 
 pub(super) const MANIFEST: Part = Part { name: "run.json", max_bytes: 128 << 20 };
 pub(super) const PROBLEM: Part = Part { name: "problem.toml", max_bytes: 16 << 20 };
+pub(super) const EXPRESSIONS: Part = Part { name: "expressions.json", max_bytes: 256 << 20 };
 pub(super) const WEIGHTS: Part = Part { name: "weights.safetensors", max_bytes: 1 << 30 };
 pub(super) const CHECKPOINT: Part = Part { name: "checkpoint.bin", max_bytes: 16 << 30 };
 pub(super) const GRID: Part = Part { name: "grid.bin", max_bytes: 8 << 30 };
 pub(super) const DATA: Part = Part { name: "data.npz", max_bytes: 4 << 30 };
 /// What a manifest may list.
-pub(super) const CONTENTS: [Part; 4] = [PROBLEM, WEIGHTS, GRID, DATA];
+pub(super) const CONTENTS: [Part; 5] = [PROBLEM, EXPRESSIONS, WEIGHTS, GRID, DATA];
 pub(super) const LOCK: &str = ".hj-lock";
 
 pub(super) fn failed(action: &str, path: &Path) -> impl FnOnce(io::Error) -> Error {
@@ -152,5 +153,34 @@ pub(super) fn remove(path: &Path) -> Result<(), Error> {
     match fs::remove_file(path) {
         Err(error) if error.kind() != ErrorKind::NotFound => Err(failed("remove", path)(error)),
         _ => Ok(()),
+    }
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::INJECTED;
+    use crate::{Error, Options, RunFolder, Solution};
+    use hj_problems::{Overrides, catalogue};
+    use tempfile::tempdir;
+
+    #[test]
+    fn a_file_system_without_locks_or_fsync_draws_a_warning_but_a_real_fault_stops_the_save() {
+        let problem = catalogue::load("burgers", &Overrides::new().dim(1)).unwrap();
+        let solution = crate::solve(&problem, Options::new().steps(3)).unwrap();
+        for code in [libc::ENOLCK, libc::ENOSYS, libc::EOPNOTSUPP] {
+            INJECTED.set([Some(code); 2]);
+            let folder = tempdir().unwrap();
+            let run = RunFolder::lock(&folder).unwrap();
+            run.save(&solution).unwrap();
+            let warnings = run.take_warnings().concat();
+            assert!(warnings.contains("no locks") && warnings.contains("no fsync"), "{warnings}");
+            assert!(run.take_warnings().is_empty());
+            assert_eq!(Solution::load(&folder).unwrap().history(), solution.history());
+        }
+        for faults in [[Some(libc::EIO), None], [None, Some(libc::EIO)]] {
+            INJECTED.set(faults);
+            assert!(matches!(solution.save(tempdir().unwrap()), Err(Error::Disk { .. })));
+        }
+        INJECTED.set([None; 2]);
     }
 }

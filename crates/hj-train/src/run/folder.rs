@@ -1,21 +1,23 @@
 //! A run folder that is open for writing.
 
+use super::contents::{self, problem_text};
 use super::disk::{
-    self, CHECKPOINT, CONTENTS, DATA, GRID, LOCK, MANIFEST, PROBLEM, Part, WEIGHTS, damaged, failed,
+    self, CHECKPOINT, CONTENTS, DATA, EXPRESSIONS, GRID, LOCK, MANIFEST, PROBLEM, Part, WEIGHTS,
+    damaged, failed,
 };
 use super::manifest::{Digest, Manifest, SIGNATURE, expect_known_version};
-use super::{changes::expect_same_problem, files_of, problem_text};
 use crate::error::refuse;
 use crate::{Error, FORMAT_VERSION, Options, Settings, Solution};
-use hj_problems::Problem;
+use hj_problems::{Problem, saved};
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File, TryLockError};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
-/// A checkpoint file is this, three `u32` (the format version, the length of the problem's text, and
-/// the CRC-32 of all that follows), the problem's text, and the trainer's state.
+/// A checkpoint file is this, three `u32` (the format version, the length of the problem, and the
+/// CRC-32 of all that follows), the problem, and the solver's state. The problem is its text, and from
+/// version 3 on a zero byte and its expressions.
 const CHECKPOINT_SIGNATURE: &[u8] = b"hj-checkpoint\n";
 
 /// The sole right to write to a run folder. It ends when this is dropped or the process dies.
@@ -99,12 +101,20 @@ impl RunFolder {
         CHECKPOINT.path(path.as_ref()).exists() && !MANIFEST.path(path.as_ref()).exists()
     }
 
-    /// Temporary.
+    /// Every path that the run in `folder` uses or may come to, if there is a run. It takes no lock.
     pub fn own_files(folder: impl AsRef<Path>) -> Vec<PathBuf> {
         let folder = folder.as_ref();
-        if !MANIFEST.path(folder).exists() { return Vec::new(); }
-        CONTENTS.into_iter().chain([MANIFEST]).map(|part| part.path(folder)).collect()
+        if !has_run(folder) && !has_checkpoint(folder) {
+            return Vec::new();
+        }
+        let manifest = Manifest::read(folder).ok().flatten();
+        let has_data = manifest.is_none_or(|manifest| manifest.files.contains_key(DATA.name));
+        let contents = CONTENTS.into_iter().filter(|part| has_data || part.name != DATA.name);
+        let parts = contents.chain([MANIFEST, CHECKPOINT]);
+        let paths = parts.flat_map(|part| [part.path(folder), part.draft(folder)]);
+        paths.chain([folder.join(LOCK)]).collect()
     }
+
     /// Whether it holds a finished run.
     pub fn has_solution(&self) -> bool {
         MANIFEST.path(&self.path).exists()
@@ -121,15 +131,18 @@ impl RunFolder {
     /// If the disk fails. The checkpoint before is then kept.
     pub fn write_checkpoint(&self, problem: &Problem, state: &[u8]) -> Result<(), Error> {
         self.expect_room_for(problem)?;
-        let text = problem_text(problem).unwrap_or_default();
+        let mut text = problem_text(problem).unwrap_or_default();
+        if !text.is_empty()
+            && let Some(json) = contents::expressions(problem, None)
+        {
+            text.push(0);
+            text.extend(json);
+        }
         let mut checksum = crc32fast::Hasher::new();
-        [text.as_bytes(), state].iter().for_each(|piece| checksum.update(piece));
+        [&text, state].iter().for_each(|piece| checksum.update(piece));
         let numbers =
             [FORMAT_VERSION, text.len() as u32, checksum.finalize()].map(u32::to_le_bytes);
-        self.draft(
-            CHECKPOINT,
-            &[CHECKPOINT_SIGNATURE, numbers.as_flattened(), text.as_bytes(), state],
-        )?;
+        self.draft(CHECKPOINT, &[CHECKPOINT_SIGNATURE, numbers.as_flattened(), &text, state])?;
         CHECKPOINT.publish(&self.path)
     }
 
@@ -152,7 +165,8 @@ impl RunFolder {
             .split_at_checked(length as usize)
             .filter(|_| crc32fast::hash(rest) == checksum)
             .ok_or_else(broken)?;
-        expect_same_problem(&String::from_utf8_lossy(text), problem)?;
+        let mut forms = text.splitn(2, |&byte| byte == 0);
+        expect_same_problem(forms.next().unwrap_or_default(), forms.next(), problem)?;
         bytes.drain(..bytes.len() - state.len());
         Ok(Some(bytes))
     }
@@ -177,12 +191,12 @@ impl RunFolder {
             refuse!("cannot resume with another method: it was a grid, now a network")
         };
         saved.expect_same(settings, given, manifest.format_version)?;
-        super::assemble(&self.path, manifest, problem)
+        contents::read(&self.path, manifest, Some(problem))
     }
 
     /// The same for a run on a grid of these `cells`.
     pub(super) fn read_grid(&self, problem: &Problem, cells: &[usize]) -> Result<Solution, Error> {
-        let solution = super::assemble(&self.path, self.manifest_for(problem)?, problem)?;
+        let solution = contents::read(&self.path, self.manifest_for(problem)?, Some(problem))?;
         let Some(saved) = solution.cells() else {
             refuse!("cannot resume with another method: it was a network, now a grid")
         };
@@ -191,9 +205,9 @@ impl RunFolder {
 
     fn manifest_for(&self, problem: &Problem) -> Result<Manifest, Error> {
         let manifest = super::finished_manifest(&self.path)?;
-        let listed = manifest.files.contains_key(PROBLEM.name);
-        let text = if listed { manifest.verified(&self.path, PROBLEM)? } else { Vec::new() };
-        expect_same_problem(&String::from_utf8_lossy(&text), problem).map(|()| manifest)
+        let text = manifest.optional(&self.path, PROBLEM)?.unwrap_or_default();
+        let json = manifest.optional(&self.path, EXPRESSIONS)?;
+        expect_same_problem(&text, json.as_deref(), problem).map(|()| manifest)
     }
 
     /// Adds the certificate of `solution` to the folder's run, and changes nothing else.
@@ -202,7 +216,7 @@ impl RunFolder {
     /// If the folder holds another run, or the disk fails.
     pub fn save_certificate(&self, solution: &Solution) -> Result<(), Error> {
         let manifest = super::finished_manifest(&self.path)?;
-        let (part, bytes) = files_of(solution).swap_remove(0);
+        let (part, bytes) = contents::numbers(solution);
         if manifest.files.get(part.name) != Some(&Digest::of(&bytes)) {
             refuse!("{} holds another run than the one that was certified", self.path.display());
         }
@@ -216,7 +230,7 @@ impl RunFolder {
     /// # Errors
     /// If the disk fails. The old run and the checkpoint are then kept.
     pub fn save(&self, solution: &Solution) -> Result<(), Error> {
-        let (files, before) = (files_of(solution), listed(&self.path));
+        let (files, before) = (contents::files(solution), listed(&self.path));
         self.expect_room_for(solution.problem())?;
         let drafted = files.iter().try_for_each(|(part, bytes)| self.draft(*part, &[bytes]));
         disk::sync(&self.path);
@@ -258,38 +272,50 @@ impl RunFolder {
     }
 }
 
+fn expect_same_problem(text: &[u8], json: Option<&[u8]>, asked: &Problem) -> Result<(), Error> {
+    let changes = saved::changes(&String::from_utf8_lossy(text), json, asked);
+    if !changes.is_empty() {
+        refuse!("cannot resume with another problem: {}", changes.join("; "));
+    }
+    Ok(())
+}
+
+/// The first bytes of a file, if it is there.
+fn start_of(folder: &Path, part: Part) -> Option<Vec<u8>> {
+    let (path, mut bytes) = (part.path(folder), Vec::new());
+    path.is_file().then(|| File::open(path)?.take(256).read_to_end(&mut bytes))?.ok()?;
+    bytes.retain(|&byte| byte != b'\r');
+    Some(bytes)
+}
+
+/// Where we have written before, a file that is cut short or garbled is still ours to replace.
+fn was_ours(folder: &Path) -> bool {
+    folder.join(LOCK).exists()
+}
+
+fn has_run(folder: &Path) -> bool {
+    let has_numbers = || [WEIGHTS, GRID].iter().any(|part| part.path(folder).is_file());
+    start_of(folder, MANIFEST).is_some_and(|bytes| {
+        bytes.starts_with(SIGNATURE)
+            || was_ours(folder) && (SIGNATURE.starts_with(&bytes) || has_numbers())
+    })
+}
+
+fn has_checkpoint(folder: &Path) -> bool {
+    start_of(folder, CHECKPOINT)
+        .is_some_and(|bytes| was_ours(folder) || bytes.starts_with(CHECKPOINT_SIGNATURE))
+}
+
 /// Refuses a folder in which a file of the user's has one of our names.
 fn expect_no_foreign_files(folder: &Path) -> Result<(), Error> {
-    let start = |part: Part| {
-        let (path, mut bytes) = (part.path(folder), Vec::new());
-        path.is_file().then(|| File::open(path)?.take(256).read_to_end(&mut bytes))?.ok()?;
-        bytes.retain(|&byte| byte != b'\r');
-        Some(bytes)
-    };
-    // Where we have written before, a file that is cut short or garbled is still ours to replace.
-    let was_ours = folder.join(LOCK).exists();
-    let has_run = start(MANIFEST).is_some_and(|bytes| {
-        bytes.starts_with(SIGNATURE)
-            || was_ours
-                && (SIGNATURE.starts_with(&bytes)
-                    || [WEIGHTS, GRID].iter().any(|part| part.path(folder).is_file()))
-    });
-    let has_checkpoint =
-        start(CHECKPOINT).is_some_and(|bytes| was_ours || bytes.starts_with(CHECKPOINT_SIGNATURE));
-    let owners = [
-        (MANIFEST, has_run),
-        (PROBLEM, has_run),
-        (WEIGHTS, has_run),
-        (GRID, has_run),
-        (CHECKPOINT, has_checkpoint),
-    ];
-    let is_in_the_way = |&(part, is_ours): &(Part, bool)| {
-        fs::symlink_metadata(part.path(folder)).is_ok_and(|about| !is_ours || about.is_dir())
-    };
-    owners
-        .into_iter()
-        .find(is_in_the_way)
-        .map_or(Ok(()), |(part, _)| Err(in_the_way(&part.path(folder))))
+    let finished =
+        [MANIFEST, PROBLEM, EXPRESSIONS, WEIGHTS, GRID].map(|part| (part, has_run(folder)));
+    for (part, is_ours) in finished.into_iter().chain([(CHECKPOINT, has_checkpoint(folder))]) {
+        if fs::symlink_metadata(part.path(folder)).is_ok_and(|about| !is_ours || about.is_dir()) {
+            return Err(in_the_way(&part.path(folder)));
+        }
+    }
+    Ok(())
 }
 
 fn in_the_way(path: &Path) -> Error {

@@ -58,12 +58,12 @@ pub(super) fn expect_known_version(path: &Path, version: u64) -> Result<(), Erro
     }
 }
 
-pub(super) fn seal(body: &[u8]) -> Vec<u8> {
+fn seal(body: &[u8]) -> Vec<u8> {
     [body, format!("{SEAL}{}\n}}\n", crc32fast::hash(body)).as_bytes()].concat()
 }
 
 /// What stands before the seal.
-pub(super) fn body(bytes: &[u8]) -> Option<&[u8]> {
+fn body(bytes: &[u8]) -> Option<&[u8]> {
     Some(&bytes[..bytes.windows(SEAL.len()).rposition(|window| window == SEAL.as_bytes())?])
 }
 
@@ -96,6 +96,11 @@ impl Manifest {
     pub fn draft_of(&self, folder: &Path, part: Part) -> Option<Vec<u8>> {
         let bytes = part.read(&part.draft(folder)).ok()??;
         (self.files.get(part.name) == Some(&Digest::of(&bytes))).then_some(bytes)
+    }
+
+    /// The bytes of `part`, if the run has one.
+    pub fn optional(&self, folder: &Path, part: Part) -> Result<Option<Vec<u8>>, Error> {
+        self.files.contains_key(part.name).then(|| self.verified(folder, part)).transpose()
     }
 
     /// The bytes of `part`, as they were saved.

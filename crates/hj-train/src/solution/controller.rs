@@ -3,7 +3,7 @@
 use super::{Evaluator, Solution};
 use crate::Error;
 use crate::error::refuse;
-use crate::path::{Equation, Scaling};
+use crate::path::{Equation, Layout, Scaling};
 use hj_ad::{Program, Tape, VarId};
 use hj_problems::control::System;
 use ndarray::{Array2, ArrayView2, Axis, aview1, s};
@@ -16,7 +16,7 @@ pub struct Controller {
     program: Program<f64>,
     /// The points, the gradients there, and the inputs.
     ports: [VarId; 3],
-    dim: usize,
+    layout: Layout,
     inputs: usize,
 }
 
@@ -27,15 +27,17 @@ impl Solution {
     /// Unless its problem is a control problem.
     pub fn controller(&self) -> Result<Controller, Error> {
         let (system, tape, dim) = (self.system()?, Tape::new(), self.problem().dim());
-        let [points, slopes] = [dim + 1, dim].map(|cols| tape.batch_input(cols));
-        let x = Equation::new(self.problem(), Scaling::identity(dim)).position(points.cols(0..dim));
-        let best = system.best_inputs(x, slopes, points.col(dim));
+        let layout = Layout { dim };
+        let (points, slopes) = (layout.declare(&tape), tape.batch_input(dim));
+        let (x, t) = layout.split(points);
+        let x = Equation::new(self.problem(), Scaling::identity(dim)).position(x);
+        let best = system.best_inputs(x, slopes, t);
         let (program, ports) = (Program::new(&[best])?, [points, slopes, best].map(Into::into));
         Ok(Controller {
             evaluator: self.compile(true)?,
             program,
             ports,
-            dim,
+            layout,
             inputs: system.input_names().len(),
         })
     }
@@ -106,7 +108,7 @@ impl Controller {
             refuse!(
                 "the controls are not finite at x = {}, t = {}",
                 point.slice(s![..-1]),
-                point[self.dim]
+                point[self.layout.time_column()]
             );
         }
         Ok(chosen)

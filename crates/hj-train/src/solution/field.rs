@@ -1,14 +1,12 @@
 //! What is behind a solution: networks, or a grid.
 
 use crate::network::{self, Fitted};
+use crate::path::Domain;
 use crate::{Error, Settings};
-use hj_ad::Tape;
-use hj_problems::{Problem, control::Goal, grid::Frames};
+use hj_ad::{Var, grad};
+use hj_problems::{Problem, grid::Frames};
 use ndarray::ArrayView2;
 use std::sync::Arc;
-
-/// The share of its margin that a controller gives up for haste, and the weight of that direction.
-const HASTE: f64 = 0.1;
 
 #[derive(Debug, Clone)]
 pub(crate) enum Field {
@@ -18,7 +16,7 @@ pub(crate) enum Field {
 
 #[derive(Debug)]
 pub(crate) struct Gridded {
-    pub problem: Problem,
+    problem: Problem,
     pub frames: Frames,
     /// A grid has no use for any of them.
     settings: Settings,
@@ -32,66 +30,86 @@ impl Field {
 
     pub fn problem(&self) -> &Problem {
         match self {
-            Self::Network(fitted) => &fitted.network.equation.problem,
+            Self::Network(fitted) => &fitted.problem,
             Self::Grid(grid) => &grid.problem,
         }
     }
 
     pub fn settings(&self) -> &Settings {
         match self {
-            Self::Network(fitted) => &fitted.network.settings,
+            Self::Network(fitted) => &fitted.settings,
             Self::Grid(grid) => &grid.settings,
         }
     }
 
+    pub fn fitted(&self) -> Option<&Fitted> {
+        let Self::Network(fitted) = self else { return None };
+        Some(fitted)
+    }
+
+    pub fn cells(&self) -> Option<Vec<usize>> {
+        let Self::Grid(grid) = self else { return None };
+        Some(grid.frames.cells())
+    }
+
+    /// Within how many half widths of the centre its gradient is fit to steer by, if beyond the domain.
+    pub(super) fn steers_within(&self, domain: &Domain) -> Option<f64> {
+        let Self::Network(fitted) = self else { return Some(f64::INFINITY) };
+        let Settings { lookback, follow, trust, .. } = fitted.settings;
+        (lookback < 1.0 && follow > 0.0).then(|| domain.within(trust))
+    }
+
     /// If it `steers`, its gradient is the one to steer by, which is not 0 on a flat bound.
     pub(super) fn reader(&self, steers: bool) -> Result<Reader, Error> {
-        let room = || vec![0.0; self.problem().dim() + 1];
         Ok(match self {
             Self::Network(fitted) => Reader::Network(network::Reader::new(fitted, steers)?.into()),
-            Self::Grid(grid) => {
-                let hurries = steers && is_better_early(&grid.problem);
-                Reader::Grid { grid: grid.clone(), hurries, room: [room(), room(), room()] }
-            }
+            Self::Grid(grid) => Reader::Grid {
+                grid: grid.clone(),
+                hurries: steers && grid.problem.is_better_early(),
+                room: [(); 2].map(|()| vec![0.0; grid.problem.dim() + 1]),
+            },
         })
     }
+
+    /// What records on a tape, at `x` and `t`, all that its readers give.
+    pub(super) fn recorder(&self) -> Result<Recorder<'_>, Error> {
+        let grid = match self {
+            Self::Network(fitted) => {
+                return Ok(Box::new(|x, t| {
+                    let [u, steering] = fitted.record(x, t);
+                    Recorded { u, gradient: grad(u, x), rate: grad(u, t), steering }
+                }));
+            }
+            Self::Grid(grid) => grid,
+        };
+        let (table, hurries) = (grid.frames.interpolant()?, grid.problem.is_better_early());
+        Ok(Box::new(move |x, t| {
+            let gradient = table.gradient(x, t);
+            let steering = if hurries { table.hurried_gradient(x, t) } else { gradient };
+            Recorded { u: table.value(x, t), gradient, rate: table.rate(x, t), steering }
+        }))
+    }
+}
+
+type Recorder<'a> = Box<dyn for<'t> Fn(Var<'t>, Var<'t>) -> Recorded<'t> + 'a>;
+
+/// `u`, `∇u`, `u_t`, and the gradient to steer by.
+pub(super) struct Recorded<'t> {
+    pub u: Var<'t>,
+    pub gradient: Var<'t>,
+    pub rate: Var<'t>,
+    pub steering: Var<'t>,
 }
 
 #[derive(Debug)]
 pub(super) enum Reader {
     Network(Box<network::Reader>),
-    /// With room for a point, its slopes, and those at an earlier time.
+    /// With room for a point and its slopes.
     Grid {
         grid: Arc<Gridded>,
         hurries: bool,
-        room: [Vec<f64>; 3],
+        room: [Vec<f64>; 2],
     },
-}
-
-/// Whether it has a target, and nothing in it changes with time.
-fn is_better_early(problem: &Problem) -> bool {
-    let tape = Tape::new();
-    let [x, p, t] = [problem.dim(), problem.dim(), 1].map(|cols| tape.batch_input(cols));
-    let parts = [Some(problem.hamiltonian(x, p, t)), problem.at_least(x, t), problem.at_most(x, t)];
-    problem.system().is_some_and(|system| matches!(system.goal(), Goal::Reach | Goal::ReachAvoid))
-        && !parts.into_iter().flatten().any(|part| part.depends_on(t))
-}
-
-/// With time to spare a grid's `u` is flat, and a controller would dither until none is left. So it
-/// leans towards the gradient at the least time to go that keeps nearly all of the margin `value`.
-fn hurry(frames: &Frames, point: &mut [f64], value: f64, [slopes, earlier]: [&mut [f64]; 2]) {
-    let dim = point.len() - 1;
-    let mut step = point[dim];
-    for _ in 0..=frames.times().ilog2() {
-        step /= 2.0;
-        point[dim] -= step;
-        if frames.at(point, &mut []) > (1.0 - HASTE) * value {
-            point[dim] += step;
-        }
-    }
-    point[dim] -= step;
-    frames.at(point, earlier);
-    slopes[..dim].iter_mut().zip(earlier).for_each(|(slope, earlier)| *slope += HASTE * *earlier);
 }
 
 impl Reader {
@@ -102,16 +120,17 @@ impl Reader {
         derivatives: bool,
         mut take: impl FnMut(usize, f64, &[f64]),
     ) -> Result<(), Error> {
-        let (grid, hurries, [point, slopes, earlier]) = match self {
+        let (frames, hurries, [point, slopes]) = match self {
             Self::Network(reader) => return reader.read(points, derivatives, take),
-            Self::Grid { grid, hurries, room } => (grid, *hurries && derivatives, room),
+            Self::Grid { grid, hurries, room } => (&grid.frames, *hurries, room),
         };
         for (row, given) in points.outer_iter().enumerate() {
             point.iter_mut().zip(given).for_each(|(entry, given)| *entry = *given);
-            let value = grid.frames.at(point, if derivatives { slopes } else { &mut [] });
-            if hurries && value < 0.0 {
-                hurry(&grid.frames, point, value, [slopes, earlier]);
-            }
+            let value = match derivatives {
+                true if hurries => frames.hurried_at(point, slopes),
+                true => frames.at(point, slopes),
+                false => frames.at(point, &mut []),
+            };
             take(row, value, slopes);
         }
         Ok(())

@@ -6,6 +6,7 @@ mod certificate;
 mod controller;
 mod driver;
 mod evaluator;
+mod expressions;
 mod field;
 mod obstacles;
 mod refine;
@@ -15,9 +16,9 @@ mod stepper;
 mod trace;
 mod tracer;
 
-pub use certificate::Certificate;
 pub(crate) use refine::{Effort, Search};
 pub use simulate::{Outcome, Simulation, Simulator};
+pub use {certificate::Certificate, expressions::Expressions};
 pub use {controller::Controller, evaluator::Evaluator, refine::Refiner, trace::Trace};
 pub(crate) use {field::Field, response::Responder};
 
@@ -86,8 +87,7 @@ impl Solution {
 
     /// The cells along each axis, if it is a grid and no network.
     pub fn cells(&self) -> Option<Vec<usize>> {
-        let Field::Grid(grid) = &self.field else { return None };
-        Some(grid.frames.cells())
+        self.field.cells()
     }
 
     /// The loss over the course of training.
@@ -118,12 +118,7 @@ impl Solution {
 
     /// Within how many half widths of the centre its gradient is fit to steer by, if beyond the domain.
     fn steers_within(&self, probe: &Probe) -> Option<f64> {
-        let settings = self.settings();
-        if let Field::Grid(_) = self.field {
-            return Some(f64::INFINITY);
-        }
-        (settings.lookback < 1.0 && settings.follow > 0.0)
-            .then(|| probe.equation.domain().within(settings.trust))
+        self.field.steers_within(&probe.equation.domain())
     }
 
     /// `u` at each point.

@@ -5,7 +5,7 @@ use super::loss::{ExtraLoss, Terms};
 use super::trainer::{MAX_RETRIES, Trainer};
 use super::{device, pace::Pace, slab::Slab, warm};
 use crate::error::refuse;
-use crate::network::Network;
+use crate::network::{Fingerprint, Network};
 use crate::plan::Recipe;
 use crate::{Error, Options, Solution, Watcher};
 use hj_ad::{Device, Var};
@@ -135,6 +135,14 @@ impl<'a> TrainerBuilder<'a> {
         }
         let network = Network::new(&recipe.equation, &recipe.settings);
         recipe.enforce_limits(network.shapes().iter().map(|(rows, cols)| rows * cols).sum())?;
+        let fingerprint = Fingerprint::of(&network)?;
+        if !fingerprint.agrees_with(&memory.log.fingerprint) {
+            refuse!(
+                "cannot resume: the network is not the one that the checkpoint's weights were trained \
+                 in, since the problem or this release gives it other inputs; start the run afresh"
+            );
+        }
+        memory.log.fingerprint = fingerprint;
         let (slabs, done) = (network.horizon.slabs, memory.finished.len());
         let fits = memory.finished.iter().all(|weights| network.takes(weights));
         if done > slabs || !fits || memory.log.retries > MAX_RETRIES {

@@ -1,13 +1,13 @@
 //! A trainer's whole state as bytes: the length of a JSON header, the header, and safetensors.
 
-use crate::network::Weights;
+use crate::network::{Fingerprint, Weights};
 use crate::{Error, LossRecord, Settings};
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 /// The version of the run folder that this release writes, and the newest that it reads.
-pub const FORMAT_VERSION: u32 = 2;
+pub const FORMAT_VERSION: u32 = 3;
 
 /// The state of a slab between two steps.
 #[derive(Clone, Default)]
@@ -45,6 +45,8 @@ pub(super) struct Log {
     /// Whether a timing chose the GPU, if there was one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub on_gpu: Option<bool>,
+    #[serde(default)]
+    pub fingerprint: Fingerprint,
 }
 
 #[derive(Serialize, Deserialize)]

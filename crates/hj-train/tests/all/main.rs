@@ -3,7 +3,9 @@
 mod checking;
 mod control;
 mod effort;
+mod expressions;
 mod failures;
+mod folders;
 mod formats;
 mod grids;
 mod handles;

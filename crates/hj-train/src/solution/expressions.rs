@@ -1,0 +1,48 @@
+//! A solution as expressions, for use without this library.
+
+use super::{Solution, field::Recorded};
+use crate::Error;
+use crate::path::{Equation, Scaling};
+use hj_ad::{Expression, Var, concat};
+
+/// A solution's functions of the arguments `x` and `t`, in the problem's own units, with its weights
+/// and tables as constants. [`hj_ad::walk`] goes through their operations.
+///
+/// In `f64` they give what the solution gives, but for the rounding of a network's own `f32`.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Expressions {
+    /// `u`.
+    pub value: Expression,
+    /// `[∇u, u_t]`. A grid's `∇u` is continuous, and so is not quite the derivative of `value`.
+    pub gradient: Expression,
+    /// What its [`Controller`](crate::Controller) gives, if it has controls or disturbances.
+    pub inputs: Option<Expression>,
+}
+
+impl Solution {
+    /// Records it as data. The expressions compute every slab of a network, and hold a copy of a
+    /// grid's values.
+    ///
+    /// # Errors
+    /// If a grid holds a value that is not finite.
+    pub fn expressions(&self) -> Result<Expressions, Error> {
+        let (problem, record) = (self.problem(), self.field.recorder()?);
+        let domain = Equation::new(problem, Scaling::identity(problem.dim())).domain();
+        let part = |of: &dyn for<'t> Fn(Recorded<'t>, Var<'t>, Var<'t>) -> Var<'t>| {
+            Expression::new(&[("x", problem.dim()), ("t", 1)], |args| {
+                let (x, t) = (domain.wrap(args[0]), args[1]);
+                of(record(x, t), x, t)
+            })
+        };
+        // Unlike `max`, a choice leaves the whole gradient to `u` at a tie.
+        let value = part(&|Recorded { u, .. }, x, t| {
+            let u = problem.at_most(x, t).map_or(u, |ceiling| u.gt(ceiling).select(ceiling, u));
+            problem.at_least(x, t).map_or(u, |floor| u.lt(floor).select(floor, u))
+        })?;
+        let gradient = part(&|all, _, _| concat(&[all.gradient, all.rate]))?;
+        let system = problem.system().filter(|system| !system.input_names().is_empty());
+        let inputs = system.map(|system| part(&|all, x, t| system.best_inputs(x, all.steering, t)));
+        Ok(Expressions { value, gradient, inputs: inputs.transpose()? })
+    }
+}
