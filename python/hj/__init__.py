@@ -19,6 +19,7 @@ from ._results import Bracket, Certificate, Check, Outcomes, Simulation, Trace
 from ._solution import Solution, load
 from ._solve import solve
 from ._tracing.graph import TraceError
+from ._warnings import ExtrapolationWarning
 
 __all__ = [
     "Bracket",
@@ -26,6 +27,7 @@ __all__ = [
     "Check",
     "Data",
     "DivergedError",
+    "ExtrapolationWarning",
     "InputError",
     "Outcomes",
     "Problem",

@@ -9,6 +9,7 @@ from . import _core
 from ._core import InputError
 from ._results import Floats
 from ._tracing import values as traced
+from ._tracing.formulas import elementwise
 
 
 def floats(given: ArrayLike, name: str) -> Floats:
@@ -50,9 +51,7 @@ class Data:
         if len(parts) != axes:
             raise InputError(f"the data has {axes} axes, and needs as many numbers")
         if graph := traced.graph_of(parts):
-            return traced.elementwise(
-                f"{graph.name_of(self._table)}({', '.join(['{}'] * axes)})", *parts
-            )
+            return elementwise(f"{graph.name_of(self._table)}({', '.join(['{}'] * axes)})", *parts)
         points = np.stack(np.broadcast_arrays(*parts), axis=-1).astype(float)
         return self._table.at(points.reshape(-1, axes)).reshape(points.shape[:-1])[()]
 

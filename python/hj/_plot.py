@@ -1,22 +1,34 @@
 """Pictures, on matplotlib axes."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._core import InputError
-from ._results import Floats, Simulation
+from ._problem import Problem
+from ._results import Certificate, Floats, Outcomes, Simulation, Trace
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ._solution import Solution
+
+class Drawable(Protocol):
+    """What a picture needs of a solution."""
+
+    problem: Problem
+
+    @property
+    def certificate(self) -> Certificate | None: ...
+    def __call__(self, x: ArrayLike, t: float) -> Any: ...
+    def arrival(self, x: ArrayLike) -> Any: ...
+    def simulate(self, x: ArrayLike, t: float, *, progress: bool) -> Simulation | Outcomes: ...
+    def trace(self, x: ArrayLike, t: float) -> Trace: ...
 
 
 def draw(
-    solution: "Solution",
+    solution: Drawable,
     ax: "Axes | None",
     t: float,
     axes: Sequence[int | str] | None,
@@ -69,7 +81,7 @@ def draw(
     return ax
 
 
-def _axis(solution: "Solution", name: int | str) -> int:
+def _axis(solution: Drawable, name: int | str) -> int:
     states = solution.problem.states
     if name in states or name in range(len(states)):
         return states.index(name) if isinstance(name, str) else name
@@ -77,11 +89,12 @@ def _axis(solution: "Solution", name: int | str) -> int:
 
 
 def _outlines(
-    solution: "Solution", x: Floats, t: float, u: Floats | None
+    solution: Drawable, x: Floats, t: float, u: Floats | None
 ) -> list[tuple[str, str, str, Floats]]:
     """Each set's name, colour and line, and a function that is 0 on its edge."""
     problem, certificate, found = solution.problem, solution.certificate, []
-    points, shape = solution._points(x, t)
+    shape = x.shape[:-1]
+    points = np.insert(x.reshape(-1, problem.dim), problem.dim, t, axis=1)
     for key, name, colour, style in [
         ("avoid", "obstacle", "0.55", "-"),
         ("reach", "target", "w", "--"),
@@ -95,7 +108,7 @@ def _outlines(
     return found
 
 
-def _path(solution: "Solution", start: ArrayLike, t: float) -> Floats:
+def _path(solution: Drawable, start: ArrayLike, t: float) -> Floats:
     """The states up to where the outcome is decided, with a gap wherever an axis wraps."""
     problem = solution.problem
     driven = solution.simulate(start, t, progress=False) if problem.goal else None

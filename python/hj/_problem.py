@@ -1,8 +1,8 @@
 """Problems, from the keys of a problem file."""
 
 import json
-import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, Literal
@@ -12,7 +12,8 @@ import numpy as np
 from . import _core, _reachability, _toml
 from ._core import InputError
 from ._data import Data
-from ._statement import Statement
+from ._statement import FIXED, Statement
+from ._warnings import warn
 
 
 def _unpickle(text: str, data: bytes | None) -> "Problem":
@@ -34,6 +35,57 @@ def _formulas(params: Mapping[str, Any]) -> dict[str, str]:
     return {name: _toml.formula(value) for name, value in params.items()}
 
 
+def _parse(keys: Mapping[str, Any]) -> tuple[_core.Problem, Statement]:
+    data = dict(keys.get("data") or {})
+    arrays = {name: array for name, entry in data.items() if (array := _as_data(entry))}
+    files = {name: entry for name, entry in data.items() if name not in arrays}
+
+    def parsed(statement: Statement) -> tuple[_core.Problem, Statement]:
+        handle = statement.parse()
+        if statement.has_functions:
+            facts = json.loads(handle.describe())
+            statement.compare(facts["domain"], facts["t_end"])
+        return handle, statement
+
+    keys = {**keys, "data": files or None}
+    symbolic = Statement(keys, arrays, fixing=False)
+    try:
+        return parsed(symbolic)
+    except InputError:
+        if not symbolic.can_fix:
+            raise
+    return parsed(Statement(keys, arrays, fixing=True))
+
+
+@dataclass(frozen=True)
+class _Source:
+    """The keys of a problem with functions, for a change that its formulas cannot follow."""
+
+    keys: Mapping[str, Any]
+    #: The file that they gave, and the shape of each parameter that a function read.
+    text: str
+    shapes: Mapping[str, tuple[int, ...]]
+    #: What `with_params` has changed since.
+    changes: Mapping[str, Any]
+
+    def keeps_shapes(self, params: Mapping[str, Any]) -> bool:
+        return all(
+            not isinstance(value, str) and np.shape(value) == self.shapes[name]
+            for name, value in params.items()
+            if self.shapes.get(name) or (name in self.shapes and not isinstance(value, str))
+        )
+
+    def changed_keys(self) -> dict[str, Any]:
+        if _parse(self.keys)[0].text() != self.text:
+            raise InputError(
+                "its functions must be traced again for these parameters, but what they read has "
+                "changed since: make a new Problem"
+            )
+        params = {**self.keys.get("params", {}), **self.changes}
+        t_end = self.keys.get("t_end") if "t_end" not in self.changes else params.pop("t_end")
+        return {**self.keys, "params": params, "t_end": t_end}
+
+
 class Problem:
     """A Hamilton-Jacobi equation, or a control problem. It takes the keys of a problem file.
 
@@ -42,8 +94,9 @@ class Problem:
 
     In an equation the functions are `hamiltonian(x, p, t)`, `initial(x)`, and `exact`, `dirichlet`,
     `at_least` and `at_most` of `(x, t)`. In a control problem a function names what it reads: any
-    state, control, disturbance or parameter, `t` and `clock`, and `x`, `u` and `d` for all the
-    states, controls and disturbances. `dynamics` is a dict of rates, or one function for them all.
+    state, control, disturbance or parameter, `t` and `clock`, and `state`, `control` and
+    `disturbance` for all of each, or `x`, `u` and `d` unless a variable has that name. Other names
+    go by their place in `(x, u, d, t)`. `dynamics` is a dict of rates, or one function for all.
     """
 
     name: str | None
@@ -59,27 +112,36 @@ class Problem:
     goal: Literal["reach", "avoid", "reach_avoid", "cost"] | None
     #: How `H` was derived from the dynamics.
     derivation: list[str]
+    #: The doubts that arose as it was read.
+    warnings: list[str]
+    _source: _Source | None = None
 
     def __init__(self, **keys: Any) -> None:
-        data = dict(keys.pop("data", None) or {})
-        arrays = {name: array for name, entry in data.items() if (array := _as_data(entry))}
-        keys["data"] = {name: entry for name, entry in data.items() if name not in arrays} or None
-        statement = Statement(keys, arrays)
-        self._adopt(statement.parse(), warn=True)
-        statement.compare(self.domain, self.t_end)
+        handle, statement = _parse(keys)
+        self._adopt(handle)
+        self.warnings[:0] = statement.doubts
+        if statement.has_functions:
+            self._source = _Source(keys, handle.text(), statement.shapes, {})
+        self._warn()
 
-    def _adopt(self, handle: _core.Problem, warn: bool = False) -> None:
+    def _adopt(self, handle: _core.Problem) -> None:
         self._handle, facts = handle, json.loads(handle.describe())
-        for warning in facts.pop("warnings") * warn:
-            warnings.warn(warning, stacklevel=3)
         vars(self).update(
             facts, dim=len(facts["states"]), domain=[tuple(ends) for ends in facts["domain"]]
         )
 
+    def _warn(self, known: Sequence[str] = ()) -> "Problem":
+        """Gives its warnings, but for those with the cause of a `known` one, in whatever place."""
+        causes = {warning.partition("\n")[0] for warning in known}
+        for warning in self.warnings:
+            if warning.partition("\n")[0] not in causes:
+                warn(warning)
+        return self
+
     @classmethod
-    def _wrap(cls, handle: _core.Problem, warn: bool = False) -> "Problem":
+    def _wrap(cls, handle: _core.Problem) -> "Problem":
         problem = cls.__new__(cls)
-        problem._adopt(handle, warn)
+        problem._adopt(handle)
         return problem
 
     @classmethod
@@ -89,7 +151,7 @@ class Problem:
         if dim is not None and not (isinstance(dim, int | np.integer) and 0 < dim < 2**32):
             raise InputError(f"`dim` must be a whole number above 0, not {dim!r}")
         is_file = Path(source).is_file() or any(sign in fspath(source) for sign in "./\\")
-        return cls._wrap(_core.Problem.load(source, is_file, dim, _formulas(params)), warn=True)
+        return cls._wrap(_core.Problem.load(source, is_file, dim, _formulas(params)))._warn()
 
     @classmethod
     def from_hj_reachability(
@@ -103,25 +165,41 @@ class Problem:
         avoid: Any = None,
         **keys: Any,
     ) -> "Problem":
-        """Takes an hj_reachability model that is affine in its control and its disturbance.
+        """Takes an hj_reachability model whose sets are boxes or balls.
 
         Args:
             domain: that library's `Box`, or a pair (low, high) for each axis.
             periodic: a flag for each axis, or the indices of those that wrap.
             reach, avoid: functions of the state, and perhaps of that library's time, which is `-t`.
 
-        The value is that library's backward reachable tube, with the model's own modes.
+        The value is the backward reachable tube, with the model's own modes. A model whose own
+        Hamiltonian is not the best over its sets is refused.
         """
-        return cls(
+        problem = cls(
             **_reachability.keys(dynamics, domain, periodic, reach, avoid), t_end=t_end, **keys
         )
+        _reachability.expect_same_hamiltonian(
+            dynamics, problem._handle, problem.domain, problem.t_end
+        )
+        return problem
 
     def with_params(self, **params: Any) -> "Problem":
         """The same problem, with other values for some of `[params]` or `t_end`."""
-        handle = self._handle
-        return self._wrap(
-            _core.Problem.parse(handle.text(), _formulas(params), {}, handle.packed_data())
-        )
+        handle, source = self._handle, self._source
+        source = source and replace(source, changes={**source.changes, **params})
+        try:
+            changed = _core.Problem.parse(
+                handle.text(), _formulas(params), {}, handle.packed_data()
+            )
+        except InputError as error:
+            if not source or (FIXED not in str(error) and source.keeps_shapes(params)):
+                raise
+        else:
+            if not source or source.keeps_shapes(params):
+                problem = self._wrap(changed)
+                problem._source = source
+                return problem._warn(self.warnings)
+        return type(self)(**source.changed_keys())
 
     def to_toml(self) -> str:
         """The problem file, in which each traced function is a formula."""

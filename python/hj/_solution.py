@@ -2,7 +2,6 @@
 
 import json
 import tempfile
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -17,6 +16,7 @@ from ._data import floats
 from ._problem import Problem
 from ._progress import Progress, meter
 from ._results import Certificate, Check, Floats, Outcomes, Simulation, Trace
+from ._warnings import ExtrapolationWarning, warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +29,7 @@ def load(run: str | PathLike[str]) -> "Solution":
     """Opens the folder that `Solution.save` or `hj solve` wrote."""
     solution = Solution(_core.Solution.load(run))
     if solution._facts()["failure"]:
-        warnings.warn(f"the training of {run} diverged, and this is its best state", stacklevel=2)
+        warn(f"the training of {run} diverged, and this is its best state")
     return solution
 
 
@@ -44,7 +44,8 @@ class Solution:
     """`u(x, t)`, as `hj.solve` and `hj.load` give it.
 
     The last axis of `x` holds the coordinates, and the others broadcast with `t`, the time to go,
-    which is `t_end` unless it is given. Outside the domain and the time span values mean nothing.
+    which is `t_end` unless it is given. Outside the domain and the time span values mean nothing,
+    and every call gives an `ExtrapolationWarning`.
     """
 
     def __init__(self, handle: _core.Solution) -> None:
@@ -95,12 +96,27 @@ class Solution:
             ) from None
         points = np.empty((*shape, dim + 1))
         points[..., :dim], points[..., dim] = places, times
-        return points.reshape(-1, dim + 1), shape
+        points = points.reshape(-1, dim + 1)
+        self._warn_of_uncovered(points)
+        return points, shape
+
+    def _warn_of_uncovered(self, points: Floats) -> None:
+        # A point that is not finite is an error, which comes next.
+        if (found := self._handle.uncovered(points)) and np.isfinite(points).all():
+            count, first = found
+            start, end = self._handle.times()
+            span = f"t = {end:g} alone" if start == end else f"{start:g} to {end:g}"
+            warn(
+                f"{count} of {len(points)} points are outside the trained domain or time span "
+                f"({span}), the first being point {first + 1}. Their values are extrapolated and "
+                "cannot be trusted",
+                ExtrapolationWarning,
+            )
 
     def _each(
         self, evaluate: Callable[[Floats], Floats], x: ArrayLike, t: ArrayLike | None, cost: int = 1
     ) -> Any:
-        """Works in blocks, between which Ctrl-C is heard."""
+        """Works in blocks, so that little work goes on after Ctrl-C."""
         (points, shape), rows = self._points(x, t), self._handle.BLOCK_ROWS // cost
         if len(points) > rows and not np.isfinite(points.sum()):
             rows = len(points)  # so that an error gives the point's own number
@@ -127,9 +143,9 @@ class Solution:
         """The optimal controls and then the worst disturbances, as `problem.inputs` names them."""
         state, problem = floats(x, "x"), self.problem
         if state.shape == (problem.dim,) and (t is None or isinstance(t, float | int)):
-            return self._handle.control_at(
-                state, problem.t_end if t is None else t, len(problem.inputs)
-            )
+            time = problem.t_end if t is None else t
+            if (inputs := self._handle.control_at(state, time, len(problem.inputs))) is not None:
+                return inputs
         return self._each(self._handle.controls, state, t, cost=8)
 
     def arrival(self, x: ArrayLike) -> Any:
@@ -144,7 +160,7 @@ class Solution:
         with meter("refining", progress) as show:
             values, caveat = self._handle.refined(points, show)
         if caveat:
-            warnings.warn(caveat, stacklevel=2)
+            warn(caveat)
         return values.reshape(shape)[()]
 
     def check(

@@ -1,8 +1,8 @@
 """`hj.solve`"""
 
+import atexit
 import tempfile
 import uuid
-import warnings
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -15,6 +15,10 @@ from ._core import InputError
 from ._problem import Problem
 from ._progress import Progress, meter
 from ._solution import Solution, load
+from ._warnings import warn
+
+# A solve that Ctrl-C met in a long step writes its checkpoint when that step ends.
+atexit.register(_core.wait_for_cancelled, under_way=True)
 
 
 def solve(
@@ -70,23 +74,32 @@ def solve(
         "resume": bool(resume),
         "force": bool(force),
     }
+    if out is not None:
+        _core.wait_for_cancelled(under_way=False)  # One of them may hold the folder.
+    shares = [0.0]
     try:
         with meter("solving", progress) as show:
+
+            def note_share(done: float) -> None:
+                shares[0] = done
+                show(done)
+
             handle, notes = _core.solve(
-                problem._handle, start._handle if start else None, request, show
+                problem._handle, start._handle if start else None, request, note_share
             )
     except KeyboardInterrupt:
-        if not Path(out or rescue).exists():
+        if not (shares[0] or Path(out or rescue).exists()):
             raise
         raise KeyboardInterrupt(
             f"to go on, repeat the call with out={str(out or rescue)!r}, resume=True"
         ) from None
     solution = Solution(handle)
+    solution.problem._source = problem._source
     if until := solution.settings.get("until"):
         if solution.check(progress=progress).verdict != "ok":
             notes.append(
                 f"until={until:g} could not be shown to hold within {solution.steps} steps"
             )
     for note in notes:
-        warnings.warn(note, stacklevel=2)
+        warn(note)
     return solution

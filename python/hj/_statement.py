@@ -1,39 +1,71 @@
 """Turns the functions among a problem's keys into formulas."""
 
-import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from . import _core, _toml
+from ._binding import Binding, Scope
+from ._constants import Constants
 from ._core import InputError
 from ._data import Data
-from ._tracing import values
+from ._tracing.formulas import vector
 from ._tracing.functions import Argument, Traced
-from ._tracing.graph import Graph, TraceError
+from ._tracing.graph import Graph
+
+#: Ends the name of a parameter that is finite only while another keeps the value it was traced at.
+FIXED = "_is_fixed_by_tracing"
 
 # The arguments of each function of an equation.
 _PLAIN = {"hamiltonian": "xpt", "initial": "x"} | dict.fromkeys(
     ["exact", "dirichlet", "at_least", "at_most"], "xt"
 )
-_INPUTS = ("controls", "disturbances")
-_ALIASES = {"state": "x", "control": "u", "disturbance": "d", "w": "d", "time": "t"}
+_SECTIONS = {"states": "x", "controls": "u", "disturbances": "d"}
+
+
+@dataclass(frozen=True)
+class Backward:
+    """A function whose time runs from 0 down to `-t_end`."""
+
+    function: Callable[..., Any]
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
 
 
 class Statement:
-    def __init__(self, keys: dict[str, Any], data: Mapping[str, Data]) -> None:
+    """Parameters stay names in the formulas, so that they can be changed later.
+
+    With `fixing`, a function is given the numbers of a matrix or of a default, for what cannot be
+    traced, such as its eigenvalues.
+    """
+
+    def __init__(self, keys: Mapping[str, Any], data: Mapping[str, Data], fixing: bool) -> None:
         self._keys = {key: value for key, value in keys.items() if value is not None}
-        self._data, self._traced = data, list[Traced]()
+        self._data, self._is_fixing = data, fixing
         self._graph = Graph({name: array._table for name, array in data.items()})
         self._is_control = "dynamics" in self._keys
-        self._arguments: dict[str, Argument] = {}
-        self._sizes: dict[str, dict[str, int]] = {}
-        self._replace_functions()
+        self._traced: list[Traced] = []
+        self._guards: dict[str, str] = {}
+        #: Whether `fixing` would give some function anything else.
+        self.can_fix = False
+        #: The shape of each parameter that a function reads.
+        self.shapes: dict[str, tuple[int, ...]] = {}
+        self.doubts: list[str] = []
+
+    @property
+    def has_functions(self) -> bool:
+        return bool(self._traced)
 
     def parse(self) -> _core.Problem:
+        keys = self._with_formulas()
         definitions = self._graph.definitions([traced.formula for traced in self._traced])
-        keys = {**self._keys, "let": {**self._keys.get("let", {}), **definitions} or None}
+        for section, added in [("let", definitions), ("params", self._guards)]:
+            if added:
+                keys[section] = {**keys.get(section, {}), **added}
         return _core.Problem.parse(_toml.document(keys), {}, self._graph.tables, None)
 
     def compare(self, domain: list[tuple[float, float]], t_end: float) -> None:
@@ -41,21 +73,19 @@ class Statement:
         for traced in self._traced:
             traced.compare(domain, t_end)
 
-    def _replace_functions(self) -> None:
-        keys = self._keys
+    def _with_formulas(self) -> dict[str, Any]:
+        keys = dict(self._keys)
         for key, value in keys.items():
             if key == "dynamics" and callable(value):
-                sizes = self._declared("states")
+                sizes = self._sizes("states")
                 rates = self._trace(key, value, sum(sizes.values())).entries
                 parts = np.split(rates, np.cumsum(list(sizes.values()))[:-1])
-                keys[key] = {
-                    name: values.vector(part) for name, part in zip(sizes, parts, strict=True)
-                }
+                keys[key] = {name: vector(part) for name, part in zip(sizes, parts, strict=True)}
             elif callable(value):
                 keys[key] = self._trace(key, value, 1).formula
-        for section in ("dynamics", *_INPUTS):
-            if isinstance(keys.get(section), Mapping):
-                keys[section] = self._replaced(section, keys[section])
+            elif key in ("dynamics", "controls", "disturbances") and isinstance(value, Mapping):
+                keys[key] = self._replaced(key, value)
+        return keys
 
     def _replaced(self, name: str, value: Any) -> Any:
         if isinstance(value, Mapping):
@@ -64,114 +94,131 @@ class Statement:
             return [self._replaced(name, part) for part in value]
         return self._trace(name, value, None).formula if callable(value) else value
 
-    def _trace(self, key: str, function: Callable[..., Any], size: int | None) -> Traced:
-        if not self._arguments:
-            self._arguments = (
-                self._control_arguments() if self._is_control else self._plain_arguments()
-            )
+    def _trace(self, key: str, given: Callable[..., Any], size: int | None) -> Traced:
+        scope = self._scope
         if not self._is_control and key not in _PLAIN:
             raise InputError(
                 f"`{key}` cannot be a function; those that can are {', '.join(_PLAIN)}"
             )
-        arguments = [self._arguments[name] for name in self._names_read(key, function)]
-        self._traced.append(Traced(self._graph, key, function, arguments, size))
+        usual = _PLAIN.get(key, "xt")
+        if key.startswith(("dynamics", "running_cost")):
+            usual = "".join(letter for letter in "xudt" if letter in scope.whole)
+        is_backward = isinstance(given, Backward)
+        binding = Binding(
+            key, given.function if isinstance(given, Backward) else given, scope, usual
+        )
+        self.doubts += binding.doubts
+        arguments = {
+            name: self._parameter(each, binding.defaults.get(name))
+            if isinstance(each.value, np.ndarray)
+            else each
+            for name, each in binding.call.arguments.items()
+        }
+        call = replace(binding.call, arguments=arguments, is_backward=is_backward)
+        self._traced.append(Traced(self._graph, key, call, size))
         return self._traced[-1]
 
-    def _names_read(self, key: str, function: Callable[..., Any]) -> list[str]:
-        """Its parameters' own names if they are all known, and else the usual ones in order."""
-        usual = list(_PLAIN.get(key, "xt"))
-        if self._is_control and key.startswith(("dynamics", "running_cost")):
-            usual = [name for name in "xudt" if name in self._arguments]
-        try:
-            parameters = list(inspect.signature(function).parameters.values())
-        except (TypeError, ValueError):
-            return usual[:1]
-        if any(each.kind == each.VAR_POSITIONAL for each in parameters):
-            return usual
-        names = [each.name for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD]
-        required = sum(
-            each.kind <= each.POSITIONAL_OR_KEYWORD and each.default is each.empty
-            for each in parameters
+    def _parameter(self, argument: Argument, default: Any) -> Argument:
+        self.shapes[argument.formula] = argument.shape
+        if len(argument.shape) < 2 and default is None:
+            return argument
+        self.can_fix = True
+        if not self._is_fixing:
+            return argument
+        self._fix(argument.formula, f"concat({', '.join(argument.rows())})", argument.value)
+        return replace(
+            argument, is_plain=True, value=argument.value if default is None else default
         )
-        # One with a default is the function's own business, unless it is the time.
-        names = names[: required + (names[required : required + 1] == ["t"])]
-        names = [name if name in self._arguments else _ALIASES.get(name, name) for name in names]
-        if all(name in self._arguments for name in names):
-            return names
-        declared = {name for section in self._sizes.values() for name in section} - set(usual)
-        if len(names) > len(usual) or declared & set(names):
-            unknown = next(name for name in names if name not in self._arguments)
-            raise TraceError(
-                f"`{key}` takes `{unknown}`, which is none of {', '.join(self._arguments)}"
-            )
-        return usual[: len(names)]
 
-    def _plain_arguments(self) -> dict[str, Argument]:
+    def _fix(self, name: str, formula: str, value: np.ndarray) -> None:
+        """The file itself then refuses another value, also in a saved run and for the command."""
+        self._guards[name + FIXED] = f"1 / (norm({formula} - {vector(value)}) <= 0)"
+
+    @cached_property
+    def _constants(self) -> Constants:
+        return Constants(self._keys.get("params", {}), None if self._is_control else self._dim())
+
+    def _dim(self) -> int:
         dim = self._keys.get("dim")
         if not isinstance(dim, int | np.integer) or not 1 <= dim <= 1000:
             raise InputError(f"`dim` must be a whole number from 1 to 1000, not {dim!r}")
-        return {
-            **self._constants(),
-            "x": Argument("x", (int(dim),), axes=range(dim)),
-            "p": Argument("p", (int(dim),)),
-            "t": Argument("t", (), is_time=True),
+        return int(dim)
+
+    @cached_property
+    def _scope(self) -> Scope:
+        own = {
+            name: Argument(name, (), "the data of that name", value=array, is_plain=True)
+            for name, array in self._data.items()
         }
+        for name, given in self._keys.get("params", {}).items():
+            try:
+                value = self._constants.of(given)
+            except (TypeError, ValueError):
+                continue  # If it is wrong, the file's reader says why.
+            own[name] = Argument(name, value.shape, "the parameter of that name", value=value)
+        whole = {"t": Argument("t", (), "the time", "t")}
+        if self._is_control:
+            whole["clock"] = Argument("clock", (), "the clock", "t")
+            for section, letter in _SECTIONS.items():
+                variables = self._variables(section, letter)
+                own |= variables
+                whole |= {letter: _joined(variables, section, letter)} if variables else {}
+        else:
+            dim = self._dim()
+            whole["x"] = Argument("x", (dim,), "the point", "x", axes=range(dim))
+            whole["p"] = Argument("p", (dim,), "the gradient", "p")
+        sections = (self._keys.get(section, {}) for section in ("params", "let", "data"))
+        return Scope(own, whole, {name for section in sections for name in section} - set(own))
 
-    def _control_arguments(self) -> dict[str, Argument]:
-        found = {name: Argument(name, (), is_time=True) for name in ("t", "clock")}
-        own, first = self._constants(), 0
-        for section, whole in [("states", "x"), ("controls", "u"), ("disturbances", "d")]:
-            sizes, is_state = self._declared(section), section == "states"
-            for name, size in sizes.items():
-                axes = range(first, first + size) if is_state else None
-                declaration = self._keys[section][name]
-                is_vector = size > 1 or (isinstance(declaration, Mapping) and "size" in declaration)
-                own[name], first = (
-                    Argument(name, (size,) if is_vector else (), axes=axes),
-                    first + size,
-                )
-            if count := sum(sizes.values()):
-                joined = f"concat({', '.join(sizes)})" if len(sizes) > 1 else next(iter(sizes))
-                found[whole] = Argument(joined, (count,), axes=range(count) if is_state else None)
-        return found | own
-
-    def _constants(self) -> dict[str, Argument]:
-        """Parameters stay names in the formulas, so that they can be changed later."""
-        found = {name: Argument(name, (), value=array) for name, array in self._data.items()}
-        for name, value in self._keys.get("params", {}).items():
-            value = np.array(self._number(value)) if isinstance(value, str) else np.asarray(value)
-            if value.dtype.kind in "fiu":
-                found[name] = Argument(name, value.shape, value=value.astype(float))
+    def _variables(self, section: str, letter: str) -> dict[str, Argument]:
+        found, first = {}, 0
+        for name, size in self._sizes(section).items():
+            declaration = self._keys[section][name]
+            is_vector = size > 1 or (isinstance(declaration, Mapping) and "size" in declaration)
+            found[name] = Argument(
+                name,
+                (size,) if is_vector else (),
+                f"the {section[:-1]} {name} alone",
+                letter,
+                axes=range(first, first + size) if letter == "x" else None,
+            )
+            first += size
         return found
 
-    def _declared(self, section: str) -> dict[str, int]:
+    def _sizes(self, section: str) -> dict[str, int]:
         """The size of each variable of a section."""
-        if section not in self._sizes:
-            variables = self._keys.get(section, {})
-            if not isinstance(variables, Mapping) or (section == "states" and not variables):
-                raise InputError(f"`{section}` must be a dict from names to ranges")
-            self._sizes[section] = {name: self._size(each) for name, each in variables.items()}
-        return self._sizes[section]
+        variables = self._keys.get(section, {})
+        if not isinstance(variables, Mapping) or (section == "states" and not variables):
+            raise InputError(f"`{section}` must be a dict from names to ranges")
+        return {name: self._size(name, each) for name, each in variables.items()}
 
-    def _size(self, declaration: Any) -> int:
+    def _size(self, name: str, declaration: Any) -> int:
         keys = declaration if isinstance(declaration, Mapping) else {"range": declaration}
+        if isinstance(formula := keys.get("size"), str):
+            size = self._constants.of(formula)
+            self._fix(f"size_of_{name}", f"({formula})", size)
+            return int(size)
         if (size := keys.get("size")) is not None:
-            return int(self._number(size) if isinstance(size, str) else size)
+            return int(size)
         for key, axis in [("range", 0), ("values", 1)]:
-            if len(shape := np.array(keys.get(key), dtype=object).shape) == 2:
+            if len(shape := self._shape(keys.get(key))) == 2:
                 return shape[axis]
         return 1
 
-    def _number(self, formula: str) -> float:
-        keys = {
-            "dim": 1,
-            "domain": [0, 1],
-            "t_end": 1,
-            "hamiltonian": 0,
-            "initial": 0,
-            "exact": f"sum({formula})",
-        }
-        scratch = _core.Problem.parse(
-            _toml.document({**keys, "params": self._keys.get("params")}), {}, {}, None
-        )
-        return float(scratch.values("exact", np.zeros((1, 2)))[0])
+    def _shape(self, given: Any) -> tuple[int, ...]:
+        if not isinstance(given, str):
+            return np.array(given, dtype=object).shape
+        try:
+            return self._constants.of(given).shape
+        except InputError:
+            return ()  # It reads the states.
+
+
+def _joined(variables: Mapping[str, Argument], section: str, letter: str) -> Argument:
+    """All the variables of a section. One that is called by the section's letter stays as it is."""
+    words = f"all the {section}"
+    if list(variables) == [letter]:
+        return replace(variables[letter], words=words)
+    count = sum(each.shape[0] if each.shape else 1 for each in variables.values())
+    formula = f"concat({', '.join(variables)})" if len(variables) > 1 else next(iter(variables))
+    return Argument(formula, (count,), words, letter, axes=range(count) if letter == "x" else None)

@@ -1,9 +1,12 @@
 """The package and the command are one product."""
 
 import _thread
+import os
 import signal
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import hj
 import numpy as np
@@ -36,11 +39,35 @@ def test_ctrl_c_keeps_a_checkpoint_that_resumes_to_the_same_bits(tmp_path):
     # A job that a shell starts in the background ignores Ctrl-C.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     problem, x = hj.Problem.load("burgers", dim=2), [[0.3, -0.2]]
+
+    def interrupt(done):
+        if done:
+            _thread.interrupt_main()
+
     with pytest.raises(KeyboardInterrupt, match="resume=True"):
-        hj.solve(problem, steps=3000, out=tmp_path, progress=lambda done: _thread.interrupt_main())
+        hj.solve(problem, steps=3000, out=tmp_path, progress=interrupt)
     assert (tmp_path / "checkpoint.bin").exists()
     resumed = hj.solve(problem, steps=3000, out=tmp_path, resume=True)
     np.testing.assert_array_equal(resumed(x), hj.solve(problem, steps=3000)(x))
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="it needs a named pipe")
+def test_ctrl_c_ends_a_call_whose_work_never_looks_for_it(tmp_path):
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    path, has_stopped = tmp_path / "problem.toml", threading.Event()
+    os.mkfifo(path)
+
+    def stall_the_reader():
+        with open(path, "w"):
+            _thread.interrupt_main()
+            return has_stopped.wait(30)
+
+    with ThreadPoolExecutor() as threads:
+        stopped_while_stalled = threads.submit(stall_the_reader)
+        with pytest.raises(KeyboardInterrupt):
+            hj.Problem.load(path)
+        has_stopped.set()
+        assert stopped_while_stalled.result()
 
 
 def test_a_start_from_a_nearby_solution(bowl):

@@ -1,6 +1,8 @@
 """Solutions, against closed forms."""
 
+import contextlib
 import pickle
+import warnings
 
 import hj
 import numpy as np
@@ -38,6 +40,38 @@ def test_the_controller_and_its_certificate(line):
     certificate = line.certify(risk=0.01)
     assert certificate.volume == pytest.approx(0.525, abs=0.012)
     assert line.certificate == certificate
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda u, x, t: u(x, t),
+        lambda u, x, t: u.gradient(x, t),
+        lambda u, x, t: u.time_derivative(x, t),
+        lambda u, x, t: u.control(x, t),
+        lambda u, x, t: u.control([x], t),
+        lambda u, x, t: u.simulate(x, t),
+        lambda u, x, t: u.simulate([x], t),
+        lambda u, x, t: u.trace(x, t),
+        lambda u, x, t: u.check(([x, [0.5]], t, [0.5, 0])),
+    ],
+)
+def test_a_point_that_was_not_solved_draws_a_warning(line, call):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        call(line, [2.0], 1)
+    for x, t in [([2.5], 1), ([1.0], 1.5)]:
+        with pytest.warns(hj.ExtrapolationWarning, match=r"span \(0 to 1\)") as caught:
+            with contextlib.suppress(hj.InputError):
+                call(line, x, t)
+        assert caught[0].filename == __file__
+
+
+def test_the_warning_counts_the_points(line, bowl):
+    with pytest.warns(hj.ExtrapolationWarning, match="2 of 3 points .* being point 2"):
+        line.arrival([0, 3, -3])
+    with pytest.warns(hj.ExtrapolationWarning, match="1 of 1 points"):
+        bowl.refine([0, 0, 1.5])
 
 
 def test_problems_and_solutions_pickle_and_save(bowl, line, tmp_path):

@@ -5,6 +5,8 @@ import math
 import hj
 import numpy as np
 import pytest
+from numpy import array
+from numpy.linalg import norm
 
 A = np.array([[2.0, 1, 0], [1, 3, -1], [0, 0.5, 1]])
 POINTS = np.random.default_rng(0).uniform(-1, 1, (20, 3))
@@ -53,12 +55,57 @@ def test_jax_functions():
         (lambda x: x[0] if x[1] > 0 else x[2], "np.where"),
         (lambda x: math.sin(x[0]), "np.sin"),
         (lambda x: np.sort(x)[0], "sort"),
+        (lambda x: np.sort([x[0], x[1]])[0], "`sort` cannot"),
+        (lambda x: np.sum(x, where=x > 0), "`sum` .* 'where'"),
+        (lambda x: x[3], "index 3 is out of bounds"),
         (lambda x: x, "initial"),
     ],
 )
 def test_what_cannot_be_traced_is_named(function, words):
     with pytest.raises((hj.TraceError, hj.InputError), match=words):
         problem_with(function)
+
+
+def test_an_error_is_that_of_the_way_that_suits_the_function():
+    jax = pytest.importorskip("jax")
+    jnp = jax.numpy
+
+    def fills_and_then_fails(x):
+        filled = np.zeros(2)
+        filled[0] = x[0]
+        return filled @ x
+
+    for function, words in [
+        (fills_and_then_fails, r"shapes \(2,\) and \(3,\)"),
+        (lambda x: np.sin(x[0]) + x[3], "index 3 is out of bounds"),
+        (lambda x: np.median(x), "`median` cannot"),
+        (lambda x: jnp.sin(x[0]) + {}["mass"], "KeyError: 'mass'"),
+        (lambda x: x.at[0].set(1) @ jnp.ones(2), "contracting dimensions"),
+        (lambda x: jnp.sort(x)[0], "JAX's `sort`"),
+        (lambda x: jax.lax.while_loop(lambda a: a < 3, lambda a: a + 1, x[0]), "length depends"),
+    ]:
+        with pytest.raises(hj.TraceError, match=words):
+            problem_with(function)
+
+
+def test_captured_arrays_in_single_precision():
+    jax = pytest.importorskip("jax")
+    centre = jax.numpy.array([0.1, 0.2, 0.3], dtype="float32")
+    assert_traced(lambda x: np.linalg.norm(x - np.asarray(centre)) + centre @ x)
+    assert_traced(lambda x: jax.lax.cond(x[0] > 0, lambda: centre, lambda: x * centre).sum())
+    assert_traced(lambda x: jax.lax.fori_loop(0, 2, lambda _, a: a * x, centre).sum())
+
+
+def test_numpy_is_left_as_it_was():
+    kept = []
+
+    def function(x):
+        kept.append(np.array)
+        return norm(array([x[0], 1.0])) + np.min([x[1], x[2]])
+
+    assert_traced(function)
+    assert type(np) is type(math) and array is np.array
+    assert kept[0]([1, 2]).dtype == int
 
 
 def test_a_function_that_changes_between_calls_is_caught():

@@ -7,7 +7,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Duration;
 
 pyo3::create_exception!(
@@ -22,6 +22,8 @@ pyo3::create_exception!(hj, DivergedError, PyRuntimeError, "The numerics blew up
 const STACK_BYTES: usize = 8 << 20;
 /// How often a long job shows its progress and looks for Ctrl-C.
 const POLL: Duration = Duration::from_millis(50);
+/// How long Ctrl-C waits for a job to end.
+const GRACE: Duration = Duration::from_millis(600);
 
 pub fn input(error: impl ToString) -> Error {
     Error::Input(error.to_string())
@@ -70,53 +72,90 @@ fn pool(threads: Option<usize>) -> PyResult<Arc<ThreadPool>> {
     }
 }
 
-/// Calls `work` on the shared pool.
-pub fn detached<T: Send>(
+/// What a job and the thread that waits for it tell each other.
+#[derive(Default)]
+struct Signals {
+    done: AtomicU64,
+    is_cancelled: AtomicBool,
+}
+
+impl Signals {
+    fn done(&self) -> f64 {
+        f64::from_bits(self.done.load(Relaxed))
+    }
+}
+
+/// The cancelled jobs that were left to end by themselves, each with its process.
+static ABANDONED: Mutex<Vec<(u32, Weak<Signals>)>> = Mutex::new(Vec::new());
+
+/// Calls `work` on the shared pool. Ctrl-C leaves it to end by itself.
+pub fn detached<T: Send + 'static>(
     py: Python,
-    work: impl FnOnce() -> Result<T, Error> + Send,
+    work: impl FnOnce() -> Result<T, Error> + Send + 'static,
 ) -> PyResult<T> {
-    let pool = pool(None)?;
-    py.detach(|| pool.install(|| guarded(work)))
+    run(py, &*pool(None)?, None, |_| work())
 }
 
 /// Calls `work` with a watcher. Meanwhile `progress` is told the share that is done, and Ctrl-C, or an
 /// exception from `progress`, cancels it. It has a pool of its own, so that short calls need not wait for it.
-pub fn watched<T: Send>(
+pub fn watched<T: Send + 'static>(
     progress: &Bound<PyAny>,
     threads: Option<usize>,
-    work: impl FnOnce(Watcher) -> Result<T, Error> + Send,
+    work: impl FnOnce(Watcher) -> Result<T, Error> + Send + 'static,
 ) -> PyResult<T> {
-    let (done, is_cancelled) = (Arc::new(AtomicU64::new(0)), Arc::new(AtomicBool::new(false)));
-    let watcher = Watcher::new({
-        let (done, is_cancelled) = (done.clone(), is_cancelled.clone());
-        move |share| {
-            done.store(share.to_bits(), Relaxed);
-            !is_cancelled.load(Relaxed)
-        }
+    run(progress.py(), &*pool(threads.or(Some(0)))?, Some(progress), work)
+}
+
+/// Some stages, such as compiling, never ask their watcher. So a cancelled job is given only [`GRACE`] to end.
+fn run<T: Send + 'static>(
+    py: Python,
+    pool: &ThreadPool,
+    progress: Option<&Bound<PyAny>>,
+    work: impl FnOnce(Watcher) -> Result<T, Error> + Send + 'static,
+) -> PyResult<T> {
+    let signals = Arc::new(Signals::default());
+    let (sender, mut receiver) = channel();
+    let of_job = signals.clone();
+    pool.spawn(move || {
+        let of_watcher = of_job.clone();
+        let watcher = Watcher::new(move |share| {
+            of_watcher.done.store(share.to_bits(), Relaxed);
+            !of_watcher.is_cancelled.load(Relaxed)
+        });
+        drop(sender.send(guarded(|| work(watcher))));
     });
-    let (pool, (sender, receiver), callback) =
-        (pool(threads.or(Some(0)))?, channel(), progress.clone().unbind());
-    progress.py().detach(move || {
-        pool.in_place_scope(|scope| {
-            scope.spawn(move |_| drop(sender.send(guarded(|| work(watcher)))));
-            let mut interruption = None;
-            loop {
-                match receiver.recv_timeout(POLL) {
-                    Err(RecvTimeoutError::Timeout) if interruption.is_none() => {
-                        let share = f64::from_bits(done.load(Relaxed));
-                        interruption = Python::attach(|py| {
-                            py.check_signals().and_then(|()| callback.call1(py, (share,)))
-                        })
-                        .err();
-                        is_cancelled.store(interruption.is_some(), Relaxed);
-                    }
-                    Err(RecvTimeoutError::Timeout) => {}
-                    ended => {
-                        return interruption
-                            .map_or_else(|| ended.expect("the job always answers"), Err);
-                    }
-                }
-            }
-        })
-    })
+    let mut wait = |time| {
+        let receiver = &mut receiver;
+        py.detach(move || receiver.recv_timeout(time))
+    };
+    let interruption = loop {
+        match wait(POLL) {
+            Err(RecvTimeoutError::Timeout) => {}
+            ended => return ended.expect("the job always answers"),
+        }
+        let tell = |progress: &Bound<PyAny>| progress.call1((signals.done(),)).map(drop);
+        if let Err(error) = py.check_signals().and_then(|()| progress.map_or(Ok(()), tell)) {
+            break error;
+        }
+    };
+    signals.is_cancelled.store(true, Relaxed);
+    if progress.is_some() && wait(GRACE).is_err() {
+        lock(&ABANDONED).push((std::process::id(), Arc::downgrade(&signals)));
+    }
+    Err(interruption)
+}
+
+/// Waits until the cancelled jobs have ended, or only those that are `under_way` and so may have work to save.
+#[pyfunction]
+pub fn wait_for_cancelled(py: Python, under_way: bool) -> PyResult<()> {
+    let is_any_left = || {
+        let mut jobs = lock(&ABANDONED);
+        jobs.retain(|(owner, job)| *owner == std::process::id() && job.strong_count() > 0);
+        jobs.iter().filter_map(|(_, job)| job.upgrade()).any(|job| !under_way || job.done() > 0.0)
+    };
+    while is_any_left() {
+        py.detach(|| std::thread::sleep(POLL));
+        py.check_signals()?;
+    }
+    Ok(())
 }

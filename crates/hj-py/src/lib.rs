@@ -12,7 +12,7 @@ use pyo3::prelude::*;
 #[pymodule]
 mod _core {
     #[pymodule_export]
-    use super::jobs::{DivergedError, InputError};
+    use super::jobs::{DivergedError, InputError, wait_for_cancelled};
     #[pymodule_export]
     use super::problem::{Problem, Table};
     #[pymodule_export]

@@ -4,7 +4,8 @@ use crate::jobs::{detached, guarded, input};
 use hj_ad::{Program, Tape};
 use hj_problems::{Overrides, catalogue};
 use hj_train::Error;
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2, PyReadonlyArrayDyn};
+use ndarray::{Array1, ArrayView2};
+use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray2, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -24,11 +25,12 @@ impl Table {
 
     /// Its values at rows with a column for each axis.
     fn at<'py>(&self, points: PyReadonlyArray2<'py, f64>) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        let (py, points) = (points.py(), points.as_array());
-        let values = detached(py, || {
-            let (tape, axes) = (Tape::new(), self.0.domain().len());
+        let (py, points) = (points.py(), points.to_owned_array());
+        let table = self.0.clone();
+        let values = detached(py, move || {
+            let (tape, axes) = (Tape::new(), table.domain().len());
             let at = tape.batch_input(axes);
-            let value = self.0.at(&Vec::from_iter((0..axes).map(|axis| at.col(axis))));
+            let value = table.at(&Vec::from_iter((0..axes).map(|axis| at.col(axis))));
             Ok(Program::once(&[value], &[(at, &points)])
                 .map_err(input)?
                 .output(value)
@@ -54,19 +56,21 @@ impl Problem {
     #[staticmethod]
     fn parse(
         py: Python,
-        text: &str,
+        text: String,
         params: BTreeMap<String, String>,
         tables: BTreeMap<String, Table>,
         packed: Option<&[u8]>,
     ) -> PyResult<Self> {
-        detached(py, || {
+        let packed = packed.map(<[u8]>::to_vec);
+        detached(py, move || {
             let overrides = packed
+                .as_deref()
                 .into_iter()
                 .try_fold(overrides(None, params), Overrides::packed_data)
                 .map_err(input)?;
             let overrides =
                 tables.into_iter().fold(overrides, |all, (name, table)| all.data(name, table.0));
-            hj_problems::Problem::parse(text, "<problem>", &overrides).map(Self).map_err(input)
+            hj_problems::Problem::parse(&text, "<problem>", &overrides).map(Self).map_err(input)
         })
     }
 
@@ -79,7 +83,7 @@ impl Problem {
         params: BTreeMap<String, String>,
     ) -> PyResult<Self> {
         let overrides = overrides(dim, params);
-        detached(py, || {
+        detached(py, move || {
             let loaded = match is_file {
                 true => hj_problems::Problem::from_file(source, &overrides),
                 false => catalogue::load(&source.to_string_lossy(), &overrides),
@@ -114,21 +118,32 @@ impl Problem {
         self.0.packed_data()
     }
 
-    /// `exact`, `reach` or `avoid` at rows `[x, t]`.
+    /// `exact`, `reach` or `avoid` at rows `[x, t]`, or `hamiltonian` at rows `[x, p, t]`.
     fn values<'py>(
         &self,
-        key: &str,
+        key: String,
         points: PyReadonlyArray2<'py, f64>,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        let (py, points) = (points.py(), points.as_array());
-        let values = detached(py, || -> Result<_, Error> {
-            match key {
-                "reach" => self.0.reach_values(points),
-                "avoid" => self.0.avoid_values(points),
-                _ => self.0.exact_values(points),
-            }
-            .map_err(input)
+        let (py, points) = (points.py(), points.to_owned_array());
+        let problem = self.0.clone();
+        let values = detached(py, move || match key.as_str() {
+            "reach" => problem.reach_values(points.view()).map_err(input),
+            "avoid" => problem.avoid_values(points.view()).map_err(input),
+            "hamiltonian" => hamiltonian_values(&problem, points.view()),
+            _ => problem.exact_values(points.view()).map_err(input),
         });
         Ok(values?.into_pyarray(py))
     }
+}
+
+fn hamiltonian_values(
+    problem: &hj_problems::Problem,
+    rows: ArrayView2<f64>,
+) -> Result<Array1<f64>, Error> {
+    let tape = Tape::new();
+    let dim = problem.dim();
+    let at = tape.batch_input(2 * dim + 1);
+    let value = problem.hamiltonian(at.cols(0..dim), at.cols(dim..2 * dim), at.col(2 * dim));
+    let program = Program::once(&[value], &[(at, &rows)]).map_err(input)?;
+    Ok(program.output(value).column(0).to_owned())
 }

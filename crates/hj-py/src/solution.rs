@@ -3,24 +3,24 @@
 use crate::jobs::{detached, guarded, lock, watched};
 use crate::problem::Problem;
 use hj_train::{Certifier, Checker, Controller, Error, Evaluator, RunFolder, Simulator};
-use ndarray::{Array1, Axis, s};
-use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use ndarray::{Array1, Axis, aview1, s};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use std::path::PathBuf;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 type Vector<'py> = Bound<'py, PyArray1<f64>>;
 type Matrix<'py> = Bound<'py, PyArray2<f64>>;
 type Points<'py> = PyReadonlyArray2<'py, f64>;
 
-/// The rows between two looks for Ctrl-C.
+/// The rows of one job, which bound the work that goes on after Ctrl-C.
 const BLOCK_ROWS: usize = 1 << 19;
 
 #[pyclass(frozen)]
 pub struct Solution {
     inner: Mutex<hj_train::Solution>,
-    evaluator: Mutex<Option<Evaluator<'static>>>,
-    controller: Mutex<Option<Controller>>,
+    evaluator: Arc<Mutex<Option<Evaluator<'static>>>>,
+    controller: Arc<Mutex<Option<Controller>>>,
 }
 
 /// Lends what `kept` holds to `work`. It is out of the lock meanwhile, so that no caller waits for another.
@@ -38,7 +38,7 @@ fn borrowing<K, T>(
 
 impl From<hj_train::Solution> for Solution {
     fn from(solution: hj_train::Solution) -> Self {
-        Self { inner: solution.into(), evaluator: None.into(), controller: None.into() }
+        Self { inner: solution.into(), evaluator: Arc::default(), controller: Arc::default() }
     }
 }
 
@@ -47,16 +47,25 @@ impl Solution {
         lock(&self.inner).clone()
     }
 
-    fn evaluating<T: Send>(
+    fn evaluating<T: Send + 'static>(
         &self,
         py: Python,
-        work: impl FnOnce(&mut Evaluator<'static>) -> Result<T, Error> + Send,
+        work: impl FnOnce(&mut Evaluator<'static>) -> Result<T, Error> + Send + 'static,
     ) -> PyResult<T> {
-        detached(py, || borrowing(&self.evaluator, || self.get().evaluator(), work))
+        let (solution, kept) = (self.get(), self.evaluator.clone());
+        detached(py, move || borrowing(&kept, || solution.evaluator(), work))
     }
 
-    fn simulator(&self, step: Option<f64>) -> Result<Simulator, Error> {
-        Ok(step.into_iter().fold(self.get().simulator()?, Simulator::step))
+    fn simulating<T: Send + 'static>(
+        &self,
+        step: Option<f64>,
+        progress: &Bound<PyAny>,
+        work: impl FnOnce(Simulator) -> Result<T, Error> + Send + 'static,
+    ) -> PyResult<T> {
+        let solution = self.get();
+        watched(progress, None, move |watcher| {
+            work(step.into_iter().fold(solution.simulator()?, Simulator::step).watcher(watcher))
+        })
     }
 }
 
@@ -71,12 +80,13 @@ impl Solution {
     }
 
     fn save(&self, py: Python, folder: PathBuf, replace: bool) -> PyResult<()> {
-        detached(py, || {
-            if replace {
-                RunFolder::lock(folder)?.save(&self.get())
-            } else {
-                self.get().save(folder)
-            }
+        let solution = self.get();
+        // Ctrl-C waits for this, so that no run is left half written.
+        py.detach(|| {
+            guarded(|| match replace {
+                true => RunFolder::lock(folder)?.save(&solution),
+                false => solution.save(folder),
+            })
         })
     }
 
@@ -97,20 +107,35 @@ impl Solution {
         .to_string()
     }
 
+    /// The first and the last time that it covers.
+    fn times(&self) -> (f64, f64) {
+        lock(&self.inner).times()
+    }
+
+    /// How many of the rows `[x, t]` lie where it was not trained, and the index of the first.
+    fn uncovered(&self, points: Points) -> Option<(usize, usize)> {
+        let points = points.as_array();
+        let solution = lock(&self.inner);
+        let mut outside = (0..points.nrows()).filter(|&row| !solution.covers(points.row(row)));
+        outside.next().map(|first| (1 + outside.count(), first))
+    }
+
     fn values<'py>(&self, points: Points<'py>) -> PyResult<Vector<'py>> {
-        let (py, points) = (points.py(), points.as_array());
-        Ok(self.evaluating(py, |evaluator| evaluator.values(points))?.into_pyarray(py))
+        let (py, points) = (points.py(), points.to_owned_array());
+        Ok(self.evaluating(py, move |evaluator| evaluator.values(points.view()))?.into_pyarray(py))
     }
 
     fn gradients<'py>(&self, points: Points<'py>) -> PyResult<(Matrix<'py>, Vector<'py>)> {
-        let (py, points) = (points.py(), points.as_array());
-        let found = self.evaluating(py, |evaluator| evaluator.gradients(points))?;
+        let (py, points) = (points.py(), points.to_owned_array());
+        let found = self.evaluating(py, move |evaluator| evaluator.gradients(points.view()))?;
         Ok((found.p.into_pyarray(py), found.u_t.into_pyarray(py)))
     }
 
     fn arrivals<'py>(&self, places: Points<'py>) -> PyResult<Vector<'py>> {
-        let (py, places) = (places.py(), places.as_array());
-        Ok(self.evaluating(py, |evaluator| evaluator.arrivals(places))?.into_pyarray(py))
+        let (py, places) = (places.py(), places.to_owned_array());
+        Ok(self
+            .evaluating(py, move |evaluator| evaluator.arrivals(places.view()))?
+            .into_pyarray(py))
     }
 
     /// The refined values, and why some may not be.
@@ -119,43 +144,44 @@ impl Solution {
         points: Points<'py>,
         progress: &Bound<PyAny>,
     ) -> PyResult<(Vector<'py>, Option<&'static str>)> {
-        let (py, points) = (points.py(), points.as_array());
-        let (values, caveat) = watched(progress, None, |watcher| {
-            let mut refiner = self.get().refiner()?.watcher(watcher);
-            Ok((refiner.gradients(points)?.u, refiner.caveat()))
+        let (py, points) = (points.py(), points.to_owned_array());
+        let solution = self.get();
+        let (values, caveat) = watched(progress, None, move |watcher| {
+            let mut refiner = solution.refiner()?.watcher(watcher);
+            Ok((refiner.gradients(points.view())?.u, refiner.caveat()))
         })?;
         Ok((values.into_pyarray(py), caveat))
     }
 
     fn controls<'py>(&self, points: Points<'py>) -> PyResult<Matrix<'py>> {
-        let (py, points) = (points.py(), points.as_array());
-        let inputs = detached(py, || {
+        let (py, points) = (points.py(), points.to_owned_array());
+        let (solution, kept) = (self.get(), self.controller.clone());
+        let inputs = detached(py, move || {
             borrowing(
-                &self.controller,
-                || self.get().controller(),
-                |controller| controller.inputs(points),
+                &kept,
+                || solution.controller(),
+                |controller| controller.inputs(points.view()),
             )
         });
         Ok(inputs?.into_pyarray(py))
     }
 
-    /// One query is too short to be worth another thread, or letting go of the GIL.
+    /// One query is too short to be worth another thread, or letting go of the GIL. It gives nothing if more
+    /// is to be done: the controller is yet to be compiled, or the point calls for a warning.
     fn control_at<'py>(
         &self,
         x: PyReadonlyArray1<'py, f64>,
         t: f64,
         inputs: usize,
-    ) -> PyResult<Vector<'py>> {
-        let (point, mut inputs) =
-            (Vec::from_iter(x.as_array().iter().copied().chain([t])), vec![0.0; inputs]);
-        guarded(|| {
-            borrowing(
-                &self.controller,
-                || self.get().controller(),
-                |controller| controller.at(&point, &mut inputs),
-            )
-        })?;
-        Ok(inputs.into_pyarray(x.py()))
+    ) -> PyResult<Option<Vector<'py>>> {
+        let point = Vec::from_iter(x.as_array().iter().copied().chain([t]));
+        let is_covered = lock(&self.inner).covers(aview1(&point));
+        let mut kept = lock(&self.controller);
+        let Some(controller) = kept.as_mut().filter(|_| is_covered) else { return Ok(None) };
+        let mut inputs = vec![0.0; inputs];
+        guarded(|| controller.at(&point, &mut inputs))?;
+        drop(kept);
+        Ok(Some(inputs.into_pyarray(x.py())))
     }
 
     /// The check as JSON, and in words. `known` has rows `[x, t, u]`.
@@ -182,8 +208,9 @@ impl Solution {
         seed: u64,
         progress: &Bound<PyAny>,
     ) -> PyResult<(String, String)> {
-        let certificate = watched(progress, None, |watcher| {
-            let certifier = step.into_iter().fold(self.get().certifier()?, Certifier::step);
+        let solution = self.get();
+        let certificate = watched(progress, None, move |watcher| {
+            let certifier = step.into_iter().fold(solution.certifier()?, Certifier::step);
             certifier.risk(risk).confidence(confidence).seed(seed).watcher(watcher).run()
         })?;
         if certificate.level.is_some() {
@@ -201,10 +228,8 @@ impl Solution {
         step: Option<f64>,
         progress: &Bound<'py, PyAny>,
     ) -> PyResult<Path<'py>> {
-        let (py, path) = (
-            progress.py(),
-            watched(progress, None, |watcher| self.simulator(step)?.watcher(watcher).path(&x, t))?,
-        );
+        let py = progress.py();
+        let path = self.simulating(step, progress, move |simulator| simulator.path(&x, t))?;
         let outcome = (path.outcome.value, path.outcome.success, path.outcome.decided_at);
         Ok((
             path.t.into_pyarray(py),
@@ -221,10 +246,9 @@ impl Solution {
         step: Option<f64>,
         progress: &Bound<PyAny>,
     ) -> PyResult<Matrix<'py>> {
-        let (py, starts) = (starts.py(), starts.as_array());
-        let found = watched(progress, None, |watcher| {
-            self.simulator(step)?.watcher(watcher).outcomes(starts)
-        })?;
+        let (py, starts) = (starts.py(), starts.to_owned_array());
+        let found =
+            self.simulating(step, progress, move |simulator| simulator.outcomes(starts.view()))?;
         let values = Array1::from_iter(found.iter().map(|outcome| outcome.value));
         let successes =
             Array1::from_iter(found.iter().map(|outcome| f64::from(outcome.success == Some(true))));
@@ -237,7 +261,8 @@ impl Solution {
         x: Vec<f64>,
         t: f64,
     ) -> PyResult<(Vector<'py>, Matrix<'py>, Matrix<'py>, Vector<'py>)> {
-        let path = detached(py, || self.get().trace(&x, t))?;
+        let solution = self.get();
+        let path = detached(py, move || solution.trace(&x, t))?;
         Ok((
             path.t.into_pyarray(py),
             path.x.into_pyarray(py),

@@ -36,39 +36,13 @@ pub fn solve(
     request: Request,
     progress: &Bound<PyAny>,
 ) -> PyResult<(Solution, Vec<String>)> {
-    let (problem, start) = (&problem.0, start.map(Solution::get));
-    let plan = |checkpoint: Option<&[u8]>| -> Result<Job, Error> {
-        if let Some(cells) = &request.cells {
-            let builder = GridSolver::builder(problem);
-            let builder = if cells.is_empty() { builder } else { builder.cells(cells) };
-            return Ok(checkpoint
-                .into_iter()
-                .fold(builder, |builder, state| builder.resume(state))
-                .build()?
-                .into());
-        }
-        let options = request
-            .settings
-            .iter()
-            .try_fold(Options::new(), |options, (key, value)| options.set(key, value))?;
-        let builder =
-            start.iter().fold(Trainer::builder(problem).options(options), |builder, start| {
-                builder.start_from(start)
-            });
-        let builder = match request.device.as_str() {
-            "auto" => builder.faster_of_cpu_and(&Device::auto()),
-            "cpu" => builder,
-            "cuda" => builder.device(&Device::cuda()?),
-            other => return Err(input(format!("`device` must be auto, cpu or cuda, not {other}"))),
-        };
-        Ok(checkpoint
-            .into_iter()
-            .fold(builder, |builder, state| builder.resume(state))
-            .build()?
-            .into())
-    };
-    watched(progress, request.threads, |watcher| {
-        let (mut job, mut warnings) = (plan(None)?, Vec::new());
+    let problem = problem.0.clone();
+    let start = start.map(Solution::get);
+    watched(progress, request.threads, move |watcher| {
+        let problem = &problem;
+        let plan = |checkpoint: Option<&[u8]>| plan(problem, start.as_ref(), &request, checkpoint);
+        let mut job = plan(None)?;
+        let mut warnings = Vec::new();
         let folder = request.out.as_ref().map(RunFolder::lock).transpose()?;
         if let Some((folder, out)) = folder.as_ref().zip(request.out.as_ref()) {
             if let Some(state) =
@@ -98,6 +72,34 @@ pub fn solve(
         }
         Ok((solution.into(), warnings))
     })
+}
+
+fn plan(
+    problem: &hj_problems::Problem,
+    start: Option<&hj_train::Solution>,
+    request: &Request,
+    checkpoint: Option<&[u8]>,
+) -> Result<Job, Error> {
+    if let Some(cells) = &request.cells {
+        let builder = GridSolver::builder(problem);
+        let builder = if cells.is_empty() { builder } else { builder.cells(cells) };
+        let builder = checkpoint.into_iter().fold(builder, |builder, state| builder.resume(state));
+        return Ok(builder.build()?.into());
+    }
+    let options = request
+        .settings
+        .iter()
+        .try_fold(Options::new(), |options, (key, value)| options.set(key, value))?;
+    let builder = Trainer::builder(problem).options(options);
+    let builder = start.into_iter().fold(builder, |builder, start| builder.start_from(start));
+    let builder = match request.device.as_str() {
+        "auto" => builder.faster_of_cpu_and(&Device::auto()),
+        "cpu" => builder,
+        "cuda" => builder.device(&Device::cuda()?),
+        other => return Err(input(format!("`device` must be auto, cpu or cuda, not {other}"))),
+    };
+    let builder = checkpoint.into_iter().fold(builder, |builder, state| builder.resume(state));
+    Ok(builder.build()?.into())
 }
 
 fn complete(

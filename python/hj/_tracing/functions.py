@@ -1,18 +1,17 @@
 """Traces one function, and compares the formula with it."""
 
 import math
-import sys
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .. import _core, _toml
-from . import operations  # noqa: F401  (it registers NumPy's functions)
+from .attempts import attempt, cause_of
+from .formulas import constant, define, vector
 from .graph import Graph, TraceError
-from .values import constant, define, entries, vector
+from .values import Value, entries, lifted
 
 _SAMPLES = 24
 # A function may hold constants in single precision.
@@ -21,20 +20,32 @@ _TOLERANCE = 1e-4
 _UNDEFINED = 1e200
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Argument:
     """What a function can read: a formula, and where its samples come from."""
 
     formula: str
     shape: tuple[int, ...]
+    #: What it is, in a message.
+    words: str
+    #: The letter of the states, controls, disturbances, costate or time, if it is of one of them.
+    role: str | None = None
     #: The axes of the domain that it ranges over, if it is a state.
     axes: range | None = None
-    is_time: bool = False
     #: A parameter's numbers, or a function of data.
     value: Any = None
+    #: Whether the function is given `value` itself.
+    is_plain: bool = False
 
-    def is_passed_as_it_is(self) -> bool:
-        return callable(self.value) or len(self.shape) > 1
+    def rows(self) -> list[str]:
+        """A formula for each row, as formulas have no way to flatten a matrix."""
+        if len(self.shape) < 2:
+            return [self.formula]
+        return [f"{self.formula}[{row + 1}]" for row in range(self.shape[0])]
+
+    def symbol(self, graph: Graph) -> Any:
+        rows = [define(graph, row, self.shape[-1:]) for row in self.rows()]
+        return lifted(rows) if len(self.shape) > 1 else rows[0]
 
     def sample(
         self, domain: Sequence[tuple[float, float]], t_end: float, rng: np.random.Generator
@@ -47,79 +58,65 @@ class Argument:
             return rng.uniform(low, high, size)
         # Half are positive, since a function may be defined for those alone.
         signs = np.where(np.arange(_SAMPLES)[:, None] % 2, 1, rng.choice([-1, 1], size))
-        return rng.uniform(0, t_end, size) if self.is_time else signs * rng.lognormal(-0.5, 1, size)
+        is_time = self.role == "t"
+        return rng.uniform(0, t_end, size) if is_time else signs * rng.lognormal(-0.5, 1, size)
+
+
+@dataclass(frozen=True)
+class Call:
+    """A function, and what each of its parameters is given. The first `by_place` go by position."""
+
+    function: Callable[..., Any]
+    arguments: Mapping[str, Argument]
+    by_place: int
+    #: Whether its time runs from 0 down to `-t_end`.
+    is_backward: bool = False
+
+    def traced_arguments(self) -> list[Argument]:
+        return [each for each in self.arguments.values() if not each.is_plain]
+
+    def __call__(self, *traced: Any) -> Any:
+        rest, given = iter(traced), {}
+        for name, each in self.arguments.items():
+            value = each.value if each.is_plain else next(rest)
+            given[name] = -value if self.is_backward and each.formula == "t" else value
+        placed = [given.pop(name) for name in list(given)[: self.by_place]]
+        return self.function(*placed, **given)
+
+    def in_words(self) -> str:
+        return ", ".join(f"`{name}` is {each.words}" for name, each in self.arguments.items())
 
 
 class Traced:
-    def __init__(
-        self,
-        graph: Graph,
-        key: str,
-        function: Callable[..., Any],
-        arguments: list[Argument],
-        size: int | None,
-    ) -> None:
-        self._graph, self._key, self._arguments = (
-            graph,
-            key,
-            [each for each in arguments if not each.is_passed_as_it_is()],
-        )
-        self._precision: Callable[[], AbstractContextManager[Any]] = nullcontext
-
-        def bound(*given: Any) -> Any:
-            rest = iter(given)
-            return function(
-                *(each.value if each.is_passed_as_it_is() else next(rest) for each in arguments)
+    def __init__(self, graph: Graph, key: str, call: Call, size: int | None) -> None:
+        self._graph, self._key = graph, key
+        self._arguments = call.traced_arguments()
+        given = f" ({call.in_words()})" if call.arguments else ""
+        try:
+            self._attempt = attempt(
+                call, call.function, lambda: [each.symbol(graph) for each in self._arguments]
             )
-
-        self._function = bound
-        self.entries = entries(self._trace()).ravel()
-        if self.entries.dtype.kind not in "fiubO" or any(entry is None for entry in self.entries):
+        except Exception as failure:
+            cause = cause_of(failure)
+            kind = "" if isinstance(cause, TraceError) else f"{type(cause).__name__}: "
+            raise TraceError(f"cannot trace `{key}`{given}: {kind}{cause}") from failure
+        self.entries = self._attempt.result.ravel()
+        if self.entries.dtype.kind not in "fiubO" or not all(map(_is_number, self.entries)):
             raise TraceError(f"`{key}` must return numbers")
         if self.entries.size != (size or max(self.entries.size, 1)):
             hint = "; reduce it with np.sum or np.linalg.norm" if size == 1 else ""
             wanted = "one number" if size == 1 else f"{size or 'some'} numbers"
-            raise TraceError(f"`{key}` must give {wanted}, not {self.entries.size}{hint}")
+            raise TraceError(f"`{key}` must give {wanted}, not {self.entries.size}{given}{hint}")
         self.formula = vector(self.entries)
-
-    def _symbols(self) -> list[Any]:
-        return [define(self._graph, each.formula, each.shape) for each in self._arguments]
-
-    def _trace(self) -> Any:
-        try:
-            return self._function(*self._symbols())
-        except Exception as error:
-            failure = error
-        if "jax" in sys.modules:
-            from . import jaxpr
-
-            self._precision = jaxpr.doubles
-            try:
-                return jaxpr.call(self._function, self._symbols())
-            except Exception as error:
-                # JAX's complaint is the one to show if the function got as far as calling JAX.
-                failure = (
-                    error if isinstance(error, TraceError) or _is_from_jax(failure) else failure
-                )
-        cause = failure.__cause__ if isinstance(failure.__cause__, TraceError) else failure
-        kind = "" if isinstance(cause, TraceError) else f"{type(cause).__name__}: "
-        raise TraceError(f"cannot trace `{self._key}`: {kind}{cause}") from failure
 
     def compare(self, domain: Sequence[tuple[float, float]], t_end: float) -> None:
         rng = np.random.default_rng(0)
         samples = [each.sample(domain, t_end, rng) for each in self._arguments]
         # Random weights make one number of all the results.
         weights = rng.uniform(0.5, 1.5, self.entries.size)
-        with self._precision(), np.errstate(all="ignore"):
-            rows = (
-                [
-                    block[row].reshape(each.shape).copy()[()]
-                    for each, block in zip(self._arguments, samples, strict=True)
-                ]
-                for row in range(_SAMPLES)
-            )
+        with self._attempt.precision(), np.errstate(all="ignore"):
             results = np.array(
-                [entries(self._function(*row)).astype(float).ravel() for row in rows]
+                [self._result([block[row] for block in samples]) for row in range(_SAMPLES)]
             )
             is_defined, found = np.isfinite(results).all(axis=1), self._evaluate(samples, weights)
             sizes = np.abs(results) @ weights
@@ -135,28 +132,39 @@ class Traced:
             )
             raise TraceError(
                 f"`{self._key}` differs from its trace at {at}: it must depend on its arguments "
-                "alone, with no random numbers, no changing state and no test of their type"
+                "alone, with no random numbers, no changing state, no test of their type and no "
+                "integer that overflows"
             )
 
+    def _result(self, point: list[np.ndarray]) -> np.ndarray:
+        given = [
+            values.reshape(each.shape).copy()[()]
+            for each, values in zip(self._arguments, point, strict=True)
+        ]
+        try:
+            return entries(self._attempt.function(*given)).astype(float).ravel()
+        except np.linalg.LinAlgError:
+            return np.full(self.entries.size, np.nan)
+
     def _evaluate(self, samples: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
-        """Has Rust work out the formula, as `exact` of a problem whose axes are the arguments."""
-        definitions, first = self._graph.definitions([self.formula]), 0
+        """Has Rust work out the formula, as `exact` of a problem whose axes are the variables."""
+        definitions, columns, first = self._graph.definitions([self.formula]), [], 0
         for each, block in zip(self._arguments, samples, strict=True):
-            definitions[self._graph.define(each.formula)] = (
-                f"slice(x, {first + 1}, {first + block.shape[1]})"
-            )
-            first += block.shape[1]
+            if each.value is None:
+                rows = [f"slice(x, {first + 1}, {first + block.shape[1]})"]
+                columns.append(block)
+                first += block.shape[1]
+            else:
+                rows = [vector(row) for row in np.atleast_2d(each.value)]
+            definitions.update(zip(map(self._graph.define, each.rows()), rows, strict=True))
         definitions["whole"] = f"dot([{', '.join(map(constant, weights))}], {self.formula})"
         keys = {
             "dim": first + 1, "domain": [0, 1], "t_end": 1, "hamiltonian": 0, "initial": 0,
             "exact": f"where(abs(whole) < {_UNDEFINED}, whole, {_UNDEFINED})", "let": definitions,
         }  # fmt: skip
         scratch = _core.Problem.parse(_toml.document(keys), {}, self._graph.tables, None)
-        return scratch.values("exact", np.column_stack([*samples, np.zeros((_SAMPLES, 2))]))
+        return scratch.values("exact", np.column_stack([*columns, np.zeros((_SAMPLES, 2))]))
 
 
-def _is_from_jax(error: BaseException) -> bool:
-    trace = error.__traceback__
-    while trace and not trace.tb_frame.f_globals.get("__name__", "").startswith("jax."):
-        trace = trace.tb_next
-    return trace is not None
+def _is_number(entry: Any) -> bool:
+    return isinstance(entry, Value) or hasattr(entry, "__float__")
