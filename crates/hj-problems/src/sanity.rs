@@ -90,7 +90,9 @@ pub(crate) fn expect_consistent(stated: &Statement) -> Result<(), String> {
 /// The problem with its warnings, if all its functions are finite on its domain.
 pub(crate) fn checked(stated: Statement, locate: Locate) -> Result<Problem, Error> {
     expect_consistent(&stated).map_err(Error::new)?;
-    let (problem, mut warnings) = (stated, Vec::new());
+    let mut warnings =
+        Vec::from_iter(stated.system.as_ref().and_then(|system| system.doubt.clone()));
+    let problem = stated;
     let (dim, samples) = (problem.bounds.len(), samples(&problem)?);
     let located = |key: &str, at, message: String| {
         locate(key, at).map_or(Error::new(&message), |place| place.error(&message))

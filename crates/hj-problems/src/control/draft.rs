@@ -3,7 +3,7 @@
 use super::derive;
 use crate::Error;
 use crate::problem::{self, Statement};
-use crate::system::{Goal, System};
+use crate::system::Goal;
 use hj_ad::{Expression, Var};
 
 /// A function of the states `x`, `inputs` numbers of input, and the time to go.
@@ -151,15 +151,17 @@ impl Draft {
         ))
     }
 
-    /// The equation, with no name and no `exact`.
-    pub fn lower(&self, _is_audited: bool) -> Result<Statement, Flaw> {
+    /// The equation, with no name and no `exact`. Unless it `is_audited`, `H` is the quickest derivation.
+    pub fn lower(&self, is_audited: bool) -> Result<Statement, Flaw> {
         let (goal, dim) = (self.goal()?, self.bounds.len());
         let Objective { reach, avoid, final_cost, running_cost, discount, maximise } =
             &self.objective;
         let nothing = || function(dim, self.input_columns(), |[.., t]| t.tape().scalar(0.0));
         let running_cost = running_cost.clone().map_or_else(nothing, Ok)?;
         let maximises = goal == Goal::Avoid || *maximise == Some(true);
-        let derived = derive::hamiltonian(self, &running_cost, maximises)?;
+        let game =
+            derive::Game { draft: self, running_cost: &running_cost, controls_maximise: maximises };
+        let (hamiltonian, mut system) = derive::hamiltonian(game, goal, is_audited)?;
 
         let in_time = |function: &Expression, sign: f64| {
             problem::function(dim, |[x, _, t]| sign * Self::of_state(function, x, t))
@@ -182,29 +184,14 @@ impl Draft {
             Goal::Cost if discount.is_some() => "u_t + discount · u + H = 0, from u = final_cost",
             Goal::Cost => "u_t + H = 0, from u = final_cost",
         };
-        let is_control = |input: &&Input| input.role == Role::Control;
-        let system = System {
-            goal,
-            state_names: self
-                .states
-                .iter()
-                .flat_map(|(name, size)| component_names(name, *size))
-                .collect(),
-            input_names: self.input_names(),
-            controls: self.inputs.iter().filter(is_control).map(|input| input.size).sum(),
-            maximises,
-            derivation: [vec![equation.into()], derived.explanation].concat(),
-            rates: self.rates.clone(),
-            running_cost,
-            best_inputs: derived.best_inputs,
-        };
+        system.derivation.insert(0, equation.into());
         let (bounds, periodic) = (self.bounds.clone(), self.periodic.clone());
         Ok(Statement {
             discount: discount.unwrap_or(0.0),
             at_least,
             at_most,
             system: Some(system),
-            ..Statement::plain(bounds, periodic, self.t_end, derived.hamiltonian, initial)
+            ..Statement::plain(bounds, periodic, self.t_end, hamiltonian, initial)
         })
     }
 }

@@ -19,6 +19,6 @@ mod builder;
 mod derive;
 mod draft;
 
-pub use crate::system::{Goal, System};
+pub use crate::system::{Audit, Goal, System};
 pub use builder::{At, ControlBuilder, Set};
 pub(crate) use draft::{Draft, Flaw, Input, Limits, Objective, Role, function};

@@ -1,5 +1,12 @@
 //! What a control problem keeps beside its equation.
 
+mod audit;
+mod climb;
+mod sets;
+
+pub use audit::Audit;
+pub(crate) use sets::{InputSet, Kind};
+
 use hj_ad::{Expression, Var};
 use serde::{Deserialize, Serialize};
 
@@ -45,6 +52,14 @@ pub struct System {
     pub(crate) running_cost: Expression,
     /// A function of `x`, `p` and `t`.
     pub(crate) best_inputs: Expression,
+    /// The inputs' sets, and as a function of the same `[low, high]` of each column. Format version 2 has neither.
+    #[serde(default)]
+    pub(crate) sets: Vec<InputSet>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) ends: Option<Expression>,
+    /// A warning, if the derivation is only nearly right.
+    #[serde(skip)]
+    pub(crate) doubt: Option<String>,
 }
 
 impl System {
@@ -110,5 +125,7 @@ impl System {
             && has(&self.rates, inputs, dim)
             && has(&self.running_cost, inputs, 1)
             && has(&self.best_inputs, dim, inputs)
+            && self.ends.iter().all(|ends| has(ends, dim, 2 * inputs))
+            && self.sets.iter().all(|set| set.fits(inputs))
     }
 }

@@ -66,7 +66,7 @@ const KINDS: [Kind; 11] = [
 ];
 
 /// `p · f + ℓ` for each row of `inputs`.
-fn payoffs(problem: &Problem, x: &[f64], p: &[f64], inputs: &Array2<f64>) -> Array1<f64> {
+pub fn payoffs(problem: &Problem, x: &[f64], p: &[f64], inputs: &Array2<f64>) -> Array1<f64> {
     let (tape, system) = (Tape::new(), problem.system().unwrap());
     let repeated = |row: &[f64]| {
         tape.constant(&aview1(row).broadcast((inputs.nrows(), row.len())).unwrap().to_owned())

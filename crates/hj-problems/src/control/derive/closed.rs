@@ -2,7 +2,7 @@
 
 use super::play::{Outcome, Play, gather, scatter};
 use super::stages::{Shape, Stage, Way};
-use hj_ad::{Var, grad};
+use hj_ad::{Var, grad, smooth_kinks};
 
 /// Halvings that leave less than the precision of `f32`, from a range or from [`WIDEST`].
 const HALVINGS: [usize; 2] = [24, 30];
@@ -10,6 +10,8 @@ const HALVINGS: [usize; 2] = [24, 30];
 const WIDEST: f64 = 20.0;
 /// The steps of projected gradient ascent. A few inputs with a mild coupling converge in half as many.
 const ASCENT_STEPS: usize = 32;
+/// The widths, in half widths of the sets, to which kinks are rounded in turn. On a sharp one the ascent stalls.
+const ROUNDINGS: [f64; 5] = [0.1, 0.02, 4e-3, 8e-4, 1.5e-4];
 /// Keeps a quotient finite where `J` has no slope or no curvature.
 const TINY: f64 = 1e-18;
 
@@ -64,7 +66,22 @@ impl<'t> Play<'_, 't> {
             Way::Linear(inverse) => uphill(middle).matmul(tape.constant(inverse)),
             Way::Parabola => self.project(stage, middle + uphill(middle) / curvature(middle)),
             Way::Bisect => self.bisect(stage, uphill),
-            _ => self.ascend(stage, |choice| self.objective(with(choice)) * stage.sense, uphill),
+            &Way::Ascend(steps @ 1..) => ROUNDINGS.into_iter().fold(middle, |start, width| {
+                let width = gather(self.half_width(), columns).row_max() * width;
+                let height = |choice: Var<'t>| self.rounded(with(choice), width) * stage.sense;
+                let uphill = |choice: Var<'t>| {
+                    let own = choice.broadcast(middle.shape()).alias();
+                    grad(height(own), own)
+                };
+                self.ascend(stage, (start, steps), Some(width), height, uphill)
+            }),
+            _ => self.ascend(
+                stage,
+                (middle, ASCENT_STEPS),
+                None,
+                |choice| self.objective(with(choice)) * stage.sense,
+                uphill,
+            ),
         };
         if let Way::Linear(_) = stage.way {
             return Outcome { value: self.objective(with(choice)), inputs: with(choice) };
@@ -85,6 +102,14 @@ impl<'t> Play<'_, 't> {
             );
         }
         Outcome { value, inputs: with(choice) }
+    }
+
+    /// `J`, with the corners that it has in the `inputs` rounded to `width`.
+    fn rounded(&self, inputs: Var<'t>, width: Var<'t>) -> Var<'t> {
+        let own = inputs.alias();
+        smooth_kinks(self.objective(own), own, |kink| {
+            kink.side.is_none().then(|| (kink.square + width * width).sqrt())
+        })
     }
 
     /// Applies `each` to the columns of every part of `values`, with that part's shape and limits.
@@ -160,24 +185,36 @@ impl<'t> Play<'_, 't> {
         )
     }
 
-    /// Projected gradient ascent with Barzilai and Borwein's steps. It keeps the best point that it saw.
+    /// Projected gradient ascent with Barzilai and Borwein's steps. It keeps the best point that it saw. Beside
+    /// a kink of that `rounding` such steps can leap for ever, so there one that falls far is taken back.
     fn ascend(
         &self,
         stage: &Stage,
+        (mut here, steps): (Var<'t>, usize),
+        rounding: Option<Var<'t>>,
         height: impl Fn(Var<'t>) -> Var<'t>,
         uphill: impl Fn(Var<'t>) -> Var<'t>,
     ) -> Var<'t> {
-        let [mut here, half] =
-            [self.middle(), self.half_width()].map(|all| gather(all, &stage.columns));
+        let half = gather(self.half_width(), &stage.columns);
         let (mut slope, mut best) = (uphill(here), (height(here), here));
         let mut length = 0.5 * half.norm() / slope.norm().max(TINY);
-        for _ in 0..ASCENT_STEPS {
+        for _ in 0..steps {
             let next = self.project(stage, here + slope * length);
             let (next_slope, reached, moved) = (uphill(next), height(next), next - here);
             let (is_better, bend) = (reached.gt(best.0), moved.dot(slope - next_slope));
             best = (is_better.select(reached, best.0), is_better.select(next, best.1));
-            length = bend.gt(0.0).select(moved.dot(moved) / bend, 2.0 * length);
-            (here, slope) = (next, next_slope);
+            let longer = bend.gt(0.0).select(moved.dot(moved) / bend, 2.0 * length);
+            (length, here, slope) = match rounding {
+                None => (longer, next, next_slope),
+                Some(width) => {
+                    let holds = reached.ge(best.0 - width * next_slope.norm());
+                    (
+                        holds.select(longer, 0.25 * length),
+                        holds.select(next, here),
+                        holds.select(next_slope, slope),
+                    )
+                }
+            };
         }
         best.1
     }

@@ -63,8 +63,13 @@ fn way(stage: &Stage, name: &str, shape: &Shape) -> String {
         (Way::Bisect, _) => {
             format!("the cost is convex, so bisection finds where {slope} changes its sign")
         }
-        (Way::Ascend, _) => "the cost is convex, so projected gradient steps find it".into(),
+        (Way::Ascend(_), _) => "the cost is convex, so projected gradient steps find it".into(),
         (Way::Enumerate, _) => "every value is tried".into(),
+        (Way::Peaks(peaks), _) => format!(
+            "J has no closed form, so {} values are tried, and golden section refines the best {}",
+            peaks.nodes.len(),
+            peaks.hills
+        ),
         (Way::Scan, _) => format!(
             "J has no closed form, so {} evenly spaced values are tried, and the best is refined",
             SCANS[stage.columns.len() - 1].0

@@ -133,7 +133,7 @@ impl<'a, 't> Play<'a, 't> {
         match stage.way {
             Way::Extreme => self.extreme(stage, inputs),
             Way::Enumerate => self.enumerate(stage, inner, inputs),
-            Way::Scan => self.scan(stage, inner, inputs),
+            Way::Scan | Way::Peaks(_) => self.scan(stage, inner, inputs),
             _ => self.convex(stage, inputs),
         }
     }

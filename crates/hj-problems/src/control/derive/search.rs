@@ -1,7 +1,7 @@
 //! Inputs that enter in any other way: the best of them is found by trying.
 
 use super::play::{Outcome, Play, gather, scatter};
-use super::stages::Stage;
+use super::stages::{Stage, Way};
 use hj_ad::{Var, grad};
 
 /// For one searched input and for two: the evenly spaced values that are tried along each, and the
@@ -53,10 +53,18 @@ impl<'t> Play<'_, 't> {
         let dim = self.p.shape().cols();
         let nudge =
             self.x.tape().row(&Vec::from_iter((1..=dim).map(|axis| TIE_BREAK / axis as f64)));
-        let searched = Self { p: if self.is_for_value { self.p + nudge } else { self.p }, ..*self };
-        let [best, worst] = [stage.sense, -stage.sense].map(|sense| {
-            self.best_share(columns.len(), |share| at(&searched, share).value * sense)
-        });
+        let mut searched =
+            Self { p: if self.is_for_value { self.p + nudge } else { self.p }, ..*self };
+        searched.is_for_value &= stage.way == Way::Scan;
+        let search = |sense: f64| {
+            let height = |share| at(&searched, share).value * sense;
+            match &stage.way {
+                Way::Peaks(peaks) => peaks.best_share(self.t, height),
+                _ => self.best_share(columns.len(), height),
+            }
+        };
+        let best = search(stage.sense);
+        let worst = (self.is_for_value && !stage.is_costly).then(|| search(-stage.sense));
         let (own, mut outcome) = (best.alias(), at(self, best));
         if !self.is_for_value {
             return outcome;
@@ -66,7 +74,7 @@ impl<'t> Play<'_, 't> {
         let (change, bend) = (slope - slope.stop_gradient(), -grad(slope, own).stop_gradient());
         let give = (best.abs().lt(1.0) * bend.gt(TIE_BREAK)).select(0.5 * stage.sense / bend, 0.0);
         outcome.value += change.dot(change * give.stop_gradient());
-        if !stage.is_costly {
+        if let Some(worst) = worst {
             // With no cost to smooth it, the best input jumps to the worst as `p` passes 0. This
             // shows that as a switch of `H`, so that a path can mix the two and slide.
             outcome.value = stage.better(outcome.value, at(self, worst).value);

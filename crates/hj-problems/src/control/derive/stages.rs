@@ -1,14 +1,28 @@
 //! Reads from the formulas how each input enters, and so how it is to be chosen.
 
+use super::marks;
+use super::peaks::Peaks;
+use super::reading::Reading;
 use super::search::scan_size;
 use super::{Game, samples};
 use crate::Error;
 use crate::control::{Flaw, Limits, Role};
-use hj_ad::{Tape, Var, columns_deciding, columns_read, grad};
+use hj_ad::{Tape, Var};
 use ndarray::Array2;
 
-/// The most values of `J` that one group may take for each value of `H`.
-const MOST_TRIALS: usize = 300;
+/// The most values of `J` that one group may take for each value of `H`: in a quick derivation, and in any.
+const MOST_TRIALS: [usize; 2] = [300, 6000];
+
+/// How much a derivation may cost.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(super) enum Care {
+    /// One scan finds the best hill, and a cost that is convex at samples is convex.
+    Quick,
+    /// Several hills are climbed, with trials on both sides of every jump and kink.
+    Careful,
+    /// The same with more of each, and no cost is taken to be convex if it can be searched.
+    Thorough,
+}
 
 #[derive(Clone, PartialEq)]
 pub(super) enum Shape {
@@ -20,7 +34,7 @@ pub(super) enum Shape {
 }
 
 /// Columns of the inputs that are chosen from one set: a ball, a finite set of vectors, or one number.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub(super) struct Part {
     /// The index of its input.
     pub input: usize,
@@ -41,14 +55,16 @@ pub(super) enum Way {
     Parabola,
     /// `J` is a sum of convex functions of one column each.
     Bisect,
-    /// `J` is convex.
-    Ascend,
+    /// `J` is convex. Its kinks are rounded ever less, for so many steps each time; at 0 they are left sharp.
+    Ascend(usize),
     Enumerate,
     Scan,
+    /// A search of one range.
+    Peaks(Peaks),
 }
 
 /// Parts of one player that are chosen together. Only the last of a group can have a closed form.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub(super) struct Stage {
     pub way: Way,
     pub parts: Vec<Part>,
@@ -75,60 +91,25 @@ impl Stage {
     }
 }
 
-/// How one function of the inputs reads them.
-struct Reading {
-    read: Vec<usize>,
-    /// For each column, those that the function's slope in it depends on.
-    coupled: Vec<Vec<usize>>,
-    /// The columns in which it is more than quadratic, and in which it has a kink.
-    curved: Vec<usize>,
-    kinked: Vec<usize>,
-}
-
-impl Reading {
-    fn of(function: Var, inputs: Var) -> Self {
-        let (slope, jumps) = (grad(function, inputs), columns_deciding(function, inputs));
-        let (mut coupled, kinked) = (columns_read(slope, inputs), columns_deciding(slope, inputs));
-        // A slope does not see a jump.
-        jumps.iter().for_each(|&column| coupled[column].extend(&jumps));
-        let weights = inputs.tape().batch_input(inputs.shape().cols());
-        let curved = [
-            columns_read(grad(slope.dot(weights), inputs), inputs).concat(),
-            kinked.clone(),
-            jumps,
-        ];
-        Self {
-            read: columns_read(function, inputs).concat(),
-            coupled,
-            curved: curved.concat(),
-            kinked,
-        }
-    }
-
-    fn couples(&self, one: &Part, other: &Part) -> bool {
-        let reads = |a: &Part, b: &Part| {
-            a.columns.iter().any(|&i| self.coupled[i].iter().any(|j| b.columns.contains(j)))
-        };
-        reads(one, other) || reads(other, one)
-    }
-}
-
 struct Planner<'a> {
     game: Game<'a>,
+    care: Care,
     rates: Reading,
     cost: Reading,
 }
 
-pub(super) fn plan(game: Game) -> Result<Vec<Group>, Flaw> {
-    samples::expect_no_empty_set(game)?;
+pub(super) fn plan(game: Game, care: Care) -> Result<Vec<Group>, Flaw> {
     let (tape, dim) = (Tape::new(), game.draft.bounds.len());
     let [x, inputs, t, p] =
         [dim, game.draft.input_columns(), 1, dim].map(|cols| tape.batch_input(cols));
-    let rates = Reading::of(p.dot(game.draft.rates.record(&[x, inputs, t])), inputs);
+    let interact =
+        |one, other| care == Care::Quick || samples::interact(game, [one, other]).unwrap_or(true);
+    let rates = Reading::of(p.dot(game.draft.rates.record(&[x, inputs, t])), inputs, interact);
     let planner = Planner {
         game,
+        care,
         rates,
-        cost: Reading::of(game.running_cost.record(&[x, inputs, t]), inputs),
+        cost: Reading::of(game.running_cost.record(&[x, inputs, t]), inputs, interact),
     };
     let (mut left, mut groups) = (planner.parts(), Vec::<Group>::new());
     while !left.is_empty() {
@@ -221,15 +202,23 @@ impl Planner<'_> {
             }
             .push(part);
         }
-        let mut last = None;
+        let (mut last, mut is_convex) = (None, false);
+        let is_searchable = closed.len() + searched.len() <= 2
+            && closed.iter().all(|part| part.shape == Shape::Range);
         if !closed.is_empty() {
             let stage = self.stage(Way::Extreme, closed);
             match self.closed_way(&stage)? {
+                Some(way) if is_searchable && self.distrusts(&way, &stage) => {
+                    is_convex =
+                        searched.is_empty() && self.care == Care::Careful && !self.jumps_in(&stage);
+                    searched.extend(stage.parts);
+                }
                 Some(way) => last = Some(Stage { way, ..stage }),
                 None => searched.extend(stage.parts),
             }
         }
         let (mut group, mut trials) = (Vec::new(), 1_usize);
+        let nested = searched.iter().filter(|part| part.members().is_none()).count();
         for role in [Role::Control, Role::Disturbance] {
             let own = searched.iter().filter(|part| part.role == role).cloned();
             let (finite, ranges): (Vec<Part>, Vec<Part>) =
@@ -241,32 +230,56 @@ impl Planner<'_> {
                 ));
             }
             let counts = finite.iter().filter_map(|part| Some(part.members()?.len()));
-            trials = counts
-                .chain((!ranges.is_empty()).then(|| scan_size(ranges.len())))
-                .fold(trials, usize::saturating_mul);
-            let stages = [(Way::Enumerate, finite), (Way::Scan, ranges)].into_iter();
-            group.extend(
-                stages
-                    .filter(|(_, parts)| !parts.is_empty())
-                    .map(|(way, parts)| self.stage(way, parts)),
-            );
+            trials = counts.fold(trials, usize::saturating_mul);
+            group.extend((!finite.is_empty()).then(|| self.stage(Way::Enumerate, finite)));
+            if self.care == Care::Quick && !ranges.is_empty() {
+                trials = trials.saturating_mul(scan_size(ranges.len()));
+                group.push(self.stage(Way::Scan, ranges));
+                continue;
+            }
+            for part in ranges {
+                let peaks = Peaks::new(
+                    self.care,
+                    nested,
+                    is_convex,
+                    marks::of(self.game, part.columns[0])?,
+                );
+                trials = trials.saturating_mul(peaks.trials());
+                group.push(self.stage(Way::Peaks(peaks), vec![part]));
+            }
         }
-        if trials > MOST_TRIALS {
+        let most = MOST_TRIALS[usize::from(self.care > Care::Quick)];
+        if trials > most {
             return Err(self.refusal(
                 &searched,
-                &format!(
-                    "That would take {trials} trials together, and the limit is {MOST_TRIALS}"
-                ),
+                &format!("That would take {trials} trials together, and the limit is {most}"),
             ));
         }
         Ok(group.into_iter().chain(last).collect())
+    }
+
+    fn jumps_in(&self, stage: &Stage) -> bool {
+        stage.columns.iter().any(|column| self.cost.jumps.contains(column))
+    }
+
+    /// Whether a search is to stand in for a `way` that follows slopes.
+    fn distrusts(&self, way: &Way, stage: &Stage) -> bool {
+        match (way, self.care) {
+            (_, Care::Quick) => false,
+            (Way::Bisect, Care::Careful) => self.jumps_in(stage),
+            (Way::Bisect | Way::Ascend(_), _) => true,
+            _ => false,
+        }
     }
 
     /// How a stage in which the dynamics are affine is chosen; `None` if its cost bends the wrong way.
     fn closed_way(&self, stage: &Stage) -> Result<Option<Way>, Flaw> {
         let Stage { parts, columns, sense, .. } = stage;
         let others = |&i: &usize| {
-            self.cost.coupled[i].iter().filter(|j| columns.contains(j)).map(move |&j| (i, j))
+            self.cost.coupled[i]
+                .iter()
+                .filter(|j| columns.binary_search(j).is_ok())
+                .map(move |&j| (i, j))
         };
         let pairs: Vec<(usize, usize)> = columns.iter().flat_map(others).collect();
         let (is_convex, is_strict) = if pairs.is_empty() {
@@ -315,7 +328,7 @@ impl Planner<'_> {
             Some(hessian) if hessian == Array2::<f64>::eye(columns.len()) * hessian[[0, 0]] => {
                 Way::Parabola
             }
-            _ => Way::Ascend,
+            _ => Way::Ascend([0, 32, 128][self.care as usize]),
         }))
     }
 
