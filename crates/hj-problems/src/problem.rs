@@ -2,8 +2,8 @@
 
 use crate::Error;
 use crate::error::Place;
-use crate::system::{Goal, System};
 use crate::points::Columns;
+use crate::system::{Audit, Goal, System};
 use hj_ad::{Expression, Program, Tape, Var};
 use ndarray::{Array1, ArrayView2};
 use serde::{Deserialize, Serialize};
@@ -77,6 +77,14 @@ impl Statement {
         }
     }
 
+    pub fn columns(&self) -> Columns {
+        let columns = Columns::numbered(self.bounds.len());
+        match &self.system {
+            Some(system) => columns.named(system.state_names(), system.input_names()),
+            None => columns,
+        }
+    }
+
     pub fn axis_name(&self, axis: usize) -> String {
         let state = self.system.as_ref().and_then(|system| system.state_names().get(axis));
         state.cloned().unwrap_or_else(|| format!("x{}", axis + 1))
@@ -111,6 +119,15 @@ impl Problem {
     /// Its dynamics and its controller's rule, if it is a control problem.
     pub fn system(&self) -> Option<&System> {
         self.stated.system.as_ref()
+    }
+
+    /// Holds its derived `H` against an independent search over the inputs, at rows `[x, p, t]`. `None`
+    /// if nothing was derived, or it was recorded from code by a release that kept no sets.
+    ///
+    /// # Errors
+    /// Unless `at` has `2d + 1` columns.
+    pub fn audit(&self, at: ArrayView2<f64>) -> Result<Option<Audit>, Error> {
+        self.system().map_or(Ok(None), |system| system.audit(&self.stated.hamiltonian, at))
     }
 
     /// The name of an axis, counted from 0: its state's, or `x1`, `x2`, ….
@@ -293,11 +310,7 @@ impl Problem {
 impl Columns {
     /// The columns of a file of points of `problem`.
     pub fn of(problem: &Problem) -> Self {
-        let columns = Self::numbered(problem.dim());
-        match problem.system() {
-            Some(system) => columns.named(system.state_names(), system.input_names()),
-            None => columns,
-        }
+        problem.stated.columns()
     }
 }
 

@@ -3,7 +3,7 @@
 use super::evidence::Evidence;
 use super::report::{Check, Verdict};
 use super::sample::{SAMPLE_POINTS, Sample, steps_trained};
-use crate::plan::{Jumps, Probe, data_is_finer};
+use crate::plan::Jumps;
 use crate::{Error, Solution, Watcher};
 use hj_problems::grid::{self, MAX_DIM, MIN_CELLS, Solver};
 use ndarray::Array1;
@@ -21,7 +21,7 @@ const ASSUMED: [f64; 2] = [0.5, 0.7];
 struct Ladder<'a> {
     solver: Solver,
     sample: Sample,
-    probe: &'a Probe,
+
     jumps: &'a Jumps,
     rungs: Vec<Array1<f64>>,
 }
@@ -40,22 +40,15 @@ struct Limit {
 }
 
 impl<'a> Ladder<'a> {
-    fn new(
-        solution: &Solution,
-        chosen: &Sample,
-        probe: &'a Probe,
-        jumps: &'a Jumps,
-    ) -> Option<Self> {
+    fn new(solution: &Solution, chosen: &Sample, jumps: &'a Jumps) -> Option<Self> {
         let solver = Solver::new(solution.problem()).ok()?;
         let sample = Sample::uniform(solution, SAMPLE_POINTS, 0).and(chosen);
-        Some(Self { solver, sample, probe, jumps, rungs: Vec::new() })
+        Some(Self { solver, sample, jumps, rungs: Vec::new() })
     }
 
     /// Whether that grid has nodes in everything that matters.
-    fn sees_all(&self, cells: &[usize]) -> Result<bool, Error> {
-        Ok(cells.iter().all(|&count| count >= MIN_CELLS)
-            && self.jumps.coarseness(cells) <= 1.0
-            && !data_is_finer(self.probe, cells)?)
+    fn sees_all(&self, cells: &[usize]) -> bool {
+        cells.iter().all(|&count| count >= MIN_CELLS) && self.jumps.unseen_by(cells).is_none()
     }
 
     /// Adds a rung, and says whether it could.
@@ -106,14 +99,13 @@ impl<'a> Ladder<'a> {
 pub(super) fn reference(
     solution: &Solution,
     chosen: &Sample,
-    (probe, jumps): (&Probe, &Jumps),
+    jumps: &Jumps,
     is_only_evidence: bool,
     judge: impl Fn(Evidence) -> (Check, Evidence),
     watcher: &Watcher,
 ) -> Result<Option<(Check, Evidence)>, Error> {
-    let dim = probe.equation.dim();
-    let Some(mut ladder) =
-        (dim <= MAX_DIM).then(|| Ladder::new(solution, chosen, probe, jumps)).flatten()
+    let dim = solution.problem().dim();
+    let Some(mut ladder) = (dim <= MAX_DIM).then(|| Ladder::new(solution, chosen, jumps)).flatten()
     else {
         return Ok(None);
     };
@@ -131,7 +123,7 @@ pub(super) fn reference(
             || (next > affordable && !is_needed)
         {
             break;
-        } else if !ladder.sees_all(&vec![cells; dim])? {
+        } else if !ladder.sees_all(&vec![cells; dim]) {
             continue;
         } else if !ladder.climb(
             &vec![cells; dim],
@@ -153,14 +145,14 @@ pub(super) fn reference(
 pub(super) fn convergence(
     solution: &Solution,
     chosen: &Sample,
-    (probe, jumps): (&Probe, &Jumps),
+    jumps: &Jumps,
     cells: &[usize],
     watcher: &Watcher,
 ) -> Result<Option<Evidence>, Error> {
-    let Some(mut ladder) = Ladder::new(solution, chosen, probe, jumps) else { return Ok(None) };
+    let Some(mut ladder) = Ladder::new(solution, chosen, jumps) else { return Ok(None) };
     for (part, coarseness) in [(0.0, 4), (0.5, 2)] {
         let coarser = Vec::from_iter(cells.iter().map(|cells| cells / coarseness));
-        if !(ladder.sees_all(&coarser)? && ladder.climb(&coarser, &watcher.part(part, 0.5))?) {
+        if !(ladder.sees_all(&coarser) && ladder.climb(&coarser, &watcher.part(part, 0.5))?) {
             ladder.rungs.clear();
         }
     }
