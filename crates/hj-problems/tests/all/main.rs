@@ -3,10 +3,14 @@
 mod catalogue;
 mod control;
 mod data;
+mod derivation;
 mod files;
 mod focus;
 mod formulas;
 mod fuzz;
 mod grid;
+mod layers;
 mod mistakes;
+mod paths;
 mod support;
+mod thin;
