@@ -1,7 +1,7 @@
 //! Solves on a grid, where a network would otherwise be trained.
 
 use crate::error::refuse;
-use crate::plan::{Jumps, Probe, data_is_finer};
+use crate::plan::{Jumps, Probe};
 use crate::solution::Field;
 use crate::{Error, Solution, Watcher};
 use hj_problems::Problem;
@@ -84,19 +84,17 @@ impl<'a> GridSolverBuilder<'a> {
         let Self { problem, cells, checkpoint, watcher } = self;
         let (solver, probe, dim) =
             (Solver::new(&problem.without_exact())?, Probe::new(&problem)?, problem.dim());
-        let jumps = Jumps::find(&probe)?;
+        let jumps = Jumps::find(&probe);
         // The check compares with a grid of half the cells, which must see everything too.
-        let is_checkable = |cells: &[usize]| {
-            let halves = Vec::from_iter(cells.iter().map(|cells| cells / 2));
-            Ok(jumps.coarseness(&halves) <= 1.0 && !data_is_finer(&probe, &halves)?)
-        };
+        let unseen =
+            |cells: &[usize]| jumps.unseen_by(&Vec::from_iter(cells.iter().map(|cells| cells / 2)));
         let cells = match cells {
             Some(cells) if cells.len() == 1 => vec![cells[0]; dim],
             Some(cells) if cells.len() == dim => cells,
             Some(cells) => {
                 refuse!("`cells` has {} counts, but the dimension is {dim}", cells.len())
             }
-            None => choose_cells(&solver, dim, is_checkable)?,
+            None => choose_cells(&solver, dim, |cells| unseen(cells).is_none()),
         };
         if cells.iter().any(|&count| count < MIN_CELLS) {
             refuse!("`cells` must be at least {MIN_CELLS} along each axis");
@@ -128,10 +126,9 @@ impl<'a> GridSolverBuilder<'a> {
                 cost.work / cost.nodes
             ),
         ];
-        if !is_checkable(&cells)? {
-            reasons
-                .push("some wall or other part of the problem is too thin for these cells".into());
-        }
+        reasons.extend(
+            unseen(&cells).map(|thin| format!("something is too thin for these cells: {thin}")),
+        );
         let march = match checkpoint.map(|bytes| bytes.strip_prefix(SIGNATURE)) {
             Some(None) => {
                 refuse!("cannot resume with another method: it was a network, now a grid")
@@ -152,11 +149,7 @@ pub(crate) fn expect_same_cells(saved: &[usize], asked: &[usize]) -> Result<(), 
 }
 
 /// The most cells within the usual work, or the fewest beyond it that are `enough`.
-fn choose_cells(
-    solver: &Solver,
-    dim: usize,
-    enough: impl Fn(&[usize]) -> Result<bool, Error>,
-) -> Result<Vec<usize>, Error> {
+fn choose_cells(solver: &Solver, dim: usize, enough: impl Fn(&[usize]) -> bool) -> Vec<usize> {
     let fits = |cells: usize, work: f64| {
         let cost = solver.cost(&vec![cells; dim]);
         cost.work <= work && cost.bytes <= USUAL_BYTES
@@ -168,12 +161,8 @@ fn choose_cells(
     let finer = std::iter::successors(Some(usual), |&cells| {
         Some(((cells as f64 * GROWTH) as usize).next_multiple_of(4))
     });
-    for cells in finer.take_while(|&cells| fits(cells, MOST_WORK)) {
-        if enough(&vec![cells; dim])? {
-            return Ok(vec![cells; dim]);
-        }
-    }
-    Ok(vec![usual; dim])
+    let mut affordable = finer.take_while(|&cells| fits(cells, MOST_WORK));
+    vec![affordable.find(|&cells| enough(&vec![cells; dim])).unwrap_or(usual); dim]
 }
 
 /// The bytes that can still be had, where the system tells: the machine's, or those of a job's or a container's limit.

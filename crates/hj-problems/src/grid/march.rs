@@ -13,8 +13,10 @@ use rayon::prelude::*;
 pub const COURANT: f64 = 0.8;
 /// A step is taken again if the speeds grow past this within it. The scheme is stable to 1.43.
 const MAX_COURANT: f64 = 1.2;
-/// No solve may take more steps than this for each node along an axis.
-const MAX_STEPS_PER_NODE: usize = 400;
+/// The most steps for each node along an axis: of any solve, and of one whose speeds grow as it goes.
+const MAX_STEPS_PER_NODE: [f64; 2] = [4000.0, 400.0];
+/// A drift that is fast from the start is no sign of a blow-up, so it may take this many times the steps that it began by needing.
+const STEADY_GROWTH: f64 = 3.0;
 /// For each stage: the weight of its Euler step, and the parts of the step at which it starts and
 /// arrives.
 const STAGES: [(f64, f64, f64); 3] = [(1.0, 0.0, 1.0), (0.25, 1.0, 0.5), (2.0 / 3.0, 0.5, 1.0)];
@@ -47,7 +49,8 @@ pub struct March {
     rates: Vec<f64>,
     /// The largest magnitude in `u`.
     size: f64,
-    steps_left: usize,
+    /// Unknown until the first step has shown the speeds.
+    steps_left: Option<f64>,
 }
 
 impl March {
@@ -81,8 +84,7 @@ impl March {
             start: mesh.field(),
             start_rates: mesh.field(),
             rates: mesh.field(),
-            steps_left: MAX_STEPS_PER_NODE
-                * mesh.axes.iter().map(|axis| axis.nodes).fold(64, usize::max),
+            steps_left: None,
             mesh,
         })
     }
@@ -117,11 +119,12 @@ impl March {
         let fewest = min_steps(self.mesh.finest(), self.reads_t());
         let mut dt = remaining.min(self.t_end / fewest).min(MAX_DECAY / self.discount);
         loop {
-            if self.steps_left == 0 {
+            let crossed = self.attempt(&mut dt)?;
+            let left = self.steps_left.unwrap_or_else(|| self.allowance(remaining / dt));
+            if left < 1.0 {
                 return Err(Error::TooFast { t: self.time });
             }
-            self.steps_left -= 1;
-            let crossed = self.attempt(&mut dt)?;
+            self.steps_left = Some(left - 1.0);
             if crossed <= MAX_COURANT {
                 self.time = if dt == remaining { self.t_end } else { self.time + dt };
                 return Ok(crossed);
@@ -130,6 +133,13 @@ impl March {
             self.u.copy_from_slice(&self.start);
             self.size = magnitude(&self.u);
         }
+    }
+
+    /// The steps that a solve may take, if at its first speeds it would take those `needed`.
+    fn allowance(&self, needed: f64) -> f64 {
+        let nodes = self.mesh.axes.iter().map(|axis| axis.nodes).fold(64, usize::max);
+        let [most, growing] = MAX_STEPS_PER_NODE.map(|steps| steps * nodes as f64);
+        if needed > most { growing } else { growing.max(STEADY_GROWTH * needed) }
     }
 
     /// Shortens `dt` to suit the first stage, and stops at a stage that crosses too many cells.

@@ -72,7 +72,7 @@ pub enum Error {
     },
     /// The characteristics are so fast that no affordable grid follows them.
     #[error(
-        "the characteristics are too fast for a grid near t = {t}: the solution may blow up; \
+        "the characteristics are too fast for a grid near t = {t}: the dynamics are very stiff, or the solution may blow up; \
          try a shorter t_end"
     )]
     #[non_exhaustive]

@@ -16,6 +16,8 @@ const LAUNCHES: usize = 8;
 /// The most snapshots that a pilot keeps, and the most entries in all of them, though it always keeps a few.
 const SNAPSHOTS: (usize, f64, usize) = (128, 8e6, 4);
 const PILOT_ENTRIES: f64 = 2e7;
+/// A pilot that would take more steps than this is made coarser.
+const PILOT_STEPS: f64 = 15_000.0;
 const MAX_PILOTS: usize = 6;
 /// The padding is this many times the distance traced, plus cells for the scheme's own smearing.
 const SAFETY: f64 = 1.15;
@@ -124,14 +126,20 @@ impl Reach {
         let open = |axis: usize| Ends::of(problem, axis) == Ends::Open;
         let widths = (0..dim).filter(|&k| open(k)).map(|k| 1.0 + covered[k][0] + covered[k][1]);
         let widest = widths.fold(1.0, f64::max);
-        let cells = ((PILOT_CELLS[dim - 1] as f64 / widest) as usize).max(MIN_CELLS - 2);
-        let axes = (0..dim).map(|k| self.axis(problem, k, cells, covered[k]));
-        let mesh = Mesh { axes: axes.collect() };
+        let mut cells = ((PILOT_CELLS[dim - 1] as f64 / widest) as usize).max(MIN_CELLS - 2);
+        let padded = |cells| Mesh {
+            axes: (0..dim).map(|k| self.axis(problem, k, cells, covered[k])).collect(),
+        };
         // A window that is a speck in its padding is beyond any uniform grid.
-        if widest.powi(dim.min(3) as i32) > 4096.0 || mesh.entries() > PILOT_ENTRIES {
+        if widest.powi(dim.min(3) as i32) > 4096.0 || padded(cells).entries() > PILOT_ENTRIES {
             return Err(Error::TooFast { t: problem.t_end() });
+        } else if cells > MIN_CELLS {
+            let mut trial = March::new(problem, padded(cells))?;
+            trial.step()?;
+            let share = (PILOT_STEPS * trial.time() / problem.t_end()).min(1.0);
+            cells = ((cells as f64 * share) as usize).max(MIN_CELLS);
         }
-
+        let mesh = padded(cells);
         let mut march = March::new(problem, mesh.clone())?;
         let traces = (0..dim).any(open);
         let (mut snapshots, most) =

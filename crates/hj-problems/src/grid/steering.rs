@@ -4,7 +4,7 @@
 //! leans towards the gradient at the least time to go that keeps nearly all of the margin.
 
 use super::{Frames, Interpolant, MAX_AXES};
-use crate::{Problem, control::Goal};
+use crate::{Problem, system::Goal};
 use hj_ad::{Tape, Var};
 
 /// The share of its margin that a controller gives up for haste, and the weight of that direction.

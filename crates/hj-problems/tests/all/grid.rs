@@ -199,3 +199,15 @@ fn refuses_what_it_cannot_answer() {
     );
     assert!(matches!(Solver::new(&blow_up), Err(Error::TooFast { .. })));
 }
+
+#[test]
+fn a_drift_that_is_fast_from_the_start_is_not_taken_for_a_blow_up() {
+    let problem = crate::support::parse(
+        "dim = 1\ndomain = [-1, 1]\nt_end = 20\ninitial = '0'
+        hamiltonian = 'p1^2 / 2 + 150 * x1 * p1 - 150 * x1^2'",
+    );
+    let found =
+        Solver::new(&problem).unwrap().values(16, ndarray::array![[0.5, 20.0]].view()).unwrap();
+    // The steady root of S²/2 + 150 S − 150 = 0, in u = S x² / 2.
+    assert!((found[0] - (22800_f64.sqrt() - 150.0) / 8.0).abs() < 1e-3, "{found}");
+}

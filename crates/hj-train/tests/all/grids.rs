@@ -16,7 +16,7 @@ fn a_grid_is_judged_by_coarser_grids() {
         let solution = solver(&problem, cells).run().unwrap();
         (solution.check().unwrap(), true_error(&problem, &solution).0)
     };
-    let (check, mse) = judged("burgers", 96);
+    let (check, mse) = judged("burgers", 192);
     assert_eq!((check.method, check.verdict), (Method::Convergence, Verdict::Ok), "{check}");
     assert!((0.2..5.0).contains(&(check.mse.unwrap() / mse)), "{mse:e}\n{check}");
     // Here the coarser grids miss the tips of the cones, and seem not to converge.
