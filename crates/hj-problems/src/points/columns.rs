@@ -64,11 +64,25 @@ impl Columns {
     }
 
     fn marked(&self, state: &str) -> String {
-        let mut name = format!("{state}_state");
-        while self.states.contains(&name) || self.inputs.contains(&name) {
-            name += "_state";
+        // No two states may share a mark, as `u` and `u_state` would.
+        let mut marks = Vec::new();
+        for own in self
+            .states
+            .iter()
+            .filter(|own| state.starts_with(own.as_str()) && *own != state)
+            .map(String::as_str)
+            .chain([state])
+        {
+            let mut name = format!("{own}_state");
+            while self.states.contains(&name)
+                || self.inputs.contains(&name)
+                || marks.contains(&name)
+            {
+                name += "_state";
+            }
+            marks.push(name);
         }
-        name
+        marks.pop().expect("its own is last")
     }
 
     pub(super) fn required(&self) -> &[String] {

@@ -2,7 +2,7 @@
 
 use super::picture::{Cell, shade};
 use crate::data::read_file;
-use crate::file::decode;
+use crate::encoding::decode;
 use image::Rgba;
 use std::path::Path;
 use yaml_rust2::{Yaml, YamlLoader};

@@ -10,7 +10,7 @@ mod notation;
 mod sheet;
 
 use super::MAX_VALUES;
-use crate::file::decode;
+use crate::encoding::decode;
 use crate::points::cells::shown;
 use labels::Labels;
 use ndarray::{Array2, ArrayD};

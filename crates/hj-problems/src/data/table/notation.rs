@@ -90,7 +90,8 @@ fn survey<'a>(sheet: &Sheet<'a>) -> Result<([Uses<'a>; 2], bool), String> {
         }
         for (column, cell) in cells.into_iter().enumerate() {
             let may_be_label = position == 0 || (column == 0 && sheet.width > 1);
-            has_hundreds |= !may_be_label && cell.len() == 3 && is_digits(cell);
+            has_hundreds |=
+                (!may_be_label || sheet.separator == ';') && cell.len() == 3 && is_digits(cell);
             for (sign, uses) in ['.', ','].into_iter().zip(&mut uses) {
                 if !cell.contains(sign) {
                     continue;

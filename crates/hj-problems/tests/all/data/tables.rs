@@ -139,7 +139,7 @@ fn a_doubt_is_refused_with_the_key_that_settles_it() {
             "columns = [\"x\", \"y\", \"value\"]",
         ),
     ] {
-        let message = read(&text, "").map(|_| &text).unwrap_err().to_string();
+        let message = read(&text, "").expect_err(&text).to_string();
         let mut named = keys.split_inclusive("true").map(|key| key.trim_start_matches(", "));
         assert!(named.all(|key| message.contains(key)), "{text}{message}");
         assert_eq!(expect(&matrix(), &text, &format!(", {keys}")), "", "{text}");
