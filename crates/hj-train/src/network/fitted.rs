@@ -129,6 +129,8 @@ fn expect_sound(problem: &Problem, settings: &Settings, scaling: &Scaling) -> Re
     let axes = [scaling.centre.len(), scaling.half_width.len()];
     if axes != [problem.dim(); 2] || !sizes.iter().all(|&size| size > 0.0) {
         refuse!("the scaling does not fit the problem");
+    } else if settings.roots > 0 && settings.anchor == 0.0 {
+        refuse!("`roots` needs an `anchor` above 0");
     }
     Ok(())
 }

@@ -3,6 +3,7 @@
 mod fingerprint;
 mod fitted;
 mod reader;
+mod roots;
 mod start;
 
 pub(crate) use fitted::{Fitted, Recording};
@@ -31,7 +32,8 @@ pub(crate) struct Reading<'t> {
 
 /// A perceptron on `[position, coasting foot, features, g, ramp, time]`. Its outputs weight the list
 /// `[1, g, squares]`, whose sum is `U` or, if anchored, its change from `g`: a product is what a
-/// perceptron learns worst, and solutions are full of them. `g` is taken at the coasting foot.
+/// perceptron learns worst, and solutions are full of them. `g` is taken at the coasting foot. With
+/// `roots`, further outputs make a sum of squares.
 #[derive(Debug, Clone)]
 pub(crate) struct Network {
     mlp: Mlp,
@@ -42,6 +44,8 @@ pub(crate) struct Network {
     open: Vec<usize>,
     wrapped: Vec<usize>,
     squares: usize,
+    /// The columns that stand for the position.
+    position: usize,
 }
 
 impl Network {
@@ -51,7 +55,8 @@ impl Network {
         let squares = if open.is_empty() { 0 } else { settings.squares };
         let initial = usize::from(settings.initial_feature);
         let position = open.len() + 2 * settings.harmonics * wrapped.len();
-        let times = 1 + usize::from(settings.anchor > 0.0);
+        let rooted = usize::from(settings.roots > 0);
+        let times = 1 + usize::from(settings.anchor > 0.0) + 2 * rooted;
         let tape = Tape::new();
         let features =
             features::record(equation, tape.batch_input(equation.dim()), tape.batch_input(1));
@@ -60,7 +65,7 @@ impl Network {
             vec![position * (1 + usize::from(settings.coasting > 0)) + features + initial + times];
         widths.push(settings.first_width);
         widths.resize(settings.depth + 1, settings.width);
-        widths.push(1 + initial + squares);
+        widths.push(1 + initial + squares + rooted + settings.roots);
         let mlp = Mlp::new(&widths, Softplus(settings.beta));
         Self {
             mlp,
@@ -70,13 +75,16 @@ impl Network {
             open,
             wrapped,
             squares,
+            position,
         }
     }
 
-    /// The shapes of the perceptron's layers, and then of the layer whose outputs are squared.
+    /// The shapes of the perceptron's layers, and then of the linear parts of the squares and the roots.
     pub fn shapes(&self) -> Vec<(usize, usize)> {
         let squares = (self.squares > 0).then_some((self.open.len() + 1, self.squares));
-        self.mlp.shapes().into_iter().chain(squares).collect()
+        let inputs = roots::moments(self.position) * (self.position + 1) + 1;
+        let roots = (self.settings.roots > 0).then_some((inputs, self.settings.roots));
+        self.mlp.shapes().into_iter().chain(squares).chain(roots).collect()
     }
 
     pub fn declare<'t>(&self, tape: &'t Tape) -> Vec<Var<'t>> {
@@ -120,7 +128,8 @@ impl Network {
             let time = if self.settings.rescale { centred } else { elapsed };
             let waves =
                 |z| self.angles(z).into_iter().flat_map(|angles| [angles.sin(), angles.cos()]);
-            let mut inputs: Vec<Var> = open.into_iter().chain(waves(z)).collect();
+            let position: Vec<Var> = open.into_iter().chain(waves(z)).collect();
+            let mut inputs = position.clone();
             if self.settings.coasting > 0 {
                 let squashed = columns(foot, &self.open)
                     .map(|y| y / (y * y * FOOT_RANGE.powi(-2) + 1.0).sqrt());
@@ -129,20 +138,41 @@ impl Network {
             inputs.extend(features::record(&self.equation, z, elapsed));
             let anchor = self.settings.anchor * self.horizon.slab_length;
             let ramp = (anchor > 0.0).then(|| elapsed / (elapsed + anchor));
+            let share = || elapsed * self.horizon.slab_length.recip();
+            let clock =
+                (self.settings.roots > 0).then(|| roots::clock(share(), self.settings.anchor));
+            if let Some(clock) = clock {
+                inputs.extend([2.0 * clock - 1.0, self.idle_cost(z, elapsed)]);
+            }
             inputs.extend(initial.into_iter().chain(ramp).chain([time]));
             let (perceptron, square_layer) = weights.split_at(self.settings.depth + 1);
             let gates = self.mlp.forward(perceptron, concat(&inputs));
 
-            let squares =
-                open.zip(square_layer.first()).map(|(open, &layer)| affine(open, layer).square());
+            let squares = open
+                .zip(square_layer.first().filter(|_| self.squares > 0))
+                .map(|(open, &layer)| affine(open, layer).square());
             let (mut sum, mut used) = (gates.col(0), 1);
             for feature in [initial, squares].into_iter().flatten() {
                 let count = feature.shape().cols();
                 sum += gates.cols(used..used + count).dot(feature) * (count as f64).sqrt().recip();
                 used += count;
             }
-            ramp.map_or(sum, |ramp| sum * ramp + at_foot)
+            let (Some(clock), Some(&layer)) = (clock, weights.last()) else {
+                return ramp.map_or(sum, |ramp| sum * ramp + at_foot);
+            };
+            let outputs = gates.cols(used..gates.shape().cols());
+            let bowl = roots::bowl(outputs, [concat(&position), clock, layer]);
+            let own = if self.equation.bounds.maximises { sum - bowl } else { sum + bowl };
+            // A steep `g` must fade faster than `u` falls, or the rest would have to cancel it.
+            let fading = (anchor / (elapsed + anchor)).square();
+            fading * at_foot + (1.0 - fading) * own
         })
+    }
+
+    /// The running cost with no control, on a logarithmic scale. It shows where the obstacles are.
+    fn idle_cost<'t>(&self, z: Var<'t>, s: Var<'t>) -> Var<'t> {
+        let cost = self.equation.hamiltonian(z, z.tape().scalar(0.0).broadcast(z.shape()), s);
+        (0.25 * (cost * cost + 1.0).ln()).broadcast(z.shape().with_cols(1))
     }
 
     /// Each harmonic's angle on each wrapped axis, all of the first harmonic first.

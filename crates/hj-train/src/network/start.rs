@@ -37,6 +37,14 @@ impl Network {
         weights.extend(
             (self.squares > 0).then(|| Array2::from_shape_fn((open + 1, self.squares), entry)),
         );
+        if self.settings.roots > 0 {
+            let shape = self.shapes()[weights.len()];
+            let linear = (shape.0 - 1) / (self.position + 1) * self.position;
+            weights.push(Array2::from_shape_fn(shape, |(row, root)| {
+                let scatter = SCATTER[0] * rng.random_range(-1.0..1.0);
+                0.5 * f32::from(row < linear && row % self.position == root) + scatter
+            }));
+        }
         weights
     }
 

@@ -7,12 +7,14 @@ mod coasting;
 mod equation;
 pub(crate) mod features;
 mod kinks;
+mod newton;
 mod payoff;
 mod scaling;
 mod scheme;
 mod shapes;
 mod walk;
 
+pub(crate) use newton::{Newton, Patience, cheapest, nudges, usual_pieces};
 pub use scheme::Scheme;
 pub(crate) use {bounds::*, characteristic::*, coasting::*, equation::*, kinks::*};
 pub(crate) use {payoff::Sense, scaling::Scaling, scheme::State, shapes::*, walk::*};

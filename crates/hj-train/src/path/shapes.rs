@@ -110,11 +110,6 @@ impl Domain {
         if self.has_faces { INSIDE_THE_FACES } else { open }
     }
 
-    /// `z`, with its open axes at `share` of their distance from the centre.
-    pub fn drawn_in<'t>(&self, z: Var<'t>, share: Var<'t>) -> Var<'t> {
-        z + self.off_centre(z) * z.tape().row(&self.each(|_, _| 1.0, |_, _| 0.0)) * (share - 1.0)
-    }
-
     /// `z`, with its periodic axes between their ends.
     pub fn wrap<'t>(&self, z: Var<'t>) -> Var<'t> {
         if !self.periodic.contains(&true) {

@@ -14,6 +14,8 @@ const MAX_SAVED_WEIGHTS: usize = 100_000_000;
 const MAX_BATCH_VALUES: usize = 60_000_000;
 /// The steps of the scheme in one reading of the formula, times the dimension.
 const MAX_PATH_VALUES: usize = 100_000;
+/// Each takes some 50 bytes while paths are optimised.
+const MAX_SWEEP_VALUES: usize = 40_000_000;
 /// In fewer dimensions than this, a step costs as much to compile.
 const LEAST_PATH_WIDTH: usize = 100;
 
@@ -51,14 +53,27 @@ impl Recipe {
         let path = settings.substeps * (settings.polish + 1) + settings.coasting;
         enforce_sizes([problem.dim(), slabs, weights, settings.batch, path])?;
         let is_open = !problem.has_dirichlet() && problem.periodic().contains(&false);
-        if settings.polish > 0 && self.equation.sense == Sense::Neither {
+        let sweep = settings.paths * settings.starts * settings.pieces * problem.dim().pow(2);
+        if sweep > MAX_SWEEP_VALUES {
+            refuse!(
+                "`paths`, `starts` and `pieces` would make {sweep} entries of Hessians; the limit is {MAX_SWEEP_VALUES}"
+            );
+        } else if settings.polish > 0 && self.equation.sense == Sense::Neither {
             refuse!("`polish` needs an H that is convex or concave in p");
         } else if self.equation.sense == Sense::Neither
-            && (settings.throttle != Throttle::Off || settings.worse_weight != 1.0 || settings.tame)
+            && (settings.throttle != Throttle::Off || settings.worse_weight != 1.0)
         {
+            refuse!("`throttle` and `worse_weight` need an H that is convex or concave in p");
+        } else if settings.paths > 0 && (settings.pieces < 2 || settings.starts == 0) {
             refuse!(
-                "`throttle`, `worse_weight` and `tame` need an H that is convex or concave in p"
+                "`paths` needs at least 2 `pieces` and 1 of `starts`, and a problem on which Newton's method finds paths"
             );
+        } else if settings.paths > 0
+            && (slabs > 1 || self.has_rollouts() || settings.final_time_only || !settings.rescale)
+        {
+            refuse!("`paths` needs one slab, all of its times, `rescale`, and a `lookback` of 1");
+        } else if settings.roots > 0 && settings.anchor == 0.0 {
+            refuse!("`roots` needs an `anchor` above 0");
         } else if slabs > 1 && (settings.anchor > 0.0 || settings.coasting > 0) {
             refuse!("`anchor` and `coasting` need one slab, since they reach back to time 0");
         } else if settings.features && (slabs > 1 || !settings.rescale) {

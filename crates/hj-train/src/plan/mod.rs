@@ -2,14 +2,16 @@
 
 mod jumps;
 mod limits;
+mod pilot;
 mod probe;
 mod reasons;
 mod rules;
 mod settings;
 mod strategies;
 
-pub(crate) use jumps::{Jumps, data_is_finer};
+pub(crate) use jumps::Jumps;
 pub(crate) use probe::{Curvature, FEW_DIMENSIONS, Probe};
+pub(crate) use settings::NAMES_STRATEGIES;
 pub use settings::{Faces, OptimizerKind, Options, Preset, Settings, Throttle};
 
 use crate::Error;
@@ -46,7 +48,13 @@ impl Recipe {
         options.validate().map_err(Error::Input)?;
         limits::enforce_given(problem, options)?;
         let probe = Probe::new(problem)?;
-        let (settings, mut equation) = (rules::choose(&probe, options)?, probe.equation.clone());
+        let pilot = rules::wants_paths(&probe, options)?.then(|| pilot::Pilot::fly(&probe));
+        let pilot = pilot.transpose()?.flatten();
+        let settings = rules::choose(&probe, pilot.as_ref(), options)?;
+        let mut equation = probe.equation.clone();
+        if let Some(pilot) = pilot {
+            (equation.scaling.offset, equation.scaling.spread) = (pilot.offset, pilot.spread);
+        }
         if !settings.rescale {
             equation.scaling = Scaling::identity(problem.dim());
         }
@@ -81,10 +89,15 @@ impl Recipe {
         self.settings.lookback < 1.0
     }
 
+    /// Whether targets are made apart from the step: by rollouts, or by optimised paths.
+    pub fn has_pool(&self) -> bool {
+        self.has_rollouts() || self.settings.paths > 0
+    }
+
     /// Whether the loss is differentiated through the formula, as in the paper, or only takes targets from it.
     pub fn differentiates(&self) -> bool {
         let Settings { preset, costate_weight, polish, .. } = self.settings;
-        preset == Preset::Paper && costate_weight == 0.0 && polish == 0 && !self.has_rollouts()
+        preset == Preset::Paper && costate_weight == 0.0 && polish == 0 && !self.has_pool()
     }
 
     /// The axes whose faces carry a penalty.
@@ -109,7 +122,7 @@ fn vectors(system: &System) -> Vec<Range<usize>> {
 impl Settings {
     /// The settings of a run that was saved in format `version`, with the strategies that it did not name.
     pub(crate) fn completed(&self, problem: &Problem, version: u32) -> Result<Self, Error> {
-        match version < settings::NAMES_STRATEGIES {
+        match version < NAMES_STRATEGIES {
             true => Ok(Recipe::choose(problem, &self.as_saved(version))?.0.settings),
             false => Ok(self.clone()),
         }

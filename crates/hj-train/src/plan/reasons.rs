@@ -13,7 +13,12 @@ pub(super) fn all(recipe: &Recipe, probe: &Probe) -> Vec<String> {
         false => format!("{steps} steps a slab of {batch} points"),
     };
     let unaided = if preset == Preset::Paper { ": the paper's recipe" } else { "" };
-    vec![findings(probe), paths(recipe, probe), network(recipe), effort + unaided]
+    let strategies =
+        (recipe.has_rollouts()).then(|| format!("strategies: {}", recipe.settings.strategies()));
+    [findings(probe), paths(recipe, probe), network(recipe), effort + unaided]
+        .into_iter()
+        .chain(strategies)
+        .collect()
 }
 
 fn findings(probe: &Probe) -> String {
@@ -35,6 +40,14 @@ fn findings(probe: &Probe) -> String {
 
 fn paths(recipe: &Recipe, probe: &Probe) -> String {
     let Settings { dt, scheme, substeps, lookback, .. } = &recipe.settings;
+    let Settings { paths, pieces, starts, .. } = recipe.settings;
+    if paths > 0 {
+        let starts =
+            if starts > 1 { format!(", the best of {starts} starts") } else { String::new() };
+        return format!(
+            "one slab; the network proposes paths of {pieces} implicit pieces, and Newton's method optimises them{starts}"
+        );
+    }
     let slabs = match recipe.settings.slabs(recipe.equation.problem.t_end()) {
         1 => "one slab".to_owned(),
         slabs => format!("{slabs} slabs of length {dt}"),
@@ -68,6 +81,7 @@ fn network(recipe: &Recipe) -> String {
         (settings.coasting > 0, ", in a frame that moves with the drift".into()),
         (settings.features, ", given the problem's own vectors".into()),
         (squares > 0, format!(", with {squares} learned squares")),
+        (settings.roots > 0, format!(", with a bowl of {} roots", settings.roots)),
         (settings.rescale, format!("; u is scaled by {spread:.3e}")),
     ];
     parts.into_iter().filter_map(|(applies, part)| applies.then_some(part)).collect()

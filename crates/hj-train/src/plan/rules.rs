@@ -1,7 +1,9 @@
 //! Chooses settings from what was measured of a problem. A number with no other source was tuned on
 //! the catalogue and on `cargo xtask stress`.
 
+use super::pilot::Pilot;
 use super::{Curvature, OptimizerKind, Options, Preset, Probe, Settings};
+use crate::error::refuse;
 use crate::path::Coasting;
 use crate::{Error, Scheme};
 
@@ -18,6 +20,8 @@ const SLIDING_HOPS: (f64, [f64; 2]) = (100.0, [8.0, 24.0]);
 const STRAIGHT_SLIDING_HOPS: f64 = 17.0;
 /// A path slides along a switch to within a hop, so none may cross more than an eighth of a half width.
 const HOPS_A_HALF_WIDTH: f64 = 8.0;
+/// However few paths that leaves, a control may not push a state further than half a half width in one hop.
+const HOPS_A_PUSH: f64 = 2.0;
 /// One characteristic serves while they spread by less than the first; past the second, hops do not help.
 const SPREADING: [f64; 2] = [4.0, 48.0];
 /// The turns that a hop is given steps for, however little it turns. A switch makes any scheme first order.
@@ -38,10 +42,55 @@ const PATIENT_STEPS: usize = 400_000;
 /// Above this dimension the last round gains too little for its cost.
 const MANY_DIMENSIONS: usize = 24;
 
-pub(super) fn choose(probe: &Probe, options: &Options) -> Result<Settings, Error> {
-    let mut settings = options.apply_to(match options.preset.unwrap_or_default() {
+/// A problem with no dynamics takes optimised paths once rollouts would need this many hops.
+const STIFF_HOPS: f64 = 16.0;
+
+/// The paths of a refill times the square of the dimension, and the most steps, in first rounds.
+const SWEEP_ENTRIES: usize = 2400;
+const OPTIMISED_ROUNDS: usize = 15;
+
+/// Whether targets are to come from optimised paths.
+pub(super) fn wants_paths(probe: &Probe, options: &Options) -> Result<bool, Error> {
+    if let Some(paths) = options.paths {
+        if paths > 0 && !probe.suits_newton() {
+            refuse!(
+                "`paths` needs an H that is smooth and convex or concave in p, in at most 128 dimensions, \
+                 with no jumps, obstacles or Dirichlet data"
+            );
+        }
+        return Ok(paths > 0);
+    }
+    let Options { dt, scheme, substeps, lookback, polish, final_time_only, .. } = *options;
+    let shapes_rollouts = dt.or(lookback).is_some()
+        || substeps.or(polish).is_some()
+        || scheme.is_some()
+        || final_time_only == Some(true);
+    let is_plain = options.preset == Some(Preset::Paper)
+        || options.rescale == Some(false)
+        || options.anchor == Some(0.0);
+    let is_stiff = hops(probe) >= STIFF_HOPS;
+    let has_controls = probe.equation.problem.system().is_some();
+    let pays = if has_controls {
+        is_stiff || !probe.is_straight()
+    } else {
+        is_stiff && !probe.kinked_initial
+    };
+    Ok(probe.suits_newton() && pays && !shapes_rollouts && !is_plain)
+}
+
+/// With a `pilot`, targets come from optimised paths.
+pub(super) fn choose(
+    probe: &Probe,
+    pilot: Option<&Pilot>,
+    options: &Options,
+) -> Result<Settings, Error> {
+    let ruled = match options.preset.unwrap_or_default() {
         Preset::Paper => paper(probe, options),
         preset => ours(probe, options, preset)?,
+    };
+    let mut settings = options.apply_to(match pilot {
+        Some(pilot) => optimised(probe, pilot, options, ruled),
+        None => ruled,
     });
     if options.first_round.is_none()
         && settings.until == 0.0
@@ -174,6 +223,38 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
     })
 }
 
+/// The effort of `ruled`, with the paths and the network that suit Newton's method.
+fn optimised(probe: &Probe, pilot: &Pilot, options: &Options, ruled: Settings) -> Settings {
+    let dim = probe.equation.dim();
+    // Ridges between valleys take a wider network.
+    let is_wide = pilot.has_rivals && ruled.preset != Preset::Fast;
+    let width = options.width.unwrap_or(if is_wide { ruled.width.max(128) } else { ruled.width });
+    Settings {
+        // As many as take about as long as the steps between.
+        paths: (SWEEP_ENTRIES / (dim * dim)).clamp(2, 28),
+        steps: ruled.steps.min(OPTIMISED_ROUNDS * ruled.first_round),
+        pieces: pilot.pieces,
+        starts: if pilot.has_rivals { 3 } else { 1 },
+        lookback: 1.0,
+        substeps: 1,
+        polish: 0,
+        width,
+        first_width: ruled.first_width.max(width),
+        beta: 3.0,
+        rate: 3e-3,
+        initial_feature: false,
+        squares: 0,
+        roots: (dim + 8).next_multiple_of(8) - 2,
+        anchor: LONGEST_ANCHOR.min(probe.spreading.max(probe.stiffness).recip()),
+        coasting: 0,
+        features: false,
+        // In few dimensions only values show the cliffs where a bounded control no longer suffices.
+        costate_weight: (dim as f64 / 50.0).min(0.3),
+        robustness: 0.0,
+        ..ruled
+    }
+}
+
 /// The hops into which a path over the whole time span is cut, each steered anew by the network.
 fn hops(probe: &Probe) -> f64 {
     let (equation, (budget, [fewest, most])) = (&probe.equation, SLIDING_HOPS);
@@ -187,7 +268,9 @@ fn hops(probe: &Probe) -> f64 {
         // The costate does not steer.
         Curvature::Linear if !equation.payoff().is_held() => 1.0,
         // There the number of paths counts for more than their fineness.
-        _ if probe.is_intricate() => sliding.max(probe.stiffness).min(most),
+        _ if probe.is_intricate() => {
+            sliding.max(probe.stiffness).min(most.max(HOPS_A_PUSH * probe.control_speed))
+        }
         _ if probe.switches() => sliding.max(probe.stiffness),
         Curvature::Mixed => turning.max(FEWEST_HOPS[1]),
         // An error in the costate moves the foot, which costs the more, the more `g` is curved.

@@ -43,8 +43,6 @@ pub enum Throttle {
     Off,
     /// A bounded control is weakened by widening its switch.
     Widen,
-    /// A smooth control is weakened by shortening the costate.
-    Shorten,
 }
 
 /// Where the network is held to Dirichlet data.
@@ -181,6 +179,17 @@ settings! {
     polish: usize = 0..=256,
     /// The share of a batch that is drawn from along the rollouts, and not from their heads.
     follow: f64 = 0.0..=0.9,
+    /// The paths that Newton's method optimises every 64 steps. Above 0 all targets come from those, which
+    /// needs one slab, and an `H` that is smooth and convex or concave in `p`.
+    #[serde(default)]
+    paths: usize = 0..=4096,
+    /// The implicit pieces of an optimised path.
+    #[serde(default)]
+    pieces: usize = 0..=1024,
+    /// The starts from which each is optimised. The best is kept.
+    #[serde(default)]
+    starts: usize = 0..=64,
+
     // Strategies
     /// How a hop is left only as much of its control as pays.
     #[serde(default)]
@@ -188,9 +197,6 @@ settings! {
     /// The network steers rollouts, and is trained along them, within this many half widths of the centre.
     #[serde(default = "at_least_one")]
     trust: f64 = 1.0..=1e6,
-    /// Whether paths are steered from the edge of `trust` beyond it, and wild ones are kept from earlier nodes.
-    #[serde(default)]
-    tame: bool,
     /// Whether costates are kept inside the part of `p` where `H` is defined.
     #[serde(default)]
     edge_guard: bool,
@@ -251,6 +257,10 @@ settings! {
     /// share of the time. It needs one slab.
     #[serde(default)]
     anchor: f64 = 0.0..=1e3,
+    /// The number of outputs whose squares are summed to a bowl, which a cost is near its optimal
+    /// paths. It needs an `anchor`, over which `g` then fades.
+    #[serde(default)]
+    roots: usize = 0..=1024,
     /// The RK4 steps of the coasting path, on which the control rests. The network is given its foot,
     /// and `g` is taken there. At 0 there is none. It needs one slab.
     #[serde(default)]
@@ -337,11 +347,11 @@ const RULED_ANEW: &str = "substeps lookback initial_feature bound_weight costate
                           smoothing follow bounded anchor coasting features steps \
                           first_round settle rate beta width first_width";
 /// The first format version that names the strategies, and those. An older run's follow from its other settings.
-pub(super) const NAMES_STRATEGIES: u32 = 3;
-const STRATEGIES: &str = "throttle trust tame edge_guard value_memory gradient_memory tether hop_growth \
+pub(crate) const NAMES_STRATEGIES: u32 = 3;
+const STRATEGIES: &str = "throttle trust edge_guard value_memory gradient_memory tether hop_growth \
                           nodes opening lateness alike padding worse_weight overhang faces";
 const NETWORK: &str = "depth width first_width beta rescale harmonics initial_feature squares anchor \
-                       coasting features";
+                       coasting features roots paths";
 
 fn is_among(keys: &str, key: &str) -> bool {
     keys.split(' ').any(|each| each == key)
@@ -357,6 +367,21 @@ impl Settings {
     pub(crate) fn as_saved(&self, version: u32) -> Options {
         Options::from(self)
             .filtered(|key| version >= NAMES_STRATEGIES || !is_among(STRATEGIES, key))
+    }
+
+    /// Each strategy with its value, as `[train]` would have it.
+    pub(crate) fn strategies(&self) -> String {
+        let all = serde_json::json!(self);
+        let shown = |key: &str| match all[key].as_f64() {
+            Some(number) => format!("{key}={}", (number * 1e4).round() / 1e4),
+            None => format!("{key}={}", all[key].to_string().trim_matches('"')),
+        };
+        Vec::from_iter(STRATEGIES.split(' ').map(shown)).join(" ")
+    }
+
+    /// `given`, for going on with a run of format `version`, which may be older than optimised paths.
+    pub(crate) fn as_begun(&self, version: u32, given: Options) -> Options {
+        if version < NAMES_STRATEGIES { given.or(Options::new().paths(self.paths)) } else { given }
     }
 
     /// The scaled time of `equation`, in slabs of `dt`.

@@ -4,6 +4,7 @@ use super::disk::{DATA, EXPRESSIONS, GRID, MANIFEST, PROBLEM, Part, WEIGHTS, dam
 use super::manifest::{Digest, Manifest};
 use crate::error::refuse;
 use crate::network::{Fitted, Recording, Weights};
+use crate::plan::NAMES_STRATEGIES;
 use crate::solution::Field;
 use crate::{Error, FORMAT_VERSION, Solution};
 use hj_problems::{Overrides, Problem, grid::Frames, saved};
@@ -99,6 +100,9 @@ fn own_problem(
     if let Some(json) = manifest.optional(folder, EXPRESSIONS)? {
         let read = saved::read(&json, &overrides);
         return read.map_err(|error| damaged(&EXPRESSIONS.path(folder), error));
+    }
+    if manifest.format_version < NAMES_STRATEGIES {
+        overrides = overrides.unaudited();
     }
     let parsed = text.ok_or("it was Rust code, and is not saved".to_owned()).and_then(|text| {
         Problem::parse(&String::from_utf8_lossy(&text), PROBLEM.name, &overrides)

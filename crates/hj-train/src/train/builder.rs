@@ -119,12 +119,16 @@ impl<'a> TrainerBuilder<'a> {
         if let Some((start, _)) = start {
             options = warm::options(start, options);
         }
-        let (mut recipe, mut reasons) = Recipe::choose(&blind, &options)?;
+
         let mut memory = Memory { version: FORMAT_VERSION, ..Memory::default() };
         if checkpoint.is_some_and(|bytes| bytes.starts_with(crate::grid::SIGNATURE)) {
             refuse!("cannot resume with another method: it was a grid, now a network");
         }
         let saved = checkpoint.map(checkpoint::read).transpose()?;
+        if let Some((header, _, remembered)) = &saved {
+            options = header.settings.as_begun(remembered.version, options);
+        }
+        let (mut recipe, mut reasons) = Recipe::choose(&blind, &options)?;
         if let Some((header, _, remembered)) = &saved {
             header.settings.expect_same(&recipe.settings, &options, remembered.version)?;
             if header.settings != recipe.settings {
@@ -167,6 +171,11 @@ impl<'a> TrainerBuilder<'a> {
         let mut slab =
             Slab::new(recipe, extra_losses, device, &memory.finished[..done.min(slabs - 1)])?;
         if let Some((header, mut now, _)) = saved {
+            if let Some(replay) = &mut slab.replay {
+                let kept = now.matrices.pop().filter(|kept| kept.dim() == replay.kept.dim());
+                let Some(kept) = kept else { refuse!("the checkpoint does not fit its settings") };
+                replay.kept = kept;
+            }
             // Each is restored, which checks its shapes.
             for state in [&mut memory.last_round, &mut memory.last_good, &mut now] {
                 if header.version.is_none() {

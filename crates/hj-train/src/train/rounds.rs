@@ -133,7 +133,12 @@ pub(super) fn landmarks(
     let mut program = Program::<f32>::new(&[value])?;
     set_all(&mut program, &inputs, matrices)?;
 
-    let earliest = if network.settings.final_time_only { end - start } else { 0.0 };
+    // With optimised paths `u` may be far larger early on, which would hide how it changes at the end.
+    let earliest = if network.settings.final_time_only || network.settings.paths > 0 {
+        end - start
+    } else {
+        0.0
+    };
     let ranges = [network.equation.domain().ends, vec![(earliest, end - start)]].concat();
     let mut rng = StdRng::seed_from_u64(0);
     for ((_, axis), entry) in program.batch_mut(points, LANDMARKS).indexed_iter_mut() {

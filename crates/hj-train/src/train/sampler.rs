@@ -1,8 +1,9 @@
 //! Training points. They depend on the seed and the step, and not on the threads.
 
 use crate::plan::Recipe;
-use ndarray::ArrayViewMut2;
+use ndarray::{Array2, ArrayViewMut2};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::SmallRng};
+use ndarray_rand::rand_distr::StandardNormal;
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -16,7 +17,13 @@ const UNPADDED: usize = 4;
 /// The entries of a vector of this many states are never alike in a uniform draw, yet that is how a fleet starts.
 const LONG_VECTOR: usize = 16;
 
+/// One point in this many lies near the problem's focus, at a distance between these powers of ten, in half widths.
+const FOCUSED: usize = 3;
+const FOCUS_DECADES: Range<f32> = -2.5..-0.5;
+
 pub(crate) struct Sampler {
+    /// The states of the focus.
+    focus: Array2<f32>,
     /// The axes of each long vector, and the points from one where they are alike to the next.
     long_vectors: Vec<Range<usize>>,
     alike_every: usize,
@@ -47,7 +54,9 @@ impl Sampler {
         };
         let is_padded = settings.padding && slab + 1 < horizon.slabs;
         let is_long = |axes: &&Range<usize>| axes.len() >= LONG_VECTOR && settings.alike > 0.0;
+        let focus = equation.layout().at_time(&equation.problem.focus(), 0.0);
         Self {
+            focus: equation.scaling.scaled_points(focus.view()).mapv(|entry| entry as f32),
             long_vectors: scales.vectors.iter().filter(is_long).cloned().collect(),
             alike_every: settings.alike.recip().round() as usize,
             lateness: settings.lateness as f32,
@@ -74,6 +83,16 @@ impl Sampler {
                     point[axes.clone()].iter_mut().zip(&ranges[axes.clone()])
                 {
                     *value += (1.0 - scatter) * (low + level * length - *value);
+                }
+            }
+            if !self.focus.is_empty() && rng.random_range(0..FOCUSED) == 0 {
+                let state = self.focus.row(rng.random_range(0..self.focus.nrows()));
+                let scatter = 0.5 * 10_f32.powf(rng.random_range(FOCUS_DECADES));
+                for ((value, centre), &(low, length)) in
+                    point[..cols - 1].iter_mut().zip(state).zip(ranges)
+                {
+                    let step = scatter * length * rng.sample::<f32, _>(StandardNormal);
+                    *value = (centre + step).clamp(low.min(*centre), (low + length).max(*centre));
                 }
             }
             let (start, length) = ranges[cols - 1];

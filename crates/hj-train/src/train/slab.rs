@@ -5,7 +5,7 @@ use super::diagnosis;
 use super::loss::{ExtraLoss, Loss};
 use super::rounds::Round;
 use super::sampler::Sampler;
-use super::targets::Rollouts;
+use super::targets::{Replay, Rollouts};
 use crate::error::refuse;
 use crate::network::{Network, Weights};
 use crate::plan::Recipe;
@@ -51,6 +51,7 @@ pub(super) struct Slab {
     rollouts: Option<Rollouts>,
     /// The rollouts' samples for the next few steps.
     pool: Array2<f32>,
+    pub replay: Option<Replay>,
 }
 
 impl Slab {
@@ -96,6 +97,7 @@ impl Slab {
                 loss.points.shape().cols(),
             )),
             rollouts: rollouts.transpose()?,
+            replay: (recipe.settings.paths > 0).then(|| Replay::new(&network)).transpose()?,
             recipe,
             network,
             extra_losses,
@@ -140,11 +142,16 @@ impl Slab {
         if first == 0 || self.pool[[0, 0]].is_nan() {
             self.refill(round, draw)?;
         }
+        if let Some(replay) = self.replay.as_mut().filter(|_| Replay::is_due(step)) {
+            let opened = round.opened(&settings, step);
+            replay.refill(step, (&self.sampler, draw), opened, &self.fit.weights()?)?;
+        }
         let program = self.fit.program_mut();
         let mut points = program.batch_mut(self.points, settings.batch);
-        match self.rollouts {
-            Some(_) => points.assign(&self.pool.slice(s![first..first + settings.batch, ..])),
-            None => self.sampler.points(draw, 1.0, points),
+        match (&self.rollouts, &self.replay) {
+            (Some(_), _) => points.assign(&self.pool.slice(s![first..first + settings.batch, ..])),
+            (_, Some(replay)) => replay.deal(step, points, &mut self.sampler.stream(!draw)),
+            _ => self.sampler.points(draw, 1.0, points),
         }
         if let Some(face_points) = self.face_points {
             let rows = (settings.batch / FACE_POINTS.0).max(FACE_POINTS.1);

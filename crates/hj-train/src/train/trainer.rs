@@ -26,6 +26,8 @@ const WORSENING: f64 = 4.0;
 const HOPELESS_RESIDUAL: f64 = 0.1;
 /// The spread is only a guess, so the loss must also be over this share of the variance.
 const HOPELESS_LOSS: f64 = 1e-2;
+/// A loss of this many squared spreads, for so many windows, is past saving.
+const RUNAWAY: (f64, usize) = (1e6, 3);
 /// The share of `until` that an estimate must be under, since the next one may differ.
 const AIM: f64 = 0.6;
 
@@ -111,6 +113,10 @@ impl Trainer {
         if !loss.is_finite() || (review_due && !self.review()?) {
             setback = Some(self.fall_back()?);
         }
+        if review_due && self.has_run_away()? {
+            let cause = self.slab.diagnose(self.memory.log.retries, 0)?;
+            return Err(Error::Diverged(format!("the targets have run away: {cause}")));
+        }
         let step = self.memory.log.steps_before + self.slab.steps();
         if self.slab.steps() == round.end {
             setback = self.end_round(round)?;
@@ -141,7 +147,10 @@ impl Trainer {
     /// # Errors
     /// If the device fails.
     pub fn checkpoint(&self) -> Result<Vec<u8>, Error> {
-        Ok(checkpoint::write(self.settings(), &self.slab.snapshot()?, &self.memory))
+        // What is replayed is too large to be in every snapshot, and is as good after going back.
+        let mut now = self.slab.snapshot()?;
+        now.matrices.extend(self.slab.replay.as_ref().map(|replay| replay.kept.clone()));
+        Ok(checkpoint::write(self.settings(), &now, &self.memory))
     }
 
     /// The trained solution.
@@ -203,7 +212,7 @@ impl Trainer {
         let worst = in_slab.map(|record| record.loss).reduce(f64::max).unwrap_or(f64::INFINITY);
         let worst = worst.max(recipe.scales.spread.powi(2));
         // While the network learns to steer an unstable system, a few paths cost any amount, and do no harm.
-        let blew_up = !recipe.has_rollouts() && loss > BLOW_UP * worst;
+        let blew_up = !recipe.has_pool() && loss > BLOW_UP * worst;
         let mut state = now.matrices[..now.matrices.len() - 1].iter();
         if blew_up || !state.all(|matrix| matrix.fold(true, |all, value| all & value.is_finite())) {
             return Ok(false);
@@ -287,6 +296,15 @@ impl Trainer {
             Err(Error::Cancelled) => Ok(Some(false)),
             check => check.map(|check| check.mse.map(|_| check.verdict == Verdict::Ok)),
         }
+    }
+
+    /// Whether the loss has been vast for several windows on end, and not for a few rows' sake.
+    fn has_run_away(&self) -> Result<bool, Error> {
+        let (factor, windows) = RUNAWAY;
+        let bar = factor * self.slab.recipe.scales.spread.powi(2);
+        let vast = self.memory.log.history.iter().rev().take_while(|record| record.loss > bar);
+        Ok(vast.take(windows).count() == windows
+            && self.slab.usual_residual()?.is_some_and(|usual| usual >= HOPELESS_RESIDUAL))
     }
 
     /// Whether many residuals are large, and `loss` is large too beside the variance of the network's own values.

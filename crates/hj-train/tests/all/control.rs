@@ -1,8 +1,8 @@
 //! What `u` means for each kind of goal, and the controller that it gives.
 
-use crate::{assert_solves, parsed, points, steps, trained, true_error};
+use crate::{assert_solves, on_a_grid, parsed, points, steps, trained, true_error};
 use hj_problems::Problem;
-use hj_train::{GridSolver, Method, Solution, Verdict};
+use hj_train::{Method, Solution, Verdict};
 use ndarray::{Array2, array};
 
 /// `ẏ = a + gust`, with `a` in `set` and the gust at most `gust`.
@@ -11,11 +11,6 @@ fn on_a_line(goal: &str, set: &str, gust: f64) -> Problem {
         "t_end = 1\n{goal}\n[states]\ny = [-2, 2]\n[controls]\na = {set}
 [disturbances]\ngust = [-{gust}, {gust}]\n[dynamics]\ny = 'a + gust'"
     ))
-}
-
-fn on_a_grid(problem: &Problem, cells: usize) -> Solution {
-    let solver = GridSolver::builder(&problem.without_exact()).cells(&[cells]).build();
-    solver.unwrap().run().unwrap()
 }
 
 #[track_caller]

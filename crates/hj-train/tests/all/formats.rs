@@ -66,6 +66,11 @@ fn a_grid_with_data_and_a_certified_controller_open_whole() {
 }
 
 #[test]
+fn a_network_that_was_trained_on_optimised_paths_opens_whole() {
+    assert!(opened("format-3-paths").settings().roots > 0);
+}
+
+#[test]
 fn an_unfinished_run_of_version_1_resumes_with_its_own_settings() {
     let copy = copy_of("unfinished-1");
     let problem = Solution::load(fixture("format-1")).unwrap().problem().clone();
@@ -145,7 +150,7 @@ fn a_run_is_not_resumed_under_another_derivation() {
     let run = RunFolder::lock(&folder).unwrap();
     run.read_solution(&problem, solution.settings()).unwrap();
 
-    rewrite(&folder, "expressions.json", "{\"scalar\":0.25}", "{\"scalar\":0.26}");
+    rewrite(&folder, "expressions.json", "[0.25]", "[0.26]");
     let as_then = Solution::load(&folder).unwrap().problem().clone();
     assert_eq!(as_then.to_text(), problem.to_text());
     run.write_checkpoint(&as_then, b"state").unwrap();

@@ -4,6 +4,7 @@ use super::samples::{FlowProgram, SAMPLES, Samples, noise};
 use crate::Error;
 use crate::path::Sense;
 use crate::tables::rms;
+use hj_problems::control::System;
 use ndarray::{Array1, Array2, Axis, Zip};
 use ndarray_rand::rand::{Rng, rngs::StdRng};
 
@@ -24,6 +25,16 @@ pub(crate) enum Curvature {
 }
 
 impl Curvature {
+    /// With one player `H` is convex or concave by its making, whatever the rounding of a search suggests.
+    pub(super) fn given(self, system: Option<&System>) -> Self {
+        let Some(system) = system.filter(|_| self == Self::Mixed) else { return self };
+        match (system.controls(), system.input_names().len() - system.controls()) {
+            (1.., 1..) => self,
+            (controls, _) if system.maximises() == (controls > 0) => Self::Concave,
+            _ => Self::Convex,
+        }
+    }
+
     pub fn sense(self) -> Sense {
         match self {
             Self::Convex => Sense::Least,

@@ -17,6 +17,8 @@ use samples::{FlowProgram, SAMPLES, data, noise, value_scale};
 
 /// Up to here a batch of paths covers the domain well.
 pub(crate) const FEW_DIMENSIONS: usize = 4;
+/// A sweep of Newton's method costs the cube of the dimension, and holds its square for every piece.
+const NEWTON_DIMENSIONS: usize = 128;
 /// A slope or a variation under this, in scaled variables, is none.
 const NEGLIGIBLE: f64 = 1e-9;
 /// No component of the costate is taken to be smaller than this share of the typical one.
@@ -113,7 +115,8 @@ impl Probe {
         let spreading = motion::spreading(&equation, &mut flow, [&z, &slope, &s], &dz)?;
         let [kinked_hamiltonian, kinked_initial] =
             kinks::measure(&mut equation, samples, is_partial)?;
-        let curvature = curvature::curvature(&mut flow, samples, &scale, &poles, &mut rng)?;
+        let measured = curvature::curvature(&mut flow, samples, &scale, &poles, &mut rng)?;
+        let curvature = measured.given(problem.system());
         equation.sense = curvature.sense();
         Ok(Self {
             points: ndarray::concatenate![Axis(1), z, s].slice_move(s![..SAMPLES / 4, ..]),
@@ -160,6 +163,13 @@ impl Probe {
     /// targets are noisy. Either takes longer rounds and more paths.
     pub fn is_demanding(&self) -> bool {
         self.is_intricate() || self.equation.problem.system().is_some()
+    }
+
+    /// Whether Newton's method can optimise its paths: each bounds `u`, and nothing on one switches or ends it.
+    pub fn suits_newton(&self) -> bool {
+        self.equation.sense.sign() != 0.0
+            && !(self.switches() || self.is_partial || self.equation.problem.has_dirichlet())
+            && self.equation.dim() <= NEWTON_DIMENSIONS
     }
 
     /// Whether characteristics are straight lines.

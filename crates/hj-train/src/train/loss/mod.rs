@@ -1,5 +1,10 @@
 //! The loss of one slab: the implicit formula, and the terms that steer it to the viscosity solution.
 
+mod absolute;
+mod relative;
+
+pub(super) use relative::LEAST_COST;
+
 use super::targets::Formula;
 use crate::path::Rounding;
 use crate::plan::{Faces, Recipe};
@@ -8,18 +13,6 @@ use std::sync::Arc;
 
 /// How fast the target network follows the weights.
 const TARGET_RATE: f64 = 0.2;
-/// How fast the usual residual follows the residuals, each counted up to a multiple of it and up to a cap.
-const USUAL_RATE: f64 = 0.02;
-const USUAL_CAPS: (f64, f64) = (5.0, 0.3);
-/// Residuals under this are the rounding of `f32`.
-const LEAST_RESIDUAL: f64 = 1e-6;
-/// The most by which Huber's threshold lies past the usual residual.
-const WIDEST_THRESHOLD: f64 = 0.02;
-/// The share of the free value's excess over a bound that counts as a residual. It keeps that value
-/// near the bound, where its slope still means something.
-const LEAK: f64 = 0.1;
-/// A target this near a bound lies on it, where the path's gradient says nothing of the free value.
-const ON_A_BOUND: f64 = 1e-5;
 
 /// What an [extra loss term](crate::TrainerBuilder::extra_loss) can use: the training points of one
 /// step and the network there, in the problem's own units, one row a point.
@@ -40,10 +33,23 @@ pub struct Terms<'t> {
 
 pub(crate) type ExtraLoss = Arc<dyn for<'t> Fn(Terms<'t>) -> Var<'t> + Send + Sync>;
 
+/// How far the network is from its targets, row by row.
+struct Rows<'t> {
+    /// Terms whose gradient is the loss's, and what their mean is divided by.
+    rows: Var<'t>,
+    unit: Var<'t>,
+    /// The squares that are reported.
+    square: Var<'t>,
+    u: Var<'t>,
+    target: Var<'t>,
+    /// The running mean of the residuals' size and its next value, if one is kept.
+    usual: Option<(Var<'t>, Var<'t>)>,
+}
+
 /// The inputs and results of the recorded loss.
 pub(super) struct Loss<'a, 't> {
     pub formula: Formula<'a, 't>,
-    /// Rows `[z, s]`; with rollouts, `[z, s, value target, gradient target]`.
+    /// Rows `[z, s]`; with a pool, `[z, s, value target, gradient target]`.
     pub points: Var<'t>,
     /// Rows `[z, s, outward normal]` on the faces.
     pub face_points: Option<Var<'t>>,
@@ -59,9 +65,9 @@ pub(super) struct Loss<'a, 't> {
 
 impl<'a, 't> Loss<'a, 't> {
     pub fn record(tape: &'t Tape, recipe: &'a Recipe, extras: &[ExtraLoss], slab: usize) -> Self {
-        let Recipe { equation, settings, scales } = recipe;
+        let Recipe { equation, settings, .. } = recipe;
         let (layout, dim) = (equation.layout(), equation.dim());
-        let columns = layout.width() + if recipe.has_rollouts() { 1 + dim } else { 0 };
+        let columns = layout.width() + if recipe.has_pool() { 1 + dim } else { 0 };
         let (points, formula) = (tape.batch_input(columns), Formula::declare(tape, recipe, slab));
         let target_network = recipe.has_rollouts().then(|| formula.network.declare(tape));
         let following = target_network.into_iter().flatten().zip(&formula.weights);
@@ -71,44 +77,14 @@ impl<'a, 't> Loss<'a, 't> {
         let (z, s) = layout.split(points);
         let free = formula.network.free_value(&formula.weights, z, s - formula.start);
         let (p, in_time) = layout.split(grad(free, points));
-        let known = equation.known(z, s);
-        let (value, mismatch) = match recipe.has_rollouts() {
-            true => (points.col(layout.width()), p - points.cols(layout.width() + 1..columns)),
-            false => formula.cost_and_mismatch(z, p, s),
+        let given = recipe
+            .has_pool()
+            .then(|| [points.col(layout.width()), points.cols(layout.width() + 1..columns)]);
+        let Rows { mut rows, square, unit, u, target, usual } = match given {
+            Some(given) if settings.paths > 0 => relative::rows(recipe, [z, s], [free, p], given),
+            _ => absolute::rows(&formula, [z, s], [free, p], given),
         };
-        let value = known.hold(value);
-        let target = if recipe.differentiates() { value } else { value.stop_gradient() };
-        // A bound has no slope in the weights, so its residual moves the free value beneath it.
-        let (excess, allowed) = (known.hold(free) - free, settings.overhang);
-        let u =
-            (excess * (1.0 - LEAK) + excess.clamp(-allowed, allowed) * LEAK).stop_gradient() + free;
-        let u = if known.is_empty() { free } else { u };
-        let weight = settings.costate_weight / scales.costate.powi(2);
-        let mask = known.shows_gradient(target, ON_A_BOUND);
-        let mut mismatch = (weight > 0.0).then(|| mismatch.mul_or_zero(mask * weight));
-        let square = (u - target).square();
-        let (mut rows, mut unit) = (square, tape.scalar(1.0));
-        if settings.robustness > 0.0 {
-            // On a shock the formula is false for any smooth network, and unbounded terms would let
-            // those few rows rule. So both terms level off at the residuals' usual size.
-            let usual = tape.input(1, 1);
-            unit = usual + LEAST_RESIDUAL;
-            let now = square.sqrt().min((USUAL_CAPS.0 * unit).min(USUAL_CAPS.1)).mean();
-            averages.push((usual, (now - usual) * USUAL_RATE + usual));
-            // While residuals are large the value term must not outweigh the gradient term, or it
-            // would chase a target that its own wrong slopes push ever further away.
-            let threshold = (unit * settings.robustness).min(unit + WIDEST_THRESHOLD);
-            rows = (square + threshold * threshold).sqrt() * (2.0 * threshold);
-            let limit = unit * ((dim as f64).sqrt() / scales.costate);
-            mismatch = mismatch.map(|gap| gap * (limit / (limit * limit + gap.dot(gap)).sqrt()));
-        }
-        if let Some(mismatch) = mismatch {
-            rows += mismatch.stop_gradient().dot(p);
-            if settings.worse_weight < 1.0 {
-                let is_worse = ((target - u) * equation.payoff().sense.sign()).gt(0.0);
-                rows = rows * is_worse.select(settings.worse_weight, 1.0);
-            }
-        }
+        averages.extend(usual);
         for extra in extras {
             let (scaling, half_width) = (&equation.scaling, tape.row(&equation.scaling.half_width));
             let terms = Terms {

@@ -11,10 +11,6 @@ use hj_ad::{Var, grad};
 /// A rollout's nodes are evenly spaced in `elapsed^(1 / GRADING)`. The last hops are then the
 /// shortest, since what they miss of a corner of `g` is never made good.
 pub(crate) const GRADING: f64 = 1.5;
-/// A path is lost hold of if its cost is off the network's value by this share of that value plus a spread.
-const WILD: f64 = 0.2;
-/// Beyond this many half widths its numbers may overflow, and it is said to cost as many spreads.
-const ESCAPED: f64 = 1e5;
 /// Where `H` is undefined for some `p`, speeds blow up near the edge. At first a costate must keep
 /// this share of the one that it replaces between itself and that edge.
 const EDGE_MARGIN: f64 = 0.3;
@@ -113,11 +109,7 @@ fn steer<'t>(formula: &Formula<'_, 't>, node: Node<Var<'t>>, span: Var<'t>) -> N
     let Recipe { equation, scales, settings } = formula.recipe;
     let (domain, (z, s)) = (equation.domain(), node.position_and_time());
     let reach = domain.distance(z) * domain.within(settings.trust).recip();
-    // Alone, Hamilton's equations would throw a stiff problem's path to infinity. So beyond the trusted
-    // region it is steered as at that region's edge, and in proportion to its distance.
-    let is_extended = settings.tame && !settings.edge_guard;
-    let edge = domain.drawn_in(z, reach.max(1.0).recip()).stop_gradient().alias();
-    let (reading, trusted) = (formula.read(if is_extended { edge } else { z }, s), reach.lt(1.0));
+    let (reading, trusted) = (formula.read(z, s), reach.lt(1.0));
     let (mut steers, carried) =
         (trusted, node.is_head.select(grad(formula.start_value(z), z), node.costate));
     if settings.edge_guard {
@@ -128,9 +120,7 @@ fn steer<'t>(formula: &Formula<'_, 't>, node: Node<Var<'t>>, span: Var<'t>) -> N
         steers = steers * is_defined * (1.0 - crosses_a_pole);
     }
     let start = Characteristic::new(z, steers.select(reading.steering, carried), s);
-    let (costate, mixing) = Trial { formula, start, span }.throttled();
-    let costate =
-        if is_extended { trusted.select(costate, reading.steering * reach) } else { costate };
+    let (costate, mixing) = (start.state.costate, Trial { formula, start, span }.mixing());
     let (mixing, value, slope) = (mixing.broadcast(s.shape()), reading.value, reading.slope);
     Node { costate, mixing, value, slope, trusted, ..node }
 }
@@ -165,24 +155,17 @@ fn passed_on<'t>(
     span: Var<'t>,
     target: Return<Var<'t>>,
 ) -> Return<Var<'t>> {
-    let Recipe { equation, settings, .. } = formula.recipe;
+    let settings = &formula.recipe.settings;
     let blend = |own: Var<'t>, path: Var<'t>, memory: f64| {
         let kept = (span * (-1.0 / (memory * formula.network.horizon.slab_length))).exp();
         node.trusted.select(if memory > 0.0 { (path - own) * kept + own } else { own }, path)
     };
     let slope = blend(node.slope, target.slope, settings.gradient_memory);
-    let (value, cost) = (blend(node.value, target.value, settings.value_memory), target.cost);
-    if !settings.tame {
-        return Return { value, slope, cost };
+    Return {
+        value: blend(node.value, target.value, settings.value_memory),
+        slope,
+        cost: target.cost,
     }
-    // A path that the network has lost hold of trains its own node, but its cost would drown all that
-    // earlier nodes can teach, so they read the network instead.
-    let is_wild = node.trusted * (cost - node.value).abs().gt((node.value.abs() + 1.0) * WILD);
-    let is_near = equation.domain().half_widths(node.position_and_time().0).lt(ESCAPED);
-    let tame = |path, network, escaped| is_near.select(is_wild.select(network, path), escaped);
-    let [value, cost] =
-        [value, cost].map(|v| tame(v, node.value, ESCAPED * equation.payoff().sense.sign()));
-    Return { value, slope: tame(slope, node.slope, 0.0), cost }
 }
 
 /// `target`, with the value NaN where `H` is undefined at its gradient.

@@ -22,33 +22,20 @@ pub(super) struct Trial<'a, 't> {
 }
 
 impl<'t> Trial<'_, 't> {
-    /// The costate and the mixing to make it with.
-    pub fn throttled(&self) -> (Var<'t>, Var<'t>) {
-        let (costate, mixing) = (self.start.state.costate, self.formula.annealing);
+    /// The mixing to make it with.
+    pub fn mixing(&self) -> Var<'t> {
         match self.formula.recipe.settings.throttle {
-            Throttle::Off => (costate, mixing),
-            Throttle::Widen => (costate, self.widened()),
-            Throttle::Shorten => (self.shortened(), mixing),
+            Throttle::Off => self.formula.annealing,
+            Throttle::Widen => self.widened(),
         }
     }
 
     /// The hop's cost plus the network's value where it ends, signed so that less is better.
-    fn outcome(&self, costate: Var<'t>, mixing: Var<'t>) -> Var<'t> {
+    fn outcome(&self, mixing: Var<'t>) -> Var<'t> {
         let equation = &self.formula.recipe.equation;
-        let start = Characteristic { state: State { costate, ..self.start.state }, ..self.start };
-        let walk = self.formula.walk(start, self.span, mixing);
+        let walk = self.formula.walk(self.start, self.span, mixing);
         let at_end = self.formula.read(walk.end.state.position, walk.end.state.time).value;
         walk.value(equation, at_end, Rounding::Sharp) * equation.payoff().sense.sign()
-    }
-
-    /// A smooth control grows with the costate: takes the lowest point of the parabola through three outcomes.
-    fn shortened(&self) -> Var<'t> {
-        let costate = self.start.state.costate;
-        let [none, half, whole] =
-            [0.0, 0.5, 1.0].map(|share| self.outcome(costate * share, self.formula.annealing));
-        let bend = none - 2.0 * half + whole;
-        let lowest = bend.gt(0.0).select((0.25 * (none - whole) / bend + 0.5).max(0.0), 0.0);
-        costate * whole.le(half).select(1.0, lowest)
     }
 
     /// A bounded control weakens as its switch widens: takes the lowest point of the parabola that
@@ -64,13 +51,13 @@ impl<'t> Trial<'_, 't> {
         };
         let promise =
             |mixing| (rate(mixing) - rate(off)) * self.span * equation.payoff().sense.sign();
-        let at_full = self.outcome(costate, full);
-        let (promised, gained) = (promise(full), self.outcome(costate, off) - at_full);
+        let at_full = self.outcome(full);
+        let (promised, gained) = (promise(full), self.outcome(off) - at_full);
         let taken = promised * (promised / (2.0 * (promised - gained)));
         // A faint control promises in inverse proportion to the mixing.
         let wider = taken.gt(0.0).select((promise(faint) * FAINT / taken).clamp(full, OFF), OFF);
         // A hop that stops early gains less than was promised, however right its control is.
-        let pays = self.outcome(costate, wider).lt(at_full - promised * CLEAR_GAIN);
+        let pays = self.outcome(wider).lt(at_full - promised * CLEAR_GAIN);
         (gained.lt(promised * FAIR_GAIN) * pays).select(wider, full)
     }
 }
