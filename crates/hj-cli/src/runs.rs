@@ -2,6 +2,7 @@
 
 use crate::console;
 use crate::failure::{Failure, Result, refuse};
+use hj_problems::Problem;
 use hj_problems::points::{Columns, PointReader};
 use hj_train::{RunFolder, Solution};
 use ndarray::{Array2, ArrayView2, Axis, concatenate};
@@ -28,6 +29,11 @@ pub fn points(path: &Path, columns: Columns) -> Result<PointReader> {
     };
     reader.warnings().iter().for_each(|warning| console::warn(warning));
     Ok(reader)
+}
+
+/// The states in the point file of `--focus`.
+pub fn focus(path: &Path, problem: &Problem) -> Result<Array2<f64>> {
+    Ok(points(path, Columns::of(problem).time_optional())?.states()?)
 }
 
 /// `points` as rows `x1, …, xd, t`, at `time` if they have none.

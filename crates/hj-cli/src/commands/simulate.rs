@@ -17,6 +17,9 @@ Examples:
   hj simulate run --points states.csv         one outcome for each state
   hj simulate run --from -1,0.2,0 --step 0.05 --out path.csv";
 
+const UNSURE: &str =
+    "may touch the obstacle between two steps, or miss a thin part of the dynamics";
+
 /// Drive the true dynamics with a run's controller, against the worst disturbance
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, group = clap::ArgGroup::new("start").required(true))]
@@ -35,6 +38,9 @@ pub struct SimulateArgs {
     /// How long each control is held [default: t_end / 100]
     #[arg(long, value_name = "T", allow_hyphen_values = true, value_parser = args::number)]
     step: Option<f64>,
+    /// Steer along the best path that Newton's method finds from each start (a cost, and controls that do not switch)
+    #[arg(long)]
+    refine: bool,
     /// Write to a .csv or .npy file, not to standard output
     #[arg(short, long, value_name = "FILE")]
     out: Option<PathBuf>,
@@ -43,6 +49,7 @@ pub struct SimulateArgs {
 pub fn run(args: &SimulateArgs) -> Result {
     let solution = runs::open(&args.run)?;
     let simulator = args.step.into_iter().fold(solution.simulator()?, Simulator::step);
+    let simulator = if args.refine { simulator.refined() } else { simulator };
     let time = args.time.unwrap_or(solution.problem().t_end());
     match (&args.from, &args.points) {
         (Some(from), _) => one_path(args, &solution, &simulator.path(&from.0, time)?),
@@ -70,6 +77,14 @@ fn one_path(args: &SimulateArgs, solution: &Solution, path: &Simulation) -> Resu
     writer.write(concatenate![Axis(1), t.view().insert_axis(Axis(1)), *x, *inputs].view())?;
     writer.finish()?;
     console::result(&in_words(system(solution).goal(), outcome, t[0]));
+    if let Some(end) = t.last().filter(|&&end| end > 0.0) {
+        console::note(&format!(
+            "it then leaves where the problem is defined, so its rows stop at t = {end:.4}"
+        ));
+    }
+    if outcome.unsure {
+        console::warn(&format!("this is not sure: the path {UNSURE}"));
+    }
     Ok(())
 }
 
@@ -110,7 +125,7 @@ fn outcomes(
     let names = Columns::of(problem).header(names, 0);
     let mut writer = RowWriter::create(args.out.as_deref(), &names, Kept::of(&args.run, problem))?;
     let mut coverage = Coverage::default();
-    let (mut paths, mut successes, mut total) = (0, 0, 0.0);
+    let (mut paths, mut successes, mut unsure, mut total) = (0, 0, 0, 0.0);
     while let Some(points) = reader.next_block()? {
         let starts = runs::timed(&points, problem.dim(), time);
         let found = simulator.outcomes(starts.view()).map_err(|error| coverage.locate(error))?;
@@ -118,6 +133,7 @@ fn outcomes(
             [found[row].value, (found[row].success == Some(true)).into()][col]
         });
         paths += found.len();
+        unsure += found.iter().filter(|outcome| outcome.unsure).count();
         successes += found.iter().filter(|outcome| outcome.success == Some(true)).count();
         total += columns.column(0).sum();
         meter.clear();
@@ -125,6 +141,9 @@ fn outcomes(
         writer.write(concatenate![Axis(1), starts, columns].view())?;
     }
     coverage.warn(solution);
+    if unsure > 0 {
+        console::warn(&format!("{unsure} of the outcomes are not sure: such a path {UNSURE}"));
+    }
     writer.finish()?;
     console::note(&match is_cost {
         true => format!("{paths} paths, with a mean cost of {:.6}", total / paths.max(1) as f64),

@@ -27,6 +27,9 @@ pub struct TraceArgs {
     /// The time to go back from [default: the problem's t_end]
     #[arg(long, value_name = "T", allow_hyphen_values = true, value_parser = args::number)]
     time: Option<f64>,
+    /// Optimise the path by Newton's method, from several starts (smooth, convex or concave H only)
+    #[arg(long)]
+    refine: bool,
     /// Write to a .csv or .npy file, not to standard output
     #[arg(short, long, value_name = "FILE")]
     out: Option<PathBuf>,
@@ -35,8 +38,12 @@ pub struct TraceArgs {
 pub fn run(args: &TraceArgs) -> Result {
     let solution = runs::open(&args.run)?;
     let problem = solution.problem();
-    let Trace { t, x, p, u, .. } =
-        solution.trace(&args.from.0, args.time.unwrap_or(problem.t_end()))?;
+    let (from, time) = (&args.from.0, args.time.unwrap_or(problem.t_end()));
+    let Trace { t, x, p, u, .. } = if args.refine {
+        solution.refiner()?.trace(from, time)
+    } else {
+        solution.trace(from, time)
+    }?;
     let numbered = |letter| (1..=problem.dim()).map(move |axis| format!("{letter}{axis}"));
     let names: Vec<String> = ["t".into()]
         .into_iter()

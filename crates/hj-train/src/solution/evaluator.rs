@@ -94,6 +94,15 @@ impl Evaluator<'_> {
         Ok(u)
     }
 
+    /// `∇u` at finite `points`, which is NaN wherever they lie too far out.
+    pub(super) fn slopes_or_nan(&mut self, points: ArrayView2<f64>) -> Result<Array2<f64>, Error> {
+        let dim = self.solution.problem().dim();
+        let mut p = Array2::zeros((points.nrows(), dim));
+        self.reader
+            .read(points, true, |row, _, slopes| p.row_mut(row).assign(&aview1(&slopes[..dim])))?;
+        Ok(p)
+    }
+
     /// Calls `work` on each block of points with its first row and its entry of `results`. With many
     /// blocks each thread has an evaluator of its own, so that scaling and copying are shared out too.
     fn by_blocks<R: Send>(

@@ -55,8 +55,8 @@ impl Field {
     /// Within how many half widths of the centre its gradient is fit to steer by, if beyond the domain.
     pub(super) fn steers_within(&self, domain: &Domain) -> Option<f64> {
         let Self::Network(fitted) = self else { return Some(f64::INFINITY) };
-        let Settings { lookback, follow, trust, .. } = fitted.settings;
-        (lookback < 1.0 && follow > 0.0).then(|| domain.within(trust))
+        let Settings { lookback, follow, trust, paths, .. } = fitted.settings;
+        (paths > 0 || (lookback < 1.0 && follow > 0.0)).then(|| domain.within(trust))
     }
 
     /// If it `steers`, its gradient is the one to steer by, which is not 0 on a flat bound.

@@ -38,12 +38,7 @@ impl Solution {
     /// If the point has the wrong length or lies where the solution was not trained, or the path is
     /// not finite.
     pub fn trace(&self, x: &[f64], t: f64) -> Result<Trace, Error> {
-        let (dim, point) = (self.problem().dim(), Array1::from([x, &[t]].concat()));
-        if x.len() != dim {
-            refuse!("the point has {} coordinates, but the dimension is {dim}", x.len());
-        } else if !self.covers(point.view()) {
-            refuse!("the point {x:?} at time {t} is outside the domain or the time span");
-        }
+        let (dim, point) = (self.problem().dim(), self.covered_point(x, t)?);
         let probe = Probe::new(self.problem())?;
         let (scaling, mut history) = (&probe.equation.scaling, Vec::new());
         let steps = (STEPS[2] * probe.stiffness.floor()).clamp(STEPS[0], STEPS[1]);
@@ -74,6 +69,17 @@ impl Solution {
             true => Ok(trace),
             false => Err(Error::Diverged("the path is not finite; check the solution".into())),
         }
+    }
+
+    /// `[x, t]`, if the solution was trained there.
+    pub(super) fn covered_point(&self, x: &[f64], t: f64) -> Result<Array1<f64>, Error> {
+        let (dim, point) = (self.problem().dim(), Array1::from([x, &[t]].concat()));
+        if x.len() != dim {
+            refuse!("the point has {} coordinates, but the dimension is {dim}", x.len());
+        } else if !self.covers(point.view()) {
+            refuse!("the point {x:?} at time {t} is outside the domain or the time span");
+        }
+        Ok(point)
     }
 }
 

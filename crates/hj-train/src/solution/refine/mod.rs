@@ -1,71 +1,26 @@
-//! The value at single points, by optimising the path cost from several starts.
+//! The value at single points, and the path from them, by optimising the path cost from several starts.
 
 mod cost;
 mod descent;
+mod rounded;
+mod smooth;
 
-use super::tracer::Tracer;
-use super::{Gradients, Solution};
+pub(super) use smooth::Best;
+
+use super::{Gradients, Solution, Trace};
 use crate::error::refuse;
 use crate::plan::{Curvature, Jumps, Probe};
 use crate::{Error, Watcher};
-use cost::{PathCost, Trials};
-use descent::Descent;
-use hj_ad::{Program, Tape, grad};
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
-use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
-use ndarray_rand::rand_distr::StandardNormal;
-use rayon::prelude::*;
+use hj_ad::{Program, Tape};
+use ndarray::{Array1, Array2, ArrayView2, Axis, s};
+use rounded::Rounded;
+use smooth::Smooth;
 use std::marker::PhantomData;
 
-/// The costate entries that are optimised at once, which bounds the memory.
-const BLOCK_UNKNOWNS: usize = 200_000;
-/// A candidate's own bookkeeping weighs as much as this many entries.
-const LEAST_UNKNOWNS: usize = 25;
-/// The first rounding: wide enough to carry a path across a kink.
-const WIDEST: f64 = 0.03;
-/// With no kinks, a stage only clears the optimiser's memory, and this many are enough.
-const SMOOTH_STAGES: usize = 3;
-/// The start at rest is this share of a random costate, since some Hamiltonians are 0/0 at p = 0.
-const NEARLY_REST: f64 = 1e-6;
-/// On a ridge between two faces the network's own path heads for neither.
-const NEAREST_FACES: usize = 2;
-/// In typical costates. Beyond it the cost `p · v − H` is rounding error, which a descent would chase.
-const LARGEST_COSTATE: f64 = 1e6;
-
-/// How hard to look for the best path.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Search {
-    /// The starts besides the network's path, `∇g` and rest.
-    pub random_starts: usize,
-    /// Kinks are rounded ever less, in this many stages, down to `narrowest`.
-    pub stages: usize,
-    pub narrowest: f64,
-    pub effort: Effort,
-}
-
-impl Search {
-    pub fn starts(self) -> usize {
-        3 + self.random_starts
-    }
-}
-
-/// When a stage ends.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Effort {
-    pub evaluations: usize,
-    /// The least gain of a step, as a share of the rounding's width. A control nears its bound in tiny
-    /// gains, which the later stages are too stiff to make.
-    pub tolerance: f64,
-}
-
-const ONE_LOOK: Effort = Effort { evaluations: 1, tolerance: 0.0 };
-/// Enough to reach rounding error on the problems of the paper.
-const THOROUGH: Search = Search {
-    random_starts: 0,
-    stages: 10,
-    narrowest: 1e-7,
-    effort: Effort { evaluations: 400, tolerance: 1e-9 },
-};
+/// Above this dimension a sweep of Newton's method costs more than all of a descent, where one will do.
+const MANY_DIMENSIONS: usize = 24;
+/// The paths that are held at once.
+const BLOCK_ROWS: usize = 64;
 
 /// Improves on a solution at chosen points. Made by [`Solution::refiner`]. It owns what it needs, so
 /// the lifetime is `'static` and restricts nothing.
@@ -73,20 +28,11 @@ pub struct Refiner<'s> {
     solution: Solution,
     probe: Probe,
     jumps: Jumps,
-    tracer: Tracer,
-    cost: PathCost,
+    /// For values, wherever Newton's method does not suit or does not pay.
+    rounded: Option<Rounded>,
+    smooth: Smooth,
     watcher: Watcher,
-    /// The share of the job at hand that is done.
-    done: f64,
     lifetime: PhantomData<&'s ()>,
-}
-
-/// One path that is being optimised.
-struct Candidate {
-    row: usize,
-    descent: Descent,
-    /// The least cost that was seen with `g` sharp in the last stage.
-    best: f64,
 }
 
 impl Solution {
@@ -96,7 +42,7 @@ impl Solution {
     /// If `H` is neither convex nor concave in `p`.
     pub fn refiner(&self) -> Result<Refiner<'static>, Error> {
         let probe = Probe::new(self.problem())?;
-        Refiner::new(self, Jumps::find(&probe)?, probe)
+        Refiner::new(self, Jumps::find(&probe), probe)
     }
 }
 
@@ -108,16 +54,31 @@ impl Refiner<'_> {
                  and optimising it would not approach the solution"
             );
         }
-        let (tracer, cost) = (Tracer::new(solution, &probe)?, PathCost::new(&probe)?);
-        let (watcher, done, lifetime) = Default::default();
-        Ok(Self { solution: solution.clone(), probe, jumps, tracer, cost, watcher, done, lifetime })
+        let (mut equation, kinks) = (probe.equation.clone(), &probe.equation.kinks);
+        // Training has measured the size of `u` better than the probe can.
+        solution.field.fitted().filter(|fitted| fitted.settings.paths > 0).inspect(|fitted| {
+            (equation.scaling.offset, equation.scaling.spread) =
+                (fitted.scaling.offset, fitted.scaling.spread);
+        });
+        let is_smooth = kinks.hamiltonian.is_empty() && kinks.initial.is_empty();
+        let pays = is_smooth && !probe.is_straight() && equation.dim() <= MANY_DIMENSIONS;
+        let takes_newton = probe.suits_newton() && (pays || solution.settings().paths > 0);
+        Ok(Self {
+            solution: solution.clone(),
+            rounded: (!takes_newton).then(|| Rounded::new(solution, &probe)).transpose()?,
+            smooth: Smooth::new(solution, &equation),
+            probe,
+            jumps,
+            watcher: Watcher::default(),
+            lifetime: PhantomData,
+        })
     }
 
     /// Why it cannot improve on some values, if the problem has jumps.
     pub fn caveat(&self) -> Option<&'static str> {
         if self.jumps.in_equation {
             return Some(
-                "the values are not refined: the problem jumps in x or t, and a path's steps and slopes can miss that",
+                "the values are not refined: the problem jumps or has a thin part, and a path's steps and slopes can miss that",
             );
         }
         let is_steered = self.jumps.in_initial && self.probe.curvature != Curvature::Linear;
@@ -126,7 +87,8 @@ impl Refiner<'_> {
 
     /// Reports the progress of each call to `watcher`, which can cancel it.
     #[must_use]
-    pub fn watcher(self, watcher: Watcher) -> Self {
+    pub fn watcher(mut self, watcher: Watcher) -> Self {
+        self.rounded.iter_mut().for_each(|rounded| rounded.watcher = watcher.clone());
         Self { watcher, ..self }
     }
 
@@ -140,18 +102,17 @@ impl Refiner<'_> {
         if self.jumps.in_equation {
             return Ok(own);
         }
-        let (mut u, costates) = self.optimise(points, THOROUGH)?;
+        let (mut u, slopes) = self.optimise(points, true)?;
+        expect_paths(u.iter())?;
         if self.caveat().is_some() {
-            let sign = self.cost.sign;
+            let sign = if self.probe.curvature == Curvature::Concave { -1.0 } else { 1.0 };
             u.zip_mut_with(&own.u, |path, own| *path = sign * (sign * *path).min(sign * own));
         }
         let mut found = Gradients { u, ..own };
-        if self.cost.gives_gradient {
+        if self.gives_gradient() {
             let (tape, dim) = (Tape::new(), self.probe.equation.dim());
-            for ((row, axis), p) in
-                found.p.indexed_iter_mut().filter(|((row, _), _)| points[[*row, dim]] > 0.0)
-            {
-                *p = costates[row][axis] * self.probe.equation.scaling.slope(axis);
+            for row in (0..points.nrows()).filter(|&row| points[[row, dim]] > 0.0) {
+                found.p.row_mut(row).assign(&slopes[row]);
             }
             let (at, p) = (tape.batch_input(dim + 1), tape.batch_input(dim));
             let rate = -self.solution.problem().hamiltonian(at.cols(0..dim), p, at.col(dim));
@@ -162,201 +123,114 @@ impl Refiner<'_> {
         Ok(found)
     }
 
-    /// The number of costate entries of a path.
-    pub(crate) fn unknowns(&self) -> usize {
-        self.cost.segments * self.probe.equation.dim()
+    /// As [`gradients`](Self::gradients), with the inputs that a [`Controller`](crate::Controller) gives.
+    /// They start the best path where the derivatives are refined, and are otherwise the solution's own.
+    ///
+    /// # Errors
+    /// As there, and unless its problem is a control problem.
+    pub fn inputs(&mut self, points: ArrayView2<f64>) -> Result<(Gradients, Array2<f64>), Error> {
+        let (mut controller, found) = (self.solution.controller()?, self.gradients(points)?);
+        let inputs = match self.gives_gradient() {
+            true => controller.inputs_for(points, &found.p)?,
+            false => controller.inputs(points)?,
+        };
+        Ok((found, inputs))
+    }
+
+    /// As [`Solution::trace`], but the path is the best that Newton's method finds from several starts.
+    /// Its times crowd at both ends.
+    ///
+    /// # Errors
+    /// As there, and unless `H` is smooth in `p`, with no jumps, obstacles or Dirichlet data.
+    pub fn trace(&mut self, x: &[f64], t: f64) -> Result<Trace, Error> {
+        let point = self.solution.covered_point(x, t)?;
+        let best = self.best_paths(point.view().insert_axis(Axis(0)))?.remove(0);
+        let nodes = if t > 0.0 { best.times().len() } else { 1 };
+        let p = Vec::from_iter((0..nodes).flat_map(|node| best.gradient(node)));
+        Ok(Trace {
+            t: best.times().slice_move(s![..nodes]),
+            x: best.positions().slice_move(s![..nodes, ..]),
+            p: Array2::from_shape_vec((nodes, x.len()), p).expect("whole rows"),
+            u: best.values().slice_move(s![..nodes]),
+        })
+    }
+
+    pub(super) fn best_paths(&mut self, points: ArrayView2<f64>) -> Result<Vec<Best>, Error> {
+        if !self.probe.suits_newton() || self.jumps.in_equation {
+            refuse!(
+                "cannot refine a whole path: Newton's method needs controls that do not switch, in at most 128 \
+                 dimensions, and no jumps, thin parts, obstacles or Dirichlet data. Values alone can be refined"
+            );
+        }
+        let best = self.smooth.optimise(points, smooth::THOROUGH, &self.watcher)?;
+        expect_paths(best.iter().map(|best| &best.value)).map(|()| best)
+    }
+
+    fn gives_gradient(&self) -> bool {
+        !self.jumps.in_equation
+            && self.rounded.as_ref().is_none_or(|rounded| rounded.cost.gives_gradient)
+    }
+
+    /// The work of a path, in costate entries of a descent; the starts of a quick search; and whether
+    /// the solution's own path is cheap beside it.
+    pub(crate) fn effort(&self) -> (usize, usize, bool) {
+        match &self.rounded {
+            Some(rounded) => (rounded.unknowns(), rounded::QUICK.starts(), true),
+            None => (32 + 4 * self.probe.equation.dim().pow(2), smooth::QUICK.starts(), false),
+        }
     }
 
     /// The cost of the solution's own path from each point, with no optimisation.
     pub(crate) fn unrefined(&mut self, points: ArrayView2<f64>) -> Result<Array1<f64>, Error> {
-        let mut values = Vec::new();
-        for block in points.axis_chunks_iter(Axis(0), BLOCK_UNKNOWNS.div_ceil(self.unknowns())) {
-            let (scaled, mut own) = self.traced(block)?;
-            self.stage(&scaled, &mut own, THOROUGH.narrowest, ONE_LOOK)?;
-            values.extend(own.iter().map(|candidate| self.unscaled(candidate.best)));
+        match &mut self.rounded {
+            Some(rounded) => rounded.unrefined(points),
+            None => self.smooth.unrefined(points, &self.watcher.part(0.0, 0.0)),
         }
-        Ok(values.into())
     }
 
-    /// The best value that was found at each point, and its path's costates.
+    /// The best value that was found at each point, which is not finite if it has no path, and the
+    /// costate that this path starts with.
     pub(crate) fn optimise(
         &mut self,
         points: ArrayView2<f64>,
-        search: Search,
+        is_thorough: bool,
     ) -> Result<(Array1<f64>, Vec<Array1<f64>>), Error> {
-        let (mut values, mut costates) = (Vec::new(), Vec::new());
-        let kinks = &self.probe.equation.kinks;
-        let is_smooth = kinks.hamiltonian.is_empty()
-            && kinks.initial.is_empty()
-            && !self.solution.problem().has_obstacles();
-        let (stages, widest) =
-            if is_smooth { (SMOOTH_STAGES, search.narrowest) } else { (search.stages, WIDEST) };
-        let width = |stage: usize| {
-            widest * (search.narrowest / widest).powf(stage as f64 / (stages - 1) as f64)
-        };
-        let each = self.unknowns().max(LEAST_UNKNOWNS) * search.starts();
-        for block in points.axis_chunks_iter(Axis(0), BLOCK_UNKNOWNS.div_ceil(each)) {
-            let (scaled, mut own) = self.traced(block)?;
-            let mut candidates = self.starts(&scaled, &own, search.random_starts)?;
-            // All starts get two stages. Only each point's best goes on.
-            for stage in 0..stages {
-                let done = values.len() * stages + block.nrows() * stage;
-                self.done = done as f64 / (points.nrows() * stages) as f64;
-                if stage > 0 && self.probe.kinked_hamiltonian {
-                    self.narrow(&scaled, &mut candidates, width(stage - 1), width(stage))?;
-                }
-                self.stage(&scaled, &mut candidates, width(stage), search.effort)?;
-                if stage == usize::from(!is_smooth) {
-                    candidates.sort_by(|a, b| a.row.cmp(&b.row).then(a.best.total_cmp(&b.best)));
-                    candidates.dedup_by_key(|candidate| candidate.row);
-                }
-            }
-            // Rounding can lead a path away from a narrow best one that the network had found.
-            self.stage(&scaled, &mut own, search.narrowest, ONE_LOOK)?;
-            for (found, own) in candidates.into_iter().zip(own) {
-                let best = if own.best < found.best { own } else { found };
-                if !best.best.is_finite() {
-                    let cause =
-                        format!("no path from point {} has a finite cost", values.len() + 1);
-                    return Err(Error::Diverged(cause));
-                }
-                values.push(self.unscaled(best.best));
-                costates.push(best.descent.point);
-            }
-        }
-        Ok((values.into(), costates))
-    }
-
-    /// Carries candidates over to a narrower rounding. At a kink of `H` the control is set by the
-    /// costate over the width, so shrinking both alike keeps the path. Each takes that if it pays.
-    fn narrow(
-        &mut self,
-        scaled: &Array2<f64>,
-        candidates: &mut [Candidate],
-        from: f64,
-        to: f64,
-    ) -> Result<(), Error> {
-        let ratio = (to / from).sqrt();
-        let shrink = |old: &Candidate| Candidate::new((old.row, &old.descent.point * ratio));
-        let mut shrunk = Vec::from_iter(candidates.iter().map(shrink));
-        self.stage(scaled, candidates, to, ONE_LOOK)?;
-        self.stage(scaled, &mut shrunk, to, ONE_LOOK)?;
-        for (kept, shrunk) in candidates.iter_mut().zip(shrunk) {
-            if shrunk.best < kept.best {
-                *kept = shrunk;
-            }
-        }
-        Ok(())
-    }
-
-    /// Descends from each candidate's point, with kinks rounded to `width`.
-    fn stage(
-        &mut self,
-        scaled: &Array2<f64>,
-        candidates: &mut [Candidate],
-        width: f64,
-        Effort { evaluations, tolerance }: Effort,
-    ) -> Result<(), Error> {
-        let Trials { head, width: widths, costates } = self.cost.trials;
-        for Candidate { descent, best, .. } in candidates.iter_mut() {
-            *descent =
-                Descent::new(std::mem::take(&mut descent.point), width * self.probe.costate_size());
-            *best = f64::INFINITY;
-        }
-        let largest = LARGEST_COSTATE * self.probe.costate_size();
-        let mut active: Vec<&mut Candidate> = candidates.iter_mut().collect();
-        for _ in 0..evaluations {
-            self.watcher.report(self.done)?;
-            self.cost.input(widths, active.len()).fill(width);
-            for (mut row, each) in self.cost.input(head, active.len()).outer_iter_mut().zip(&active)
-            {
-                row.assign(&scaled.row(each.row));
-            }
-            for (mut row, each) in
-                self.cost.input(costates, active.len()).outer_iter_mut().zip(&active)
-            {
-                row.assign(&each.descent.trial);
-            }
-            let costs = self.cost.run()?;
-            let advance = |(row, candidate): &mut (usize, &mut Candidate)| {
-                let is_sound = candidate.descent.trial.iter().all(|p| p.abs() < largest);
-                let [sharp, rounded] = [costs.sharp, costs.rounded]
-                    .map(|cost| if is_sound { cost[[*row, 0]] } else { f64::INFINITY });
-                candidate.best = candidate.best.min(sharp);
-                candidate.descent.advance(rounded, costs.gradient.row(*row), tolerance * width)
+        if let Some(rounded) = &mut self.rounded {
+            let search = if is_thorough { rounded::THOROUGH } else { rounded::QUICK };
+            let ((values, costates), equation) =
+                (rounded.optimise(points, search)?, &self.probe.equation);
+            let first = |all: &Array1<f64>| {
+                Array1::from_shape_fn(equation.dim(), |axis| {
+                    all[axis] * equation.scaling.slope(axis)
+                })
             };
-            let rows = active.into_par_iter().enumerate().with_min_len(16);
-            active = rows.filter_map(|mut entry| advance(&mut entry).then_some(entry.1)).collect();
-            if active.is_empty() {
-                break;
+            return Ok((values, costates.iter().map(first).collect()));
+        }
+        let search = if is_thorough { smooth::THOROUGH } else { smooth::QUICK };
+        let (mut values, mut slopes) = (Vec::new(), Vec::new());
+        for block in points.axis_chunks_iter(Axis(0), BLOCK_ROWS) {
+            let share = |rows: usize| rows as f64 / points.nrows() as f64;
+            let watcher = self.watcher.part(share(values.len()), share(block.nrows()));
+            for best in self.smooth.optimise(block, search, &watcher)? {
+                values.push(best.value);
+                slopes.push(best.gradient(0));
             }
         }
-        Ok(())
-    }
-
-    /// The scaled points, and for each the solution's own path: its costate at the start of each segment.
-    fn traced(&mut self, points: ArrayView2<f64>) -> Result<(Array2<f64>, Vec<Candidate>), Error> {
-        let (dim, segments) = (self.probe.equation.dim(), self.cost.segments);
-        let mut costates = Array2::zeros((points.nrows(), (segments + 1) * dim));
-        self.tracer.follow(points, None, segments, |segment, paths| {
-            costates.slice_mut(s![.., segment * dim..(segment + 1) * dim]).assign(&paths.costate);
-        })?;
-        let paths = costates.outer_iter().map(|row| row.slice(s![..segments * dim]).to_owned());
-        let scaled = self.probe.equation.scaling.scaled_points(points);
-        Ok((scaled, paths.enumerate().map(Candidate::new).collect()))
-    }
-
-    /// For each point: the solution's own path, `∇g` all along, rest, some random costates, and the way to the nearest faces.
-    fn starts(
-        &self,
-        scaled: &Array2<f64>,
-        own: &[Candidate],
-        random: usize,
-    ) -> Result<Vec<Candidate>, Error> {
-        let (tape, Probe { equation, costate_scale, .. }) = (Tape::new(), &self.probe);
-        let z = tape.batch_input(equation.dim());
-        let slope = grad(equation.initial(z), z);
-        let program = Program::once(&[slope], &[(z, &scaled.slice(s![.., ..-1]))])?;
-        let (mut rng, mut starts) = (StdRng::seed_from_u64(0), Vec::new());
-        // The same random starts for every point, so that its result does not depend on the others.
-        let draw = |_| costate_scale.map(|size| size * rng.sample::<f64, _>(StandardNormal));
-        let mut shared: Vec<Array1<f64>> = (0..=random).map(draw).collect();
-        shared[0] *= NEARLY_REST;
-        for (row, (own, slope)) in own.iter().zip(program.output(slope).outer_iter()).enumerate() {
-            starts.push((row, own.descent.point.clone()));
-            let steady = [slope.to_vec()].into_iter().chain(shared.iter().map(|p| p.to_vec()));
-            let steady = steady.chain(self.towards_faces(scaled.slice(s![row, ..-1])));
-            starts.extend(steady.map(|costate| (row, costate.repeat(self.cost.segments).into())));
-        }
-        Ok(starts.into_iter().map(Candidate::new).collect())
-    }
-
-    /// Costates that head for the Dirichlet faces nearest to `z`. A path that reaches none has no slope towards one.
-    fn towards_faces(&self, z: ArrayView1<f64>) -> impl Iterator<Item = Vec<f64>> {
-        let problem = &self.probe.equation.problem;
-        let has_faces = |&axis: &usize| problem.has_dirichlet() && !problem.periodic()[axis];
-        let axes = (0..z.len()).filter(has_faces);
-        let mut faces = Vec::from_iter(axes.flat_map(|axis| [(axis, -1.0), (axis, 1.0)]));
-        faces.sort_by(|a, b| f64::total_cmp(&(z[b.0] * b.1), &(z[a.0] * a.1)));
-        let (dim, size) = (z.len(), -self.cost.sign * self.probe.costate_size());
-        faces.into_iter().take(NEAREST_FACES).map(move |(axis, side)| {
-            (0..dim).map(|entry| if entry == axis { side * size } else { 0.0 }).collect()
-        })
-    }
-
-    fn unscaled(&self, cost: f64) -> f64 {
-        self.probe.equation.scaling.value(cost * self.cost.sign)
+        Ok((values.into(), slopes))
     }
 }
 
-impl Candidate {
-    fn new((row, costates): (usize, Array1<f64>)) -> Self {
-        Self { row, descent: Descent::new(costates, 0.0), best: f64::INFINITY }
+fn expect_paths<'a>(mut values: impl Iterator<Item = &'a f64>) -> Result<(), Error> {
+    match values.position(|value| !value.is_finite()) {
+        Some(row) => {
+            Err(Error::Diverged(format!("no path from point {} has a finite cost", row + 1)))
+        }
+        None => Ok(()),
     }
 }
 
 impl std::fmt::Debug for Refiner<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "Refiner({} segments)", self.cost.segments)
+        write!(f, "Refiner({:?})", self.solution.problem())
     }
 }
