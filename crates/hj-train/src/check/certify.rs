@@ -184,7 +184,7 @@ impl Certifier {
         let mut assumptions = vec![
             format!("the controls are read every {step} and held in between"),
             format!(
-                "the dynamics are as stated, and {substeps} RK4 steps a hold follow them and the sets closely enough"
+                "the dynamics are as stated, and {substeps} RK4 steps a hold follow them closely enough; a path that may touch the obstacle between two steps counts as failing"
             ),
         ];
         assumptions.extend((system.controls() < system.input_names().len()).then(|| {
@@ -227,11 +227,9 @@ impl Certifier {
             if 2 * ranks.len() >= block || drawn.end == in_all {
                 let outcomes =
                     self.simulator.clone().watcher(watcher).outcomes_or_lost(states.view())?;
-                results.extend(
-                    ranks
-                        .drain(..)
-                        .zip(outcomes.iter().map(|outcome| outcome.success != Some(true))),
-                );
+                results.extend(ranks.drain(..).zip(
+                    outcomes.iter().map(|outcome| outcome.success != Some(true) || outcome.unsure),
+                ));
                 (states, begun) = (states.slice(s![..0, ..]).to_owned(), drawn.end);
             }
         }

@@ -1,5 +1,6 @@
 //! The policy that drives the true dynamics, with the inputs held from one reading to the next.
 
+use super::lookout::{Lookout, Sighting};
 use super::stepper::{Batch, Stepper};
 use super::{Outcome, Solution};
 use crate::Error;
@@ -45,6 +46,17 @@ pub(super) struct Driver {
     holds: Holds,
     /// The RK4 steps in a hold.
     steps: usize,
+    lookout: Option<Lookout>,
+}
+
+/// What has become of one path.
+#[derive(Clone, Copy, Default)]
+struct Fate {
+    decided_at: Option<f64>,
+    /// Its worth when it was last sound, if that had settled its success.
+    decided: Option<f64>,
+    is_lost: bool,
+    is_unsure: bool,
 }
 
 impl Driver {
@@ -61,50 +73,105 @@ impl Driver {
                 weight: at.weight * -equation.discount(),
             }
         })?;
-        Ok(Self { stepper, equation, goal: system.goal(), holds, steps })
+        Ok(Self { stepper, equation, goal: system.goal(), holds, steps, lookout: None })
+    }
+
+    /// Also looks for the obstacle between the ends of each step.
+    pub fn watchful(self) -> Self {
+        Self { lookout: Lookout::new(&self.equation, self.goal), ..self }
     }
 
     /// Drives from `starts`. At each hold `steer` is told its number and the rows `[x, t]`, and gives
-    /// the inputs; and `visit` sees the paths and the share that is done. A lost path has the value NaN.
+    /// the inputs; and `visit` sees the paths and the share that is done. A path that is lost
+    /// before it is decided has the value NaN.
     pub fn drive(
         &mut self,
         starts: ArrayView2<f64>,
         mut steer: impl FnMut(usize, ArrayView2<f64>) -> Result<Array2<f64>, Error>,
         mut visit: impl FnMut(&Batch, f64) -> Result<(), Error>,
     ) -> Result<Vec<Outcome>, Error> {
-        let Self { ref equation, goal, holds, steps, .. } = *self;
+        let Self { ref equation, ref mut lookout, ref mut stepper, goal, holds, steps } = *self;
         let (positions, times) =
             (equation.layout().positions(&starts), equation.layout().time_table(&starts));
         let count = holds.count(times);
-        let (mut decided_at, mut lost) = (vec![None; starts.nrows()], vec![false; starts.nrows()]);
+        let mut fates = vec![Fate::default(); starts.nrows()];
         let mut length = Array2::zeros(times.dim());
-        let policy = |step: usize, _: &Batch, paths: &mut Batch| {
+        let policy = |step: usize, before: &Batch, paths: &mut Batch| {
             let hold = step / steps;
+            for (row, fate) in fates.iter_mut().enumerate().filter(|(_, fate)| !fate.is_lost) {
+                fate.is_lost =
+                    !is_near(&equation.problem, paths.position.row(row), positions.row(row));
+                if let Some(lookout) =
+                    lookout.as_mut().filter(|_| !fate.is_lost && fate.decided.is_none())
+                {
+                    fate.is_unsure |= !look_out(lookout, goal, row, before, paths);
+                }
+                let worth = paths.worth[[row, 0]];
+                if goal != Goal::Cost && worth <= 0.0 && !fate.is_lost {
+                    fate.decided = Some(worth);
+                }
+            }
             if step.is_multiple_of(steps) {
                 paths.time = holds.left(times, hold, count);
-                for (row, start) in positions.outer_iter().enumerate() {
-                    if !is_near(&equation.problem, paths.position.row(row), start) {
-                        paths.position.row_mut(row).assign(&start);
-                        lost[row] = true;
+                for (row, fate) in fates.iter_mut().enumerate() {
+                    if fate.is_lost {
+                        paths.position.row_mut(row).assign(&positions.row(row));
                     }
-                    let is_decided = goal != Goal::Cost && paths.worth[[row, 0]] <= 0.0;
-                    decided_at[row] =
-                        decided_at[row].or(is_decided.then_some(paths.time[[row, 0]]));
+                    fate.decided_at =
+                        fate.decided_at.or(fate.decided.map(|_| paths.time[[row, 0]]));
                 }
                 let inputs = steer(hold, concatenate![Axis(1), paths.position, paths.time].view())?;
                 paths.costate.slice_mut(s![.., ..inputs.ncols()]).assign(&inputs);
-                visit(paths, hold as f64 / (count + 1) as f64)?;
+                if fates.iter().any(|fate| !fate.is_lost) {
+                    visit(paths, hold as f64 / (count + 1) as f64)?;
+                }
                 length = (&paths.time - holds.left(times, hold + 1, count)) / steps as f64;
             }
             Ok((hold < count).then(|| length.clone()))
         };
-        let worth = self.stepper.run(positions, times, policy)?.worth;
-        let outcome = |((&value, decided_at), is_lost): ((&f64, _), bool)| {
-            let value = if is_lost || !value.is_finite() { f64::NAN } else { value };
-            Outcome { value, success: goal.succeeds(value), decided_at }
+        let worth = stepper.run(positions, times, policy)?.worth;
+        let outcome = |(&value, fate): (&f64, Fate)| {
+            let value = if fate.is_lost || !value.is_finite() {
+                fate.decided.unwrap_or(f64::NAN)
+            } else {
+                value
+            };
+            let unsure = fate.is_unsure && goal.succeeds(value) == Some(true);
+            Outcome { value, success: goal.succeeds(value), decided_at: fate.decided_at, unsure }
         };
-        Ok(worth.iter().zip(decided_at).zip(lost).map(outcome).collect())
+        Ok(worth.iter().zip(fates).map(outcome).collect())
     }
+}
+
+/// Fails the path in `row` if its last step crossed the obstacle. Returns whether that could be told.
+fn look_out(
+    lookout: &mut Lookout,
+    goal: Goal,
+    row: usize,
+    before: &Batch,
+    paths: &mut Batch,
+) -> bool {
+    let at = [row, 0];
+    let has_failed =
+        if goal == Goal::Avoid { paths.worth[at] <= 0.0 } else { paths.floor[at] > 0.0 };
+    if has_failed {
+        return true;
+    }
+    let ends = (0..paths.position.ncols())
+        .map(|axis| (before.position[[row, axis]], paths.position[[row, axis]]));
+    match lookout.look(ends.chain([(before.time[at], paths.time[at])])) {
+        Sighting::Clear => {}
+        Sighting::Unsure => return false,
+        Sighting::Hit(depth) if goal == Goal::Avoid => {
+            (paths.ceiling[at], paths.worth[at]) = (depth, depth)
+        }
+        Sighting::Hit(depth) => {
+            for held in [&mut paths.floor, &mut paths.ceiling, &mut paths.worth] {
+                held[at] = held[at].max(-depth);
+            }
+        }
+    }
+    true
 }
 
 fn is_near(

@@ -2,9 +2,9 @@
 
 use super::driver::{Driver, Holds};
 use super::stepper::Batch;
-use super::{Controller, Solution};
+use super::{Controller, Refiner, Solution};
 use crate::error::refuse;
-use crate::plan::Probe;
+use crate::plan::{Jumps, Probe};
 use crate::{Error, Watcher};
 use ndarray::{Array1, Array2, ArrayView2, Axis, aview1, s};
 use rayon::prelude::*;
@@ -12,10 +12,12 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// The holds in the horizon, unless a step is given, and the most that it may make.
 const HOLDS: (f64, f64) = (100.0, 1e6);
-/// The fewest RK4 steps in the horizon, and the fewest for each turn of the dynamics.
-const STEPS: (f64, f64) = (200.0, 20.0);
-/// The paths that one thread drives at a time.
-const BLOCK_ROWS: usize = 1024;
+/// The fewest RK4 steps in the horizon, and the fewest for each turn of the dynamics, and of a stiff problem.
+const STEPS: (f64, f64, f64) = (200.0, 20.0, 4.0);
+/// The paths that one thread drives at a time: by the controller, and along refined paths.
+const BLOCK_ROWS: [usize; 2] = [1024, 16];
+
+type Compiled = (Driver, Controller, Option<Refiner<'static>>);
 
 /// Sets up simulations. Made by [`Solution::simulator`].
 ///
@@ -25,7 +27,9 @@ const BLOCK_ROWS: usize = 1024;
 pub struct Simulator {
     solution: Solution,
     hold: f64,
-    stiffness: f64,
+    /// The RK4 steps that the horizon needs.
+    steps: f64,
+    is_refined: bool,
     watcher: Watcher,
 }
 
@@ -40,9 +44,13 @@ pub struct Outcome {
     /// The time to go when the target was first reached safely, or for `avoid` alone when the obstacle
     /// was first touched, to within a hold.
     pub decided_at: Option<f64>,
+    /// Whether its success is in doubt: it grazes the obstacle too closely to tell, or its dynamics have a
+    /// part that is too thin for its steps.
+    pub unsure: bool,
 }
 
-/// One path, with a row for the start of each hold and one for its end.
+/// One path, with a row for the start of each hold and one for its end. If it leaves where the
+/// problem is defined once it is decided, its rows stop there.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Simulation {
@@ -62,9 +70,19 @@ impl Solution {
     /// # Errors
     /// Unless its problem is a control problem.
     pub fn simulator(&self) -> Result<Simulator, Error> {
-        let (_, stiffness) = (self.system()?, Probe::new(self.problem())?.stiffness);
-        let hold = self.problem().t_end() / HOLDS.0;
-        Ok(Simulator { solution: self.clone(), hold, stiffness, watcher: Watcher::default() })
+        let (_, probe) = (self.system()?, Probe::new(self.problem())?);
+        // Where paths are optimised, the turns are mostly the costate's, which a simulation does not follow.
+        let a_turn = if self.settings().paths > 0 { STEPS.2 } else { STEPS.1 };
+        Ok(Simulator {
+            solution: self.clone(),
+            hold: self.problem().t_end() / HOLDS.0,
+            steps: STEPS
+                .0
+                .max(a_turn * probe.stiffness)
+                .max(Jumps::find(&probe).steps_to_meet(&probe)),
+            is_refined: false,
+            watcher: Watcher::default(),
+        })
     }
 }
 
@@ -72,6 +90,12 @@ impl Simulator {
     /// The time for which the inputs are held.
     pub fn step(self, step: f64) -> Self {
         Self { hold: step, ..self }
+    }
+
+    /// Steers along the best path from each start, as [`Refiner::trace`] finds it, with that path's own
+    /// feedback. Simulating then fails wherever that does.
+    pub fn refined(self) -> Self {
+        Self { is_refined: true, ..self }
     }
 
     /// Reports the progress of each call to `watcher`, which can cancel it.
@@ -87,13 +111,12 @@ impl Simulator {
         let (start, mut rows) = ([x, &[t]].concat(), Vec::new());
         let start = aview1(&start).insert_axis(Axis(0));
         self.expect_sound(start)?;
-        let (mut driver, mut controller) = self.compile()?;
+        let mut compiled = self.compile()?;
         let visit = |drive: &Batch, done| {
             rows.push(drive.clone());
             self.watcher.report(done)
         };
-        let outcomes =
-            expect_finite(start, driver.drive(start, |_, at| controller.inputs(at), visit)?)?;
+        let outcomes = expect_finite(start, self.drive(&mut compiled, start, visit)?)?;
         let table = |field: fn(&Batch) -> ArrayView2<f64>| {
             ndarray::concatenate(Axis(0), &Vec::from_iter(rows.iter().map(field))).expect("alike")
         };
@@ -116,20 +139,50 @@ impl Simulator {
     /// The time for which the inputs are held, and the RK4 steps in it.
     pub(crate) fn stepping(&self) -> (f64, usize) {
         let t_end = self.solution.problem().t_end();
-        let (hold, in_all) =
-            (self.hold.min(t_end), STEPS.0.max(STEPS.1 * self.stiffness).min(HOLDS.1));
+        let (hold, in_all) = (self.hold.min(t_end), self.steps.min(HOLDS.1));
         (hold, (hold / t_end * in_all - super::SLACK).ceil().max(1.0) as usize)
     }
 
-    fn compile(&self) -> Result<(Driver, Controller), Error> {
+    fn compile(&self) -> Result<Compiled, Error> {
         let (hold, steps) = self.stepping();
-        Ok((Driver::new(&self.solution, Holds::Length(hold), steps)?, self.solution.controller()?))
+        let refiner = self.is_refined.then(|| self.solution.refiner()).transpose()?;
+        Ok((
+            Driver::new(&self.solution, Holds::Length(hold), steps)?.watchful(),
+            self.solution.controller()?,
+            refiner,
+        ))
+    }
+
+    fn drive(
+        &self,
+        (driver, controller, refiner): &mut Compiled,
+        starts: ArrayView2<f64>,
+        visit: impl FnMut(&Batch, f64) -> Result<(), Error>,
+    ) -> Result<Vec<Outcome>, Error> {
+        let best = refiner.as_mut().map(|refiner| refiner.best_paths(starts)).transpose()?;
+        let steer = |_, at: ArrayView2<f64>| {
+            let mut costates = controller.costates(at)?;
+            for (row, best) in best.iter().flatten().enumerate() {
+                best.gradient_beside(at.row(row))
+                    .iter()
+                    .for_each(|own| costates.row_mut(row).assign(own));
+            }
+            controller.inputs_for(at, &costates)
+        };
+        let mut outcomes = driver.drive(starts, steer, visit)?;
+        for outcome in outcomes.iter_mut().filter(|_| self.steps > HOLDS.1) {
+            outcome.unsure = outcome.success != Some(false);
+        }
+        Ok(outcomes)
     }
 
     /// As [`outcomes`](Self::outcomes), but a path that is not finite fails, with the value NaN.
     pub(crate) fn outcomes_or_lost(&self, starts: ArrayView2<f64>) -> Result<Vec<Outcome>, Error> {
         self.expect_sound(starts)?;
-        let rows = starts.nrows().div_ceil(rayon::current_num_threads()).clamp(1, BLOCK_ROWS);
+        let rows = starts
+            .nrows()
+            .div_ceil(rayon::current_num_threads())
+            .clamp(1, BLOCK_ROWS[usize::from(self.is_refined)]);
         let (blocks, finished) =
             (Vec::from_iter(starts.axis_chunks_iter(Axis(0), rows)), AtomicUsize::new(0));
         let report = |done: f64| {
@@ -137,9 +190,7 @@ impl Simulator {
         };
         let drive = |compiled: &mut Option<_>, block: &ArrayView2<f64>| {
             let own = compiled.take().map_or_else(|| self.compile(), Ok)?;
-            let (driver, controller) = compiled.insert(own);
-            let outcomes =
-                driver.drive(block.view(), |_, at| controller.inputs(at), |_, done| report(done));
+            let outcomes = self.drive(compiled.insert(own), block.view(), |_, done| report(done));
             finished.fetch_add(1, Relaxed);
             outcomes
         };
