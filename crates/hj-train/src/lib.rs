@@ -36,7 +36,9 @@ mod train;
 
 mod run;
 
-pub use check::{Bracket, Certifier, Check, Checker, Driving, Method, Residuals, Subset, Verdict};
+pub use check::{
+    ArrivalError, Bracket, Certifier, Check, Checker, Driving, Method, Residuals, Subset, Verdict,
+};
 pub use error::Error;
 pub use grid::{GridSolver, GridSolverBuilder};
 pub use path::Scheme;

@@ -35,7 +35,10 @@ pub struct EvalArgs {
     /// Add the first time at which u is at or under 0. The points then need no t
     #[arg(long)]
     arrival: bool,
-    /// Refine each value by optimising its path (convex or concave H only)
+    /// Do not estimate the error of the arrival times, which takes as long as `hj check`
+    #[arg(long, requires = "arrival")]
+    no_check: bool,
+    /// Refine each value by optimising its path (convex or concave H only); where H is smooth, its derivatives and controls too
     #[arg(long)]
     refine: bool,
     /// Write to a .csv or .npy file, not to standard output
@@ -51,6 +54,7 @@ pub fn run(args: &EvalArgs) -> Result {
     let (meter, refiner) = (ShareMeter::new("refining"), args.refine.then(|| solution.refiner()));
     let mut refiner = refiner.transpose()?.map(|refiner| refiner.watcher(meter.watcher()));
     refiner.iter().filter_map(|refiner| refiner.caveat()).for_each(console::warn);
+    solution.arrival_caveat().filter(|_| args.arrival).into_iter().for_each(console::warn);
     let columns = Columns::of(problem);
     let mut reader =
         runs::points(&args.points, if args.arrival { columns.time_optional() } else { columns })?;
@@ -72,9 +76,19 @@ pub fn run(args: &EvalArgs) -> Result {
     while let Some(points) = reader.next_block()? {
         let (mut parts, at) = (Vec::new(), points.view());
         let mut evaluate = || {
-            match &mut refiner {
-                Some(refiner) if args.grad => parts.push(as_columns(&refiner.gradients(at)?)),
-                Some(refiner) => parts.push(refiner.gradients(at)?.u.insert_axis(Axis(1))),
+            let (refined, mut inputs) = match &mut refiner {
+                Some(refiner) if args.control => {
+                    refiner.inputs(at).map(|(found, inputs)| (Some(found), Some(inputs)))?
+                }
+                Some(refiner) => (Some(refiner.gradients(at)?), None),
+                None => (None, None),
+            };
+            if let Some(controller) = controller.as_mut().filter(|_| inputs.is_none()) {
+                inputs = Some(controller.inputs(at)?);
+            }
+            match refined {
+                Some(found) if args.grad => parts.push(as_columns(&found)),
+                Some(found) => parts.push(found.u.insert_axis(Axis(1))),
                 None if args.grad => parts.push(as_columns(&evaluator.gradients(at)?)),
                 None if has_time => parts.push(evaluator.values(at)?.insert_axis(Axis(1))),
                 None => {}
@@ -82,7 +96,7 @@ pub fn run(args: &EvalArgs) -> Result {
             if args.arrival {
                 parts.push(evaluator.arrivals(at.slice(s![.., ..dim]))?.insert_axis(Axis(1)));
             }
-            parts.extend(controller.as_mut().map(|controller| controller.inputs(at)).transpose()?);
+            parts.extend(inputs);
             Ok(())
         };
         evaluate().map_err(|error| coverage.locate(error))?;
@@ -92,7 +106,11 @@ pub fn run(args: &EvalArgs) -> Result {
         writer.write(concatenate(Axis(1), &parts).expect("a row for each point").view())?;
     }
     coverage.warn(&solution);
-    writer.finish()
+    writer.finish()?;
+    if args.arrival && !args.no_check {
+        super::check::state_arrival_error(&solution);
+    }
+    Ok(())
 }
 
 /// The columns `u, p1, …, pd, ut`.

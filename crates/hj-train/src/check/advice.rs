@@ -25,8 +25,8 @@ impl Lack {
                 "stating it with [dynamics], a comparison with known values, or a smaller case that a grid can solve",
             ),
             Self::SightOfJumps => (
-                "the problem jumps, which paths can miss, and no grid within reach has nodes in its thinnest part",
-                "a comparison with known values, or a smooth ramp in place of each jump",
+                "the problem jumps or has a thin part, which paths can miss, and no grid within reach has nodes in its thinnest part",
+                "a comparison with known values, or a wide, smooth ramp in place of each jump or thin part",
             ),
             Self::FinitePaths => (
                 "most simulated paths blow up",
@@ -76,7 +76,8 @@ fn for_training(solution: &Solution) -> Vec<String> {
             "a change to the problem, since its training stopped early: {failure}"
         )];
     }
-    let &Settings { preset, steps, first_round, lookback, coasting, .. } = solution.settings();
+    let &Settings { preset, steps, first_round, lookback, coasting, paths, .. } =
+        solution.settings();
     let mut advice = vec![match preset {
         _ if first_round == steps && steps < FEW_STEPS => format!(
             "train longer than {steps} steps: unless `steps` is set, the default preset goes on until u stops changing"
@@ -87,7 +88,7 @@ fn for_training(solution: &Solution) -> Vec<String> {
         }
         _ => "`preset=accurate`".into(),
     }];
-    if lookback > SHORT_HOP && coasting == 0 {
+    if lookback > SHORT_HOP && coasting == 0 && paths == 0 {
         advice
             .push(format!("`lookback={}`, so that the network steers more often", lookback / 4.0));
     }

@@ -95,7 +95,8 @@ impl Evidence {
     /// The first points of a part, if it has any, and what was found there.
     pub fn kept(&self, part: Part) -> Option<(Array2<f64>, &[Finding])> {
         let (findings, points) = &self.parts[part as usize];
-        let stacked = ndarray::stack(Axis(0), &Vec::from_iter(points.iter().map(Array1::view)));
+        let stacked =
+            ndarray::stack(Axis(0), &Vec::from_iter(points.iter().map(|point| point.view())));
         Some((stacked.ok()?, &findings[..points.len()]))
     }
 }

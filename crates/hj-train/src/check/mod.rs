@@ -1,8 +1,10 @@
 //! How wrong a solution is, from the strongest evidence there is.
 
 mod advice;
+mod arrival;
 mod bracket;
 mod certify;
+mod derivation;
 mod driving;
 mod evidence;
 mod exact;
@@ -16,7 +18,7 @@ mod verdict;
 mod words;
 
 pub use certify::Certifier;
-pub use report::{Bracket, Check, Driving, Method, Subset, Verdict};
+pub use report::{ArrivalError, Bracket, Check, Driving, Method, Subset, Verdict};
 pub use residuals::Residuals;
 
 use crate::error::refuse;
@@ -42,6 +44,7 @@ pub struct Checker<'a> {
     tolerance: f64,
     known: Option<(Array2<f64>, Array1<f64>)>,
     focus: Array2<f64>,
+    arrivals: bool,
     watcher: Watcher,
     lifetime: PhantomData<&'a ()>,
 }
@@ -62,7 +65,8 @@ impl Solution {
             solution: self.clone(),
             tolerance: if until > 0.0 { until } else { TOLERANCE },
             known: None,
-            focus: Array2::zeros((0, self.problem().dim())),
+            focus: self.problem().focus().to_owned(),
+            arrivals: false,
             watcher: Watcher::default(),
             lifetime: PhantomData,
         }
@@ -86,6 +90,11 @@ impl Checker<'_> {
         Self { focus: states.to_owned(), ..self }
     }
 
+    /// Also states the error of [arrival times](crate::Evaluator::arrivals).
+    pub fn arrivals(self) -> Self {
+        Self { arrivals: true, ..self }
+    }
+
     /// Reports its progress to `watcher`, which can cancel it.
     pub fn watcher(self, watcher: Watcher) -> Self {
         Self { watcher, ..self }
@@ -100,12 +109,13 @@ impl Checker<'_> {
     /// If the tolerance is not positive, the known values are empty, not finite, or do not fit, or a
     /// focus state is not in the domain.
     pub fn run(self) -> Result<Check, Error> {
-        let Self { solution, tolerance, known, focus, watcher, .. } = self;
+        let Self { solution, tolerance, known, focus, arrivals, watcher, .. } = self;
         if !(tolerance > 0.0 && tolerance.is_finite()) {
             refuse!("the tolerance must be a positive number, not {tolerance}");
         }
         let (solution, probe) = (&solution, &Probe::new(solution.problem())?);
         let judge = Judge::new(probe, tolerance);
+        let front = arrivals.then(|| arrival::Front::find(solution)).transpose()?;
         let found = match known {
             Some((points, values)) => {
                 let evidence = exact::given(solution, points, &values)?;
@@ -113,6 +123,7 @@ impl Checker<'_> {
             }
             None => {
                 let chosen = focus_points(solution, &focus)?;
+                let chosen = front.iter().fold(chosen, |chosen, front| chosen.and(&front.sample));
                 search(solution, probe, &chosen, &judge, &watcher.part(0.0, SEARCH_SHARE))?
             }
         };
@@ -131,7 +142,9 @@ impl Checker<'_> {
         let rest = watcher.part(SEARCH_SHARE, 0.0);
         check.controller = driving::measure(solution, &evidence, Part::End, &rest)?;
         check.controller_at_focus = driving::measure(solution, &evidence, Part::Focus, &rest)?;
+        check.arrival = front.map(|front| front.error(solution, &evidence)).transpose()?.flatten();
         check.advice = advice::advise(solution, check.verdict, lack);
+        derivation::audit(&mut check, solution)?;
         Ok(check)
     }
 }
@@ -160,9 +173,9 @@ fn search(
     if solution.problem().has_exact() {
         return Ok(Ok(by(Method::Exact)(exact::formula(solution, chosen, watcher)?)));
     }
-    let jumps = Jumps::find(probe)?;
+    let jumps = Jumps::find(probe);
     if let Some(cells) = solution.cells() {
-        let evidence = grid::convergence(solution, chosen, (probe, &jumps), &cells, watcher)?;
+        let evidence = grid::convergence(solution, chosen, &jumps, &cells, watcher)?;
         return Ok(evidence.map(by(Method::Convergence)).ok_or(Lack::Cells));
     }
     // With no control there is one path, and it finds `g` wherever that jumps.
@@ -172,8 +185,7 @@ fn search(
     let is_only_evidence = is_blind || !(has_paths || has_dynamics);
     let (first, second) = (watcher.part(0.0, 0.5), watcher.part(0.5, 0.5));
     let on_grid = by(Method::Grid);
-    let on_grid =
-        grid::reference(solution, chosen, (probe, &jumps), is_only_evidence, on_grid, &first)?;
+    let on_grid = grid::reference(solution, chosen, &jumps, is_only_evidence, on_grid, &first)?;
     let suffices = |(check, _): &(Check, _)| {
         check.is_sharp() || is_only_evidence || (!has_paths && check.verdict != Verdict::Unverified)
     };
@@ -182,7 +194,9 @@ fn search(
         None if is_blind => Err(Lack::SightOfJumps),
         None if has_paths => {
             let refiner = Refiner::new(solution, jumps, probe.clone())?.watcher(second);
-            Ok(by(Method::Paths)(paths::evidence(solution, chosen, refiner)?))
+            paths::evidence(solution, chosen, refiner)?
+                .map(by(Method::Paths))
+                .ok_or(Lack::FinitePaths)
         }
         None if has_dynamics => bracket::evidence(solution, probe, chosen, &second)?
             .map(by(Method::Bracket))

@@ -92,6 +92,20 @@ pub struct Driving {
     pub blown_up: f64,
 }
 
+/// By how much arrival times are off, in the problem's units of time, where the solution's front arrives.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ArrivalError {
+    /// How many places were compared.
+    pub points: usize,
+    /// The error that half of them stay within.
+    pub median: f64,
+    /// The one that nine in ten stay within.
+    pub high: f64,
+    /// The largest.
+    pub max: f64,
+}
+
 /// An estimate of a solution's error. `Display` gives it in a few lines.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -128,6 +142,11 @@ pub struct Check {
     pub controller: Option<Driving>,
     /// The same from the `focus` states.
     pub controller_at_focus: Option<Driving>,
+    /// The error of arrival times, if that was asked for and a front arrives anywhere.
+    pub arrival: Option<ArrivalError>,
+    /// How far a search finds the derived `H` to be off at the solution's own gradients, as a share of
+    /// the range of `p · dynamics + running_cost`.
+    pub hamiltonian_error: Option<f64>,
     /// What the evidence rests on, if it is not certain.
     pub assumes: Option<String>,
     /// Whether the evidence's own error is too small to matter to the verdict or the estimate.
@@ -164,6 +183,8 @@ impl Check {
             focus: None,
             controller: None,
             controller_at_focus: None,
+            arrival: None,
+            hamiltonian_error: None,
             assumes: None,
             is_sharp: false,
             advice: Vec::new(),

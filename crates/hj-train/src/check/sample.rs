@@ -20,6 +20,8 @@ pub(super) enum Part {
     End,
     /// The problem's `focus`, at `t_end`.
     Focus,
+    /// The front, where and when it arrives.
+    Front,
 }
 
 #[derive(Clone)]

@@ -1,6 +1,7 @@
 //! The result of a check, in words.
 
-use super::{Bracket, Check, Driving, Method, Residuals, Subset, Verdict};
+use super::{ArrivalError, Bracket, Check, Driving, Method, Residuals, Subset, Verdict};
+use hj_problems::control::Audit;
 use std::fmt;
 
 impl fmt::Display for Verdict {
@@ -51,6 +52,13 @@ impl fmt::Display for Check {
             let Some(driving) = driving else { continue };
             write!(f, "\nthe controller, driven from {}{from} states, {driving}", driving.paths)?;
         }
+        self.arrival.iter().try_for_each(|arrival| write!(f, "\n{arrival}"))?;
+        if let Some(error) = self.hamiltonian_error.filter(|&error| error > Audit::TOLERANCE) {
+            write!(
+                f,
+                "\nthe derived H is wrong: a search finds inputs that do better by {error:.1e} of their range"
+            )?;
+        }
         self.assumes.iter().try_for_each(|assumes| write!(f, "\nassumes: {assumes}"))?;
         self.advice.iter().try_for_each(|advice| write!(f, "\ntry: {advice}"))
     }
@@ -82,5 +90,13 @@ impl fmt::Display for Driving {
             Some(format!("{before} {:.2}% {after}", 100.0 * share?))
         }));
         f.write_str(&parts.join("; "))
+    }
+}
+
+impl fmt::Display for ArrivalError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { points, median, high, max } = self;
+        write!(f, "arrival times are off by about {median:.1e} at half of {points} places, ")?;
+        write!(f, "by at most {high:.1e} at nine in ten, and by at most {max:.1e}")
     }
 }

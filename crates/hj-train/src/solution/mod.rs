@@ -8,15 +8,16 @@ mod driver;
 mod evaluator;
 mod expressions;
 mod field;
+mod lookout;
 mod obstacles;
 mod refine;
 mod response;
 mod simulate;
+mod source;
 mod stepper;
 mod trace;
 mod tracer;
 
-pub(crate) use refine::{Effort, Search};
 pub use simulate::{Outcome, Simulation, Simulator};
 pub use {certificate::Certificate, expressions::Expressions};
 pub use {controller::Controller, evaluator::Evaluator, refine::Refiner, trace::Trace};

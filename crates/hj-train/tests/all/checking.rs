@@ -5,6 +5,7 @@ use hj_problems::Problem;
 use hj_train::{GridSolver, Method, Solution, Trainer, Verdict};
 use ndarray::{Array1, array, s};
 
+/// It keeps `exact`, for the check.
 fn on_a_grid(problem: &Problem, cells: usize) -> Solution {
     GridSolver::builder(problem).cells(&[cells]).build().unwrap().run().unwrap()
 }
@@ -87,7 +88,7 @@ fn early_times_do_not_hide_the_error_at_the_end() {
         "dim = 6\ndomain = [-2, 2]\nt_end = 1\nhamiltonian = 'dot(p, p) / 2'
 initial = '50 * dot(x - 1, x - 1)'\nexact = '50 * dot(x - 1, x - 1) / (1 + 100 * t)'",
     );
-    let solution = trained(&problem, steps(300));
+    let solution = trained(&problem, steps(300).paths(0));
     let (mse, variance) = true_error_at_the_end(&problem, &solution);
     // A tolerance that the error over all times meets, and that at the end does not.
     let check = solution.checker().tolerance(mse / variance / 4.0).run().unwrap();
@@ -154,4 +155,32 @@ fn a_grid_is_only_advised_where_one_can_be_had() {
         check.advice.iter().any(|advice| advice.contains("method=grid"))
     };
     assert_eq!([1, 6].map(names_a_grid), [true, false]);
+}
+
+#[test]
+fn a_wrong_derivation_takes_back_the_ok() {
+    let file = "t_end = 1\nfinal_cost = '-x'\nrunning_cost = 'where(a > 0.5, 3, 0)'
+        [states]\nx = [-1, 1]\n[controls]\na = [0, 1]\n[dynamics]\nx = 'a'";
+    let old = Problem::parse(file, "old.toml", &hj_problems::Overrides::new().unaudited()).unwrap();
+    let [old, new] = [old, parsed(file)].map(|problem| on_a_grid(&problem, 16));
+    assert!((new.values(array![[0.0, 1.0]].view()).unwrap()[0] + 0.5).abs() < 1e-4);
+    assert_eq!(
+        [old, new].map(|run| run.check().unwrap().verdict),
+        [Verdict::Unverified, Verdict::Ok]
+    );
+}
+
+#[test]
+fn training_is_drawn_to_the_focus() {
+    // Uniform points of twelve dimensions never come near the origin, where this has a dimple.
+    let lines = "hamiltonian = 'exp(-4 * dot(x, x))'\ninitial = 'sum(x) / 10'";
+    let error = |focus: &str| {
+        let solution = trained(&window(12, &format!("{lines}\n{focus}")), steps(400));
+        let mut origin = ndarray::Array2::zeros((1, 13));
+        origin[[0, 12]] = 1.0;
+        ((solution.values(origin.view()).unwrap()[0] + 1.0).abs(), solution.check().unwrap().focus)
+    };
+    let (blind, focused) = (error(""), error(&format!("focus = [{:?}]", [0.0; 12])));
+    assert!(blind.0 > 0.5 && focused.0 < 0.1 && blind.1.is_none(), "{blind:?} {focused:?}");
+    assert!((focused.1.unwrap().max_error - focused.0).abs() < 1e-3, "{focused:?}");
 }

@@ -1,5 +1,6 @@
 //! Training, checking, refining and tracing, against closed forms and reference values.
 
+mod arrivals;
 mod checking;
 mod control;
 mod effort;
@@ -13,9 +14,11 @@ mod paths;
 mod repeatability;
 mod solving;
 mod stability;
+mod textbook;
+mod thin;
 
 use hj_problems::{Overrides, Problem, catalogue};
-use hj_train::{Options, Solution};
+use hj_train::{GridSolver, Options, Solution};
 use ndarray::Array2;
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 
@@ -41,6 +44,11 @@ fn regulator(dim: usize) -> Problem {
 /// Trains without `exact`.
 fn trained(problem: &Problem, options: Options) -> Solution {
     hj_train::solve(&problem.without_exact(), options).unwrap()
+}
+
+/// Solves without `exact`.
+fn on_a_grid(problem: &Problem, cells: usize) -> Solution {
+    GridSolver::builder(&problem.without_exact()).cells(&[cells]).build().unwrap().run().unwrap()
 }
 
 fn steps(count: usize) -> Options {
