@@ -30,6 +30,12 @@ pub struct CheckArgs {
     /// Known values: a table or .npy array with the columns x1, …, xd, t, u
     #[arg(long, value_name = "FILE")]
     against: Option<PathBuf>,
+    /// A point file of states that are also judged on their own [default: the problem's `focus`]
+    #[arg(long, value_name = "FILE", conflicts_with = "against")]
+    focus: Option<PathBuf>,
+    /// Also state the error of arrival times
+    #[arg(long, conflicts_with = "against")]
+    arrival: bool,
     #[command(flatten)]
     tolerance: Tolerance,
     /// Print the result as JSON
@@ -83,15 +89,13 @@ fn with_flags(advice: &str) -> String {
 pub fn run(args: &CheckArgs) -> Result<u8> {
     let solution = runs::open(&args.run)?;
     let known = args.against.as_deref().map(|path| read_known(path, &solution)).transpose()?;
-    let check = args.tolerance.check(
-        match &known {
-            Some(rows) => {
-                solution.checker().against(rows.slice(s![.., ..-1]), rows.slice(s![.., -1]))
-            }
-            None => solution.checker(),
-        },
-        &args.run,
-    )?;
+    let mut checker = if args.arrival { solution.checker().arrivals() } else { solution.checker() };
+    if let Some(rows) = &known {
+        checker = checker.against(rows.slice(s![.., ..-1]), rows.slice(s![.., -1]));
+    } else if let Some(path) = &args.focus {
+        checker = checker.focus(runs::focus(path, solution.problem())?.view());
+    }
+    let check = args.tolerance.check(checker, &args.run)?;
     let printed = if args.json { print_json(&check) } else { print(&format!("{check}\n")) };
     match printed {
         // The verdict stands whether or not anyone reads it.
@@ -116,6 +120,23 @@ pub fn after_solve(solution: &Solution, run: &Path, tolerance: &Tolerance) -> Op
         _ => console::warn(&format!("the solution is saved, but could not be verified.\n{check}")),
     }
     Some(check)
+}
+
+/// Says how far the run's arrival times are off. They are already written, so nothing here can fail.
+pub fn state_arrival_error(solution: &Solution) {
+    let meter = ShareMeter::new("checking");
+    let check = solution.checker().arrivals().watcher(meter.watcher()).run();
+    drop(meter);
+    match check {
+        Ok(Check { arrival: Some(error), .. }) => console::note(&error.to_string()),
+        Ok(Check { mse: Some(_), .. }) => console::warn(
+            "the error of these times is unknown: the check found no moving front to measure it on",
+        ),
+        Ok(check) => {
+            console::warn(&format!("the error of these times is unknown: {}", check.evidence))
+        }
+        Err(error) => console::warn(&format!("the error of these times is unknown: {error}")),
+    }
 }
 
 /// The rows `x1, …, xd, t, u` of a file.

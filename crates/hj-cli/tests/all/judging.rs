@@ -61,3 +61,34 @@ fn without_evidence_a_run_is_unverified() {
     desk.refused("eval run --points in.csv --refine", "convex");
     desk.refused("plot run --out u.png --error", "at most 3 dimensions");
 }
+
+#[test]
+fn a_focus_comes_from_a_file_and_is_kept_with_the_run() {
+    let desk = Desk::new();
+    desk.write("starts.csv", "x2,x1\n0.5,0\n-0.25,1");
+    desk.write("named.toml", format!("focus = 'starts.csv'\n{}", crate::BOWL));
+    desk.ok("solve named.toml --out named --steps 30 --no-check");
+    desk.ok("solve bowl.toml --out flagged --steps 30 --no-check --focus starts.csv");
+    std::fs::remove_file(desk.path("starts.csv")).unwrap();
+    let [named, flagged] =
+        ["named", "flagged"].map(|run| desk.run(&format!("check {run} --json")).json());
+    assert!(named["focus"]["points"] == 2 && named["focus"] == flagged["focus"], "{named}");
+    desk.write("far.csv", "x1,x2\n0,3");
+    desk.refused("solve bowl.toml --out far --focus far.csv", "lies outside the domain");
+    desk.refused("solve named.toml --out lost", "cannot read");
+}
+
+#[test]
+fn refined_paths_and_controls_are_optimal_after_thirty_steps() {
+    let desk = Desk::new();
+    desk.write(
+        "cart.toml",
+        "t_end = 1\nfinal_cost = 'y^2 / 2'\nrunning_cost = 'a^2 / 2'
+        [states]\ny = [-1, 1]\n[controls]\na = { size = 1 }\n[dynamics]\ny = 'a'",
+    );
+    desk.ok("solve cart.toml --out run --steps 30 --no-check");
+    let control = desk.piped("eval run --points - --control --refine", "0.8,1").rows("x1,t,u,a");
+    let trace = desk.ok("trace run --from 0.8 --refine").rows("t,x1,p1,u");
+    assert!((control[0][3] + 0.4).abs() < 1e-6 && (trace[trace.len() - 1][1] - 0.4).abs() < 1e-6);
+    assert!(desk.ok("simulate run --from 0.8 --refine").err.contains("cost: 0.160000"));
+}

@@ -21,13 +21,13 @@ fn training(desk: &Desk, words: &str) -> Child {
 
 #[track_caller]
 fn assert_same_run(desk: &Desk, one: &str, other: &str) {
-    for file in ["weights.safetensors", "run.json", "problem.toml"] {
+    for file in ["weights.safetensors", "run.json", "problem.toml", "expressions.json"] {
         assert!(
             desk.read(&format!("{one}/{file}")) == desk.read(&format!("{other}/{file}")),
             "{file} differs"
         );
     }
-    assert_eq!(std::fs::read_dir(desk.path(other)).unwrap().count(), 4, "three files and the lock");
+    assert_eq!(std::fs::read_dir(desk.path(other)).unwrap().count(), 5, "four files and the lock");
 }
 
 #[test]

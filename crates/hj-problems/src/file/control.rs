@@ -110,7 +110,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
     })?;
     let stray_focus = file.stray(&["focus"])?.filter(|_| !names.is_used("focus"));
     let unread = inputs.iter().filter(|(name, ..)| !names.is_used(name));
-    let warnings = unread
+    let mut warnings = unread
         .map(|(name, .., place)| place.error(format!("no formula reads `{name}`")))
         .chain(stray_focus)
         .map(|warning| warning.to_string())
@@ -159,7 +159,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
     let exact =
         roots.get("exact").map(|root| problem::function(dim, |at| circuit.record(root, at)));
     let exact = exact.transpose()?;
-    let focus = super::focus::listed(file, &mut names, &lowered)?;
+    let focus = super::focus::listed(file, &mut names, &lowered, &mut warnings)?;
     let stated = Statement { exact, focus, ..lowered };
     Ok(Parsed { stated, circuit: names.scope.circuit, roots, data: names.scope.data, warnings })
 }

@@ -3,18 +3,35 @@
 use super::definitions::Definitions;
 use super::entries::File;
 use super::text::{Content, Item};
+use crate::points::PointReader;
 use crate::problem::Statement;
 use crate::{Error, focus};
 
-/// The numbers of the states that the file lists.
+/// The numbers of the states that the file lists, or that the point file which it names holds.
 pub(super) fn listed(
-    file: &File,
+    file: &mut File,
     names: &mut Definitions,
     stated: &Statement,
+    warnings: &mut Vec<String>,
 ) -> Result<Vec<f64>, Error> {
     let Some(list) = file.optional("focus") else { return Ok(Vec::new()) };
+    if let Content::Text(name) = &list.content {
+        let located = |error: Error| list.place.error(format!("`focus`: {error}"));
+        let reader =
+            PointReader::open(&file.folder.join(name.text()), stated.columns().time_optional());
+        let reader = reader.map_err(located)?;
+        warnings.extend_from_slice(reader.warnings());
+        let states =
+            Vec::from_iter(reader.states().map_err(located)?.outer_iter().map(|row| row.to_vec()));
+        let numbers =
+            focus::checked(stated, &states).map_err(|(_, message)| list.place.error(message))?;
+        // A saved problem must not depend on a file beside it.
+        file.table.insert("focus".into(), states.into());
+        return Ok(numbers);
+    }
     let Content::List(items) = &list.content else {
-        let error = list.place.error("`focus` must be a list of states");
+        let error =
+            list.place.error("`focus` must be a list of states, or the name of a point file");
         return Err(error.help("as in focus = [[0, 0], [0.5, 1]]"));
     };
     let states = items.iter().map(|item| numbers(names, item)).collect::<Result<Vec<_>, _>>()?;

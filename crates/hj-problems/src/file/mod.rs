@@ -10,7 +10,7 @@ mod plain;
 mod text;
 mod variables;
 
-pub(crate) use crate::encoding::decode;
+use crate::encoding::decode;
 
 use crate::data::Data;
 use crate::formula::{Circuit, Term};

@@ -72,9 +72,13 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
         at_most: optional("at_most")?,
         ..Statement::plain(bounds, periodic, t_end, required("hamiltonian")?, required("initial")?)
     };
-    let stated = Statement { focus: super::focus::listed(file, &mut names, &stated)?, ..stated };
+    let mut warnings = Vec::new();
+    let stated = Statement {
+        focus: super::focus::listed(file, &mut names, &stated, &mut warnings)?,
+        ..stated
+    };
     let unused = Vec::from_iter(KEYS[ALLOWED].iter().copied().filter(|key| !names.is_used(key)));
-    let warnings = file.stray(&unused)?.iter().map(Error::to_string).collect();
+    warnings.extend(file.stray(&unused)?.iter().map(Error::to_string));
     Ok(Parsed { stated, circuit: names.scope.circuit, roots, data: names.scope.data, warnings })
 }
 

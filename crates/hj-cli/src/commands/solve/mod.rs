@@ -38,6 +38,9 @@ pub struct SolveArgs {
     /// Override one of the problem's `[params]`; may be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = args::assignment)]
     set: Vec<(String, String)>,
+    /// A point file of the states that matter most: part of the training is drawn around them, and the check reports on them
+    #[arg(long, value_name = "FILE")]
+    focus: Option<PathBuf>,
     /// A network suits many dimensions; a grid suits up to five, and thin walls
     #[arg(long, value_enum, default_value = "network")]
     method: Method,
@@ -97,7 +100,10 @@ pub fn run(args: &SolveArgs) -> Result {
     let overrides = args.dim.into_iter().fold(Overrides::new().origin("--set"), Overrides::dim);
     let overrides =
         args.set.iter().fold(overrides, |overrides, (name, value)| overrides.set(name, value));
-    let problem = catalogue::find(&args.problem, &overrides)?;
+    let mut problem = catalogue::find(&args.problem, &overrides)?;
+    if let Some(path) = &args.focus {
+        problem = problem.with_focus(runs::focus(path, &problem)?.view())?;
+    }
     problem.warnings().iter().for_each(|warning| console::warn(warning));
     problem.data_summary().iter().for_each(|line| console::note(&format!("read {line}")));
     let start_from = args.from.as_deref().map(runs::open).transpose()?;
