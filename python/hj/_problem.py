@@ -114,6 +114,8 @@ class Problem:
     derivation: list[str]
     #: The doubts that arose as it was read.
     warnings: list[str]
+    #: The states that matter most.
+    focus: list[list[float]]
     _source: _Source | None = None
 
     def __init__(self, **keys: Any) -> None:

@@ -43,6 +43,12 @@ class Check:
     assumes: str | None
     advice: list[str]
     _words: str = field(default="", compare=False)
+    at_end: dict[str, Any] | None = None
+    focus: dict[str, Any] | None = None
+    controller: dict[str, Any] | None = None
+    controller_at_focus: dict[str, Any] | None = None
+    arrival: dict[str, float] | None = None
+    hamiltonian_error: float | None = None
 
     @classmethod
     def _read(cls, facts: str, words: str) -> "Check":
@@ -100,6 +106,8 @@ class Simulation:
     value: float
     success: bool | None
     decided_at: float | None
+    #: Whether it grazes the obstacle too closely to tell, or may miss a thin part of the dynamics.
+    unsure: bool = False
 
     def __repr__(self) -> str:
         kind = {None: "cost", True: "success, margin", False: "failure, margin"}[self.success]
@@ -112,6 +120,7 @@ class Outcomes:
 
     value: Floats
     success: NDArray[np.bool_] | None
+    unsure: NDArray[np.bool_] | None = None
 
     def __repr__(self) -> str:
         if self.success is not None:

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 # An arrival time takes about this many evaluations.
 _ARRIVAL_COST = 128
+_REFINING_COST = 1 << 15
+_UNSURE = "may touch the obstacle between two steps, or miss a thin part of the dynamics"
 
 
 def load(run: str | PathLike[str]) -> "Solution":
@@ -139,8 +141,13 @@ class Solution:
         """The derivative of `u` in `t`."""
         return self._each(lambda points: self._handle.gradients(points)[1], x, t, cost=2)
 
-    def control(self, x: ArrayLike, t: ArrayLike | None = None) -> Floats:
-        """The optimal controls and then the worst disturbances, as `problem.inputs` names them."""
+    def control(self, x: ArrayLike, t: ArrayLike | None = None, *, refine: bool = False) -> Floats:
+        """The optimal controls and then the worst disturbances, as `problem.inputs` names them.
+
+        With `refine`, where `H` is smooth, they are those that start the best path from each point.
+        """
+        if refine:
+            return self._each(self._handle.refined_controls, x, t, _REFINING_COST)
         state, problem = floats(x, "x"), self.problem
         if state.shape == (problem.dim,) and (t is None or isinstance(t, float | int)):
             time = problem.t_end if t is None else t
@@ -149,7 +156,12 @@ class Solution:
         return self._each(self._handle.controls, state, t, cost=8)
 
     def arrival(self, x: ArrayLike) -> Any:
-        """The first time at which `u` is at or under 0: 0 if it starts so, and inf if never."""
+        """The first time at which `u` is at or under 0: 0 if it starts so, and inf if never.
+
+        `check(arrival=True)` states the error of these times.
+        """
+        if caveat := self._handle.arrival_caveat():
+            warn(caveat)
         return self._each(
             lambda points: self._handle.arrivals(points[:, :-1]), x, None, _ARRIVAL_COST
         )
@@ -168,9 +180,18 @@ class Solution:
         against: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None,
         *,
         tolerance: float | None = None,
+        focus: ArrayLike | None = None,
+        arrival: bool = False,
         progress: Progress = None,
     ) -> Check:
-        """Estimates the error, from the strongest evidence or `against` known `(x, t, u)`."""
+        """Estimates the error, from the strongest evidence or `against` known `(x, t, u)`.
+
+        `focus` holds states to judge on their own, in place of the problem's. With `arrival`, the
+        error of arrival times is stated too.
+        """
+        if against is not None and (focus is not None or arrival):
+            raise InputError("`focus` and `arrival` need the check's own evidence, not `against`")
+        states = None if focus is None else self._points(focus, None)[0][:, :-1]
         known = None
         if against is not None:
             points, shape = self._points(against[0], against[1])
@@ -178,7 +199,7 @@ class Solution:
                 [points, np.broadcast_to(floats(against[2], "u"), shape).ravel()]
             )
         with meter("checking", progress) as show:
-            return Check._read(*self._handle.check(tolerance, known, show))
+            return Check._read(*self._handle.check(tolerance, known, states, arrival, show))
 
     def simulate(
         self,
@@ -186,21 +207,28 @@ class Solution:
         t: ArrayLike | None = None,
         *,
         step: float | None = None,
+        refine: bool = False,
         progress: Progress = None,
     ) -> Simulation | Outcomes:
         """Drives the true dynamics against the worst disturbance, holding the inputs for `step`.
 
-        One state gives its path, and many give their outcomes.
+        One state gives its path, and many give their outcomes. With `refine`, each is steered along
+        the best path that Newton's method finds from it.
         """
         points, shape = self._points(x, t)
         with meter("simulating", progress) as show:
             if not shape:
                 times, states, inputs, outcome = self._handle.path(
-                    points[0, :-1].tolist(), points[0, -1], step, show
+                    points[0, :-1].tolist(), points[0, -1], (step, refine), show
                 )
+                if outcome[-1]:
+                    warn(f"this outcome is not sure: the path {_UNSURE}")
                 return Simulation(times, states, inputs, *outcome)
-            value, success = self._handle.outcomes(points, step, show).T.reshape(2, *shape)
-        return Outcomes(value, None if self.problem.goal == "cost" else success > 0)
+            found = self._handle.outcomes(points, (step, refine), show)
+        value, success, unsure = found.T.reshape(3, *shape)
+        if unsure.any():
+            warn(f"{unsure.sum():.0f} of the outcomes are not sure: such a path {_UNSURE}")
+        return Outcomes(value, None if self.problem.goal == "cost" else success > 0, unsure > 0)
 
     def certify(
         self,
@@ -216,12 +244,12 @@ class Solution:
             facts, words = self._handle.certify(risk, confidence, step, seed, show)
         return Certificate._read(json.loads(facts), words)
 
-    def trace(self, x: ArrayLike, t: float | None = None) -> Trace:
-        """The optimal path through one point, back to time 0."""
+    def trace(self, x: ArrayLike, t: float | None = None, *, refine: bool = False) -> Trace:
+        """The optimal path through one point, back to time 0. `refine` optimises it."""
         points, shape = self._points(x, t)
         if shape:
             raise InputError(f"a trace starts from one point, not from an array of shape {shape}")
-        return Trace(*self._handle.trace(points[0, :-1].tolist(), points[0, -1]))
+        return Trace(*self._handle.trace(points[0, :-1].tolist(), points[0, -1], refine))
 
     def plot(
         self,

@@ -104,3 +104,22 @@ def test_a_plot_names_its_axes(line, bowl):
 def test_bad_input_is_an_ordinary_exception(bowl, call, words):
     with pytest.raises(hj.InputError, match=words):
         call(bowl)
+
+
+def test_a_focus_is_checked_and_refined_answers_are_optimal():
+    problem = hj.Problem(
+        t_end=1,
+        states={"y": (-1, 1)},
+        controls={"a": {"size": 1}},
+        dynamics={"y": "a"},
+        running_cost="a^2 / 2",
+        final_cost="y^2 / 2",
+        focus=np.array([[0.8], [0.1]]),
+    )
+    solution = hj.solve(problem, steps=30)
+    assert problem.focus == [[0.8], [0.1]]
+    assert solution.check().focus["points"] == 2
+    assert solution.check(focus=[[0.1], [0.2], [0.3]]).focus["points"] == 3
+    assert solution.control([0.8], refine=True) == pytest.approx([-0.4])
+    assert solution.trace([0.8], refine=True).x[-1] == pytest.approx([0.4])
+    assert solution.simulate([0.8], refine=True).value == pytest.approx(0.16)

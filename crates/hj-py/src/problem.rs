@@ -106,6 +106,7 @@ impl Problem {
             "controls": system.map_or(0, |system| system.controls()),
             "derivation": system.map_or(&[][..], |system| system.derivation()),
             "warnings": problem.warnings(),
+        "focus": Vec::from_iter(problem.focus().outer_iter().map(|state| state.to_vec())),
         })
         .to_string()
     }

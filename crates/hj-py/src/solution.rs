@@ -2,7 +2,7 @@
 
 use crate::jobs::{detached, guarded, lock, watched};
 use crate::problem::Problem;
-use hj_train::{Certifier, Checker, Controller, Error, Evaluator, RunFolder, Simulator};
+use hj_train::{Certifier, Checker, Controller, Error, Evaluator, Outcome, RunFolder, Simulator};
 use ndarray::{Array1, Axis, aview1, s};
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
@@ -58,13 +58,15 @@ impl Solution {
 
     fn simulating<T: Send + 'static>(
         &self,
-        step: Option<f64>,
+        (step, refine): (Option<f64>, bool),
         progress: &Bound<PyAny>,
         work: impl FnOnce(Simulator) -> Result<T, Error> + Send + 'static,
     ) -> PyResult<T> {
         let solution = self.get();
         watched(progress, None, move |watcher| {
-            work(step.into_iter().fold(solution.simulator()?, Simulator::step).watcher(watcher))
+            let simulator =
+                step.into_iter().fold(solution.simulator()?, Simulator::step).watcher(watcher);
+            work(if refine { simulator.refined() } else { simulator })
         })
     }
 }
@@ -153,6 +155,15 @@ impl Solution {
         Ok((values.into_pyarray(py), caveat))
     }
 
+    fn arrival_caveat(&self) -> Option<&'static str> {
+        lock(&self.inner).arrival_caveat()
+    }
+
+    fn refined_controls<'py>(&self, points: Points<'py>) -> PyResult<Matrix<'py>> {
+        let (py, points, solution) = (points.py(), points.to_owned_array(), self.get());
+        Ok(detached(py, move || solution.refiner()?.inputs(points.view()))?.1.into_pyarray(py))
+    }
+
     fn controls<'py>(&self, points: Points<'py>) -> PyResult<Matrix<'py>> {
         let (py, points) = (points.py(), points.to_owned_array());
         let (solution, kept) = (self.get(), self.controller.clone());
@@ -189,12 +200,18 @@ impl Solution {
         &self,
         tolerance: Option<f64>,
         known: Option<Points>,
+        focus: Option<Points>,
+        arrivals: bool,
         progress: &Bound<PyAny>,
     ) -> PyResult<(String, String)> {
         let mut checker = tolerance.into_iter().fold(self.get().checker(), Checker::tolerance);
         if let Some(rows) = known.as_ref().map(Points::as_array).filter(|rows| rows.ncols() > 0) {
             checker = checker.against(rows.slice(s![.., ..-1]), rows.slice(s![.., -1]));
         }
+        if let Some(states) = focus {
+            checker = checker.focus(states.as_array());
+        }
+        let checker = if arrivals { checker.arrivals() } else { checker };
         let check = watched(progress, None, |watcher| checker.watcher(watcher).run())?;
         Ok((serde_json::json!(check).to_string(), check.to_string()))
     }
@@ -220,17 +237,18 @@ impl Solution {
         Ok((serde_json::json!(certificate).to_string(), certificate.to_string()))
     }
 
-    /// The times, the states, the inputs, the value, and the time to go when the outcome was decided.
+    /// The times, the states, the inputs, the value, the time to go when the outcome was decided, and whether that is unsure.
     fn path<'py>(
         &self,
         x: Vec<f64>,
         t: f64,
-        step: Option<f64>,
+        steering: (Option<f64>, bool),
         progress: &Bound<'py, PyAny>,
     ) -> PyResult<Path<'py>> {
         let py = progress.py();
-        let path = self.simulating(step, progress, move |simulator| simulator.path(&x, t))?;
-        let outcome = (path.outcome.value, path.outcome.success, path.outcome.decided_at);
+        let path = self.simulating(steering, progress, move |simulator| simulator.path(&x, t))?;
+        let Outcome { value, success, decided_at, unsure, .. } = path.outcome;
+        let outcome = (value, success, decided_at, unsure);
         Ok((
             path.t.into_pyarray(py),
             path.x.into_pyarray(py),
@@ -239,20 +257,21 @@ impl Solution {
         ))
     }
 
-    /// Rows `[value, success]`.
+    /// Rows `[value, success, unsure]`.
     fn outcomes<'py>(
         &self,
         starts: Points<'py>,
-        step: Option<f64>,
+        steering: (Option<f64>, bool),
         progress: &Bound<PyAny>,
     ) -> PyResult<Matrix<'py>> {
         let (py, starts) = (starts.py(), starts.to_owned_array());
-        let found =
-            self.simulating(step, progress, move |simulator| simulator.outcomes(starts.view()))?;
+        let found = self
+            .simulating(steering, progress, move |simulator| simulator.outcomes(starts.view()))?;
         let values = Array1::from_iter(found.iter().map(|outcome| outcome.value));
         let successes =
             Array1::from_iter(found.iter().map(|outcome| f64::from(outcome.success == Some(true))));
-        Ok(ndarray::stack![Axis(1), values, successes].into_pyarray(py))
+        let unsure = Array1::from_iter(found.iter().map(|outcome| f64::from(outcome.unsure)));
+        Ok(ndarray::stack![Axis(1), values, successes, unsure].into_pyarray(py))
     }
 
     fn trace<'py>(
@@ -260,9 +279,12 @@ impl Solution {
         py: Python<'py>,
         x: Vec<f64>,
         t: f64,
+        refine: bool,
     ) -> PyResult<(Vector<'py>, Matrix<'py>, Matrix<'py>, Vector<'py>)> {
         let solution = self.get();
-        let path = detached(py, move || solution.trace(&x, t))?;
+        let path = detached(py, move || {
+            if refine { solution.refiner()?.trace(&x, t) } else { solution.trace(&x, t) }
+        })?;
         Ok((
             path.t.into_pyarray(py),
             path.x.into_pyarray(py),
@@ -272,4 +294,4 @@ impl Solution {
     }
 }
 
-type Path<'py> = (Vector<'py>, Matrix<'py>, Matrix<'py>, (f64, Option<bool>, Option<f64>));
+type Path<'py> = (Vector<'py>, Matrix<'py>, Matrix<'py>, (f64, Option<bool>, Option<f64>, bool));
