@@ -1,5 +1,6 @@
 //! `cargo xtask references`: computes the files of reference values anew, at their own points.
 
+mod closed;
 
 use crate::ilqr::Search;
 use crate::job::{Job, Score};
@@ -32,8 +33,6 @@ pub struct Args {
 enum Generator {
     /// `u` at a state and a time.
     Pointwise(fn(ArrayView1<f64>, f64) -> f64),
-    /// `u` at rows `x, t`.
-    Solver(fn(&Problem, ArrayView2<f64>) -> Result<Array1<f64>>),
     /// The best of several optimised paths.
     Paths(Search),
 }
@@ -55,7 +54,12 @@ const fn paths(name: &'static str, search: Search, tolerance: f64) -> Reference 
 
 const SMOOTH: Search = Search { limit: f64::INFINITY, effort: 1.0, steps: 64, starts: 1 };
 
-const REFERENCES: [Reference; 5] = [
+const REFERENCES: [Reference; 10] = [
+    exact("rocket", closed::rocket),
+    exact("savings", closed::savings),
+    exact("cases/rocket", closed::rocket),
+    exact("cases/savings", closed::undiscounted_savings),
+    exact("cases/reinitialise", closed::reinitialise),
     paths("satellite", SMOOTH, 1e-5),
     paths("viscous-flow", Search { steps: 2560, ..SMOOTH }, 1e-5),
     paths("cart-pole", Search { limit: 10.0, effort: 10.0, steps: 96, starts: 12 }, 1e-2),
@@ -77,7 +81,7 @@ impl Reference {
             Generator::Pointwise(value) => {
                 Ok(points.outer_iter().map(|row| value(row.slice(s![..dim]), row[dim])).collect())
             }
-            Generator::Solver(solve) => solve(problem, points),
+
             Generator::Paths(search) => search.least_costs(problem, points.slice(s![.., ..dim])),
         }
     }
@@ -118,7 +122,8 @@ pub fn run(args: &Args) -> Result {
             continue;
         }
         let start = Instant::now();
-        let (saved, anew) = reference.recompute(args.rows.map_or(usize::MAX, |rows| rows as usize))?;
+        let (saved, anew) =
+            reference.recompute(args.rows.map_or(usize::MAX, |rows| rows as usize))?;
         let difference = Score::of(&anew, &saved.values).share();
         let changes = (&anew - &saved.values) / saved.values.abs();
         let beyond = |sign: f64| changes.iter().filter(|&change| sign * change > 0.01).count();

@@ -10,7 +10,7 @@ use std::path::Path;
 const BARS: [(&str, f64); 9] = [
     ("turning-disc", 1e-5),
     ("mountain-car", 3e-3),
-    ("rocket", 2e-2),
+    ("rocket", 1e-3),
     ("planar-quadrotor", 1e-3),
     ("square-wave", 1e-2),
     ("reinitialise", 1e-4),

@@ -2,7 +2,7 @@
 
 use super::Report;
 use crate::Result;
-use crate::job::{Job, Outcome};
+use crate::job::{Job, Outcome, Score};
 use crate::table::{Table, against};
 use crate::truth::Truth;
 use hj_train::Solution;
@@ -74,12 +74,30 @@ fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
             outcome.peak_memory_mb.map_or(String::new(), |peak| format!("{peak:.0}")),
         ]);
     }
-    table.publish(
-        "Errors are the MSE of the network alone, over the variance of u.",
-        out,
-        "control",
-        &outcomes,
-    )
+    let mut note = "Errors are the MSE of the network alone, over the variance of u.".to_owned();
+    for outcome in outcomes.iter().filter(|outcome| outcome.job.problem == "publisher") {
+        let [near, far] = halves(&Solution::load(outcome.job.run_folder(out))?, outcome)?;
+        note += &format!(
+            "\n`publisher` at d = {}: {near:.1e} near the diagonal, and {far:.1e} elsewhere.",
+            outcome.dim
+        );
+    }
+    table.publish(&note, out, "control", &outcomes)
+}
+
+/// The errors where the subscribers are nearly alike, which training favours, and where they are not.
+fn halves(solution: &Solution, outcome: &Outcome) -> Result<[f64; 2]> {
+    // A uniform draw scatters by 0.58.
+    const ALIKE: f64 = 0.35;
+    let truth = Truth::read(&outcome.job.values_file(), outcome.dim)?;
+    let is_near =
+        |row: usize| truth.points.slice(ndarray::s![row, 1..outcome.dim]).std(0.0) < ALIKE;
+    let error = |near: bool| -> Result<f64> {
+        let half = truth
+            .select(&Vec::from_iter((0..truth.values.len()).filter(|&row| is_near(row) == near)));
+        Ok(Score::of(&solution.values(half.points.view())?, &half.values).share())
+    };
+    Ok([error(true)?, error(false)?])
 }
 
 /// By what share the controller succeeds less often than the reference paths.
