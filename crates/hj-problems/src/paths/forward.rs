@@ -1,6 +1,6 @@
 //! The forward pass: real paths, under the feedback of a Newton step.
 
-use super::path::implicit;
+use super::path::{decay, implicit};
 use super::sweep::{Step, dense};
 use super::{Optimiser, Path};
 use hj_ad::Error;
@@ -12,8 +12,11 @@ const NEGLIGIBLE: f64 = 1e-6;
 const UNREAL: f64 = 1e-3;
 
 /// `to += matrix · vector`, where `matrix` is stored column after column.
-fn add_product(to: &mut [f64], matrix: &[f64], vector: impl IntoIterator<Item = f64>) {
-    for (column, factor) in matrix.chunks_exact(to.len()).zip(vector) {
+#[inline(always)]
+fn add_product(to: &mut [f64], matrix: &[f64], vector: &[f64]) {
+    let rows = to.len();
+    for (col, factor) in vector.iter().enumerate() {
+        let column = &matrix[col * rows..][..rows];
         to.iter_mut().zip(column).for_each(|(to, entry)| *to += factor * entry);
     }
 }
@@ -23,6 +26,7 @@ impl Optimiser {
     pub(super) fn forward(&mut self, trials: &[(&Path, &Step, f64)]) -> Result<Vec<Path>, Error> {
         let fresh = |(old, ..): &(&Path, _, _)| Path::along(old.times.clone(), old.states.row(0));
         let (dim, mut paths) = (self.dim, Vec::from_iter(trials.iter().map(fresh)));
+        let (mut moved, mut open) = (vec![0.0; dim + 1], Vec::from_iter(0..paths.len()));
         for piece in 0..paths[0].pieces() {
             let mut rows = self.functions.flow.input(paths.len());
             for ((mut row, new), &(old, step, share)) in
@@ -31,40 +35,50 @@ impl Optimiser {
                 let row = row.as_slice_mut().expect("rows are dense");
                 old.write_inner(piece, row);
                 let [now, before] = [new, old].map(|path| dense(path.states.view(), piece));
-                let moved =
-                    || now.iter().zip(before).map(|(now, before)| now - before).chain([share]);
+                (0..dim).for_each(|axis| moved[axis] = now[axis] - before[axis]);
+                moved[dim] = share;
                 let [costate, inner, _] = step.of_piece(piece);
-                add_product(&mut row[..dim], inner, moved());
-                add_product(&mut row[dim..2 * dim], costate, moved());
+                add_product(&mut row[..dim], inner, &moved);
+                add_product(&mut row[dim..2 * dim], costate, &moved);
             }
-            self.place(&mut paths, piece, |row| trials[row].1.of_piece(piece)[2])?;
+            // A trial with a piece that is not real is refused, so the rest of it needs no care.
+            open.retain(|&at| piece == 0 || paths[at].costs[piece - 1].is_finite());
+            self.place(&mut paths, open.clone(), piece, |row| trials[row].1.of_piece(piece)[2])?;
         }
         self.add_up(&mut paths).map(|()| paths)
     }
 
-    /// Solves for the inner point of `piece` on each path, from the guess and the costate that the flow's
+    /// Solves for the inner point of `piece` on each `open` path, from the guess and the costate that the flow's
     /// input holds, with that path's `inverse` of the Jacobian. Then ends the piece, and notes its own cost.
     pub(super) fn place<'a>(
         &mut self,
         paths: &mut [Path],
+        mut open: Vec<usize>,
         piece: usize,
         inverse: impl Fn(usize) -> &'a [f64],
     ) -> Result<(), Error> {
         let (dim, flow) = (self.dim, &mut self.functions.flow);
-        let (mut open, mut correction) = (Vec::from_iter(0..paths.len()), vec![0.0; dim]);
-        let mut flows = Vec::new();
+        let mut correction = vec![0.0; dim];
+        let (mut defect, width) = (vec![0.0; dim], 2 * dim + 1);
+        let mut rows = flow.input(paths.len()).into_slice().expect("it is dense").to_vec();
         for round in 1..=CORRECTIONS {
-            flows.clear();
-            flows.extend_from_slice(flow.run()?.to_slice().expect("it is dense"));
-            let rows = flow.input(paths.len()).into_slice().expect("it is dense");
+            if open.is_empty() {
+                break;
+            }
+            let input = flow.input(open.len()).into_slice().expect("it is dense");
+            for (row, &at) in input.chunks_exact_mut(width).zip(&open) {
+                row.copy_from_slice(&rows[at * width..][..width]);
+            }
+            let mut flows = flow.run()?.to_slice().expect("it is dense").chunks_exact(dim + 1);
             open.retain(|&at| {
-                let (path, found) = (&mut paths[at], &flows[at * (dim + 1)..][..=dim]);
-                let (inner, costate) = rows[at * (2 * dim + 1)..][..2 * dim].split_at_mut(dim);
+                let (path, found) = (&mut paths[at], flows.next().expect("each has a row"));
+                let (inner, costate) = rows[at * width..][..2 * dim].split_at_mut(dim);
                 let (start, to_inner) = (dense(path.states.view(), piece), path.to_inner(piece));
-                let defect =
-                    (0..dim).map(|axis| start[axis] - to_inner * found[axis] - inner[axis]);
+                for axis in 0..dim {
+                    defect[axis] = start[axis] - to_inner * found[axis] - inner[axis];
+                }
                 correction.fill(0.0);
-                add_product(&mut correction, inverse(at), defect);
+                add_product(&mut correction, inverse(at), &defect);
                 // The cost is off by the defect times the costate, which a control on its bound leaves free to grow.
                 let length =
                     |all: &[f64]| all.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
@@ -83,9 +97,6 @@ impl Optimiser {
                 path.costs[piece] = if size < UNREAL { cost } else { f64::INFINITY };
                 false
             });
-            if open.is_empty() {
-                break;
-            }
         }
         Ok(())
     }
@@ -97,7 +108,7 @@ impl Optimiser {
             foot.assign(&path.states.row(path.pieces()));
         }
         for (path, &end) in paths.iter_mut().zip(self.functions.end.run()?) {
-            let (pieces, decay) = (path.pieces(), |time: f64| (-self.discount * time).exp());
+            let (pieces, decay) = (path.pieces(), |time: f64| decay(self.discount, time));
             path.costs[pieces] = end;
             for piece in (0..pieces).rev() {
                 let cost = decay(path.to_inner(piece)) * path.costs[piece]

@@ -2,6 +2,7 @@
 //! small the matrices are, and no path's result depends on which others it is with.
 
 use std::array::from_fn;
+use std::cell::RefCell;
 use std::ops::{Add, Div, Index, IndexMut, Mul, Sub};
 
 pub(super) const LANES: usize = 8;
@@ -54,11 +55,29 @@ macro_rules! operators {
 operators!(Add add +, Sub sub -, Mul mul *, Div div /);
 
 /// One matrix of each path, row after row.
-#[derive(Debug, Clone)]
+#[derive(Debug)]
 pub(super) struct Matrix {
     pub rows: usize,
     pub cols: usize,
     entries: Vec<Lanes>,
+}
+
+thread_local! {
+    /// The storage of dropped matrices. A piece makes dozens, and aligned memory is slow to allocate.
+    static SPARE: RefCell<Vec<Vec<Lanes>>> = const { RefCell::new(Vec::new()) };
+}
+
+impl Drop for Matrix {
+    fn drop(&mut self) {
+        SPARE.with_borrow_mut(|spare| spare.push(std::mem::take(&mut self.entries)));
+    }
+}
+
+impl Clone for Matrix {
+    #[inline(always)]
+    fn clone(&self) -> Self {
+        Self::new(self.rows, self.cols, |row, col| self[[row, col]])
+    }
 }
 
 impl Index<[usize; 2]> for Matrix {
@@ -77,12 +96,20 @@ impl IndexMut<[usize; 2]> for Matrix {
     }
 }
 
+/// Keeps the compiler from vectorising across the turns of a loop. It would gather the lanes, which are
+/// vectors already, and be several times slower.
+#[inline(always)]
+fn in_turn() {
+    std::hint::black_box(());
+}
+
 /// `to += factor · from`. Dynamics are sparse, so a factor of 0 is worth looking for.
 #[inline(always)]
 fn add_scaled(to: &mut [Lanes], factor: Lanes, from: &[Lanes]) {
     if !factor.is_zero() {
         for (to, &from) in to.iter_mut().zip(from) {
             *to = *to + factor * from;
+            in_turn();
         }
     }
 }
@@ -91,15 +118,18 @@ fn add_scaled(to: &mut [Lanes], factor: Lanes, from: &[Lanes]) {
 impl Matrix {
     #[inline(always)]
     pub fn zeros(rows: usize, cols: usize) -> Self {
-        Self { rows, cols, entries: vec![Lanes::default(); rows * cols] }
+        Self::new(rows, cols, |_, _| Lanes::default())
     }
 
     #[inline(always)]
     pub fn new(rows: usize, cols: usize, entry: impl Fn(usize, usize) -> Lanes) -> Self {
-        let mut matrix = Self::zeros(rows, cols);
+        let mut entries = SPARE.with_borrow_mut(Vec::pop).unwrap_or_default();
+        entries.resize(rows * cols, Lanes::default());
+        let mut matrix = Self { rows, cols, entries };
         for row in 0..rows {
             for col in 0..cols {
                 matrix[[row, col]] = entry(row, col);
+                in_turn();
             }
         }
         matrix
@@ -108,9 +138,9 @@ impl Matrix {
     /// Copies one path's matrix out, column after column.
     #[inline(always)]
     pub fn write_columns(&self, lane: usize, to: &mut [f64]) {
-        for (col, to) in to.chunks_exact_mut(self.rows).take(self.cols).enumerate() {
-            for (row, to) in to.iter_mut().enumerate() {
-                *to = self[[row, col]].0[lane];
+        for row in 0..self.rows {
+            for (col, entry) in self.row(row).iter().enumerate() {
+                to[col * self.rows + row] = entry.0[lane];
             }
         }
     }
@@ -168,6 +198,7 @@ impl Matrix {
             let inverse = Lanes::all(1.0) / pivot;
             for entry in self.row_mut(at)[at + 1..].iter_mut().chain(right.row_mut(at)) {
                 *entry = *entry * inverse;
+                in_turn();
             }
             for row in (0..side).filter(|&row| row != at) {
                 let factor = Lanes::all(-1.0) * self[[row, at]];
@@ -222,6 +253,7 @@ impl Matrix {
             let (own, mut sum) = (self[[at, at]], Lanes::default());
             for entry in &self.row(at)[..self.rows] {
                 sum = sum + entry.map(f64::abs);
+                in_turn();
             }
             self[[at, at]] =
                 own + share * (sum - own.map(f64::abs) - own).map(|lack| lack.max(0.0));

@@ -42,6 +42,8 @@ const BACKTRACK: f64 = 0.35;
 const LEAST_SHARE: f64 = 2e-3;
 /// A path whose next step promises less than this many tolerances is as good as settled.
 const NEARLY: f64 = 30.0;
+/// The paths that are swept and then tried together, while their steps are still in the cache.
+const AT_ONCE: usize = 8 * LANES;
 
 /// Finds and improves paths for `u_t + λu + H(x, ∇u, t) = 0`, `u(x, 0) = g(x)`. It works on one thread,
 /// and what it makes of a path does not depend on the others that it is given.
@@ -90,40 +92,50 @@ impl Optimiser {
     ///
     /// # Errors
     /// If a compiled function fails.
-    ///
-    /// # Panics
-    /// Unless all have the same number of pieces.
     pub fn improve(
         &mut self,
         paths: &mut [Path],
         rounds: usize,
         tolerance: f64,
     ) -> Result<(), Error> {
-        assert!(paths.iter().all(|path| path.pieces() == paths[0].pieces()));
         let mut all = Vec::from_iter(paths.iter_mut().map(|path| (Descent::of(path), path)));
         for round in 0..=rounds {
-            let stale = all.iter_mut().filter(|(descent, _)| descent.stage == Stage::Sweep);
-            let mut stale = Vec::from_iter(
-                stale.map(|(descent, path)| (&mut **path, &mut descent.step, descent.damping)),
-            );
-            stale.chunks_mut(LANES).try_for_each(|group| self.sweep(group))?;
-            for (descent, path) in
-                all.iter_mut().filter(|(descent, _)| descent.stage == Stage::Sweep)
-            {
-                descent.swept(path, tolerance);
-            }
-            let ready = all.iter_mut().filter(|(descent, _)| descent.stage == Stage::Forward);
-            let ready = Vec::from_iter(ready);
-            let trials =
-                ready.iter().map(|(descent, path)| (&**path, &descent.step, descent.share));
-            // The last round only sweeps, so that a path that is nearly settled has its models.
-            if !ready.is_empty() && round < rounds {
-                let found = self.forward(&Vec::from_iter(trials))?;
-                for ((descent, path), found) in ready.into_iter().zip(found) {
-                    descent.tried(path, found, tolerance);
-                }
+            all.sort_by_key(|(descent, path)| (path.pieces(), descent.stage == Stage::Forward));
+            let alike = all.chunk_by_mut(|a, b| a.1.pieces() == b.1.pieces());
+            for group in alike.flat_map(|alike| alike.chunks_mut(AT_ONCE)) {
+                // The last round only sweeps, so that a path that is nearly settled has its models.
+                self.advance(group, round < rounds, tolerance)?;
             }
             all.retain(|(descent, _)| descent.stage != Stage::Done);
+        }
+        Ok(())
+    }
+
+    /// Sweeps those of `group` that need it and, if it `tries`, tries every step.
+    fn advance(
+        &mut self,
+        group: &mut [(Descent, &mut Path)],
+        tries: bool,
+        tolerance: f64,
+    ) -> Result<(), Error> {
+        let stale = group.iter_mut().filter(|(descent, _)| descent.stage == Stage::Sweep);
+        let mut stale = Vec::from_iter(
+            stale.map(|(descent, path)| (&mut **path, &mut descent.step, descent.damping)),
+        );
+        stale.chunks_mut(LANES).try_for_each(|lanes| self.sweep(lanes))?;
+        for (descent, path) in group.iter_mut().filter(|(descent, _)| descent.stage == Stage::Sweep)
+        {
+            descent.swept(path, tolerance);
+        }
+        let ready = group.iter_mut().filter(|(descent, _)| descent.stage == Stage::Forward);
+        let ready = Vec::from_iter(ready);
+        if tries && !ready.is_empty() {
+            let trials =
+                ready.iter().map(|(descent, path)| (&**path, &descent.step, descent.share));
+            let found = self.forward(&Vec::from_iter(trials))?;
+            for ((descent, path), found) in ready.into_iter().zip(found) {
+                descent.tried(path, found, tolerance);
+            }
         }
         Ok(())
     }

@@ -142,3 +142,9 @@ impl Path {
 pub(super) fn implicit(piece: usize) -> f64 {
     if piece == 0 { 1.0 } else { 0.5 }
 }
+
+/// What a cost after `time` counts for under the `discount`, which is usually none.
+#[inline]
+pub(super) fn decay(discount: f64, time: f64) -> f64 {
+    if discount == 0.0 { 1.0 } else { (-discount * time).exp() }
+}

@@ -67,7 +67,7 @@ impl Optimiser {
                     answer.inverse.write_columns(lane, inverse);
                 }
             }
-            self.place(&mut paths, index, |at| dense(inverses.view(), at))?;
+            self.place(&mut paths, (0..count).collect(), index, |at| dense(inverses.view(), at))?;
         }
         self.add_up(&mut paths)?;
         Ok(paths)
@@ -91,15 +91,19 @@ impl Path {
 fn stencils(paths: &[Path], nudges: ArrayView2<f64>, node: usize) -> Array2<f64> {
     let dim = nudges.ncols() - 1;
     let mut points = Array2::zeros((paths.len() * (dim + 1), dim + 1));
-    let blocks = points.axis_chunks_iter_mut(ndarray::Axis(0), dim + 1);
-    for ((mut block, path), nudge) in blocks.zip(paths).zip(nudges.outer_iter()) {
+    for (at, (path, nudge)) in paths.iter().zip(nudges.outer_iter()).enumerate() {
         let gone = 1.0 - path.times[node] / path.times[0].max(f64::MIN_POSITIVE);
         let is_lost = !path.states.row(node).iter().all(|x| x.abs() < f32::MAX.sqrt().into());
-        let state = path.states.row(if is_lost { 0 } else { node });
-        let centre = &state + &nudge.slice(s![..dim]) * (1.0 - gone / NUDGED_SHARE).max(0.0);
-        block.slice_mut(s![.., ..dim]).assign(&centre);
-        block.slice_mut(s![..dim, ..dim]).diag_mut().mapv_inplace(|x| x + DIFFERENCE);
-        block.column_mut(dim).fill(path.times[node] * (1.0 - nudge[dim]));
+        let state = dense(path.states.view(), if is_lost { 0 } else { node });
+        let fading = (1.0 - gone / NUDGED_SHARE).max(0.0);
+        for point in 0..=dim {
+            let row = at * (dim + 1) + point;
+            for axis in 0..dim {
+                let step = if axis == point { DIFFERENCE } else { 0.0 };
+                points[[row, axis]] = state[axis] + nudge[axis] * fading + step;
+            }
+            points[[row, dim]] = path.times[node] * (1.0 - nudge[dim]);
+        }
     }
     points
 }

@@ -6,6 +6,7 @@
 //! `δx` is a matrix with its constant as the last column.
 
 use super::lanes::{Lanes, Matrix};
+use super::path::decay;
 
 /// A piece of each path, and `H` to second order at its inner point.
 pub(super) struct Piece {
@@ -57,7 +58,7 @@ impl pulp::WithSimd for Backward<'_> {
         let (dim, zero) = (h_px.rows, Lanes::default());
         let (to_inner, over) = (*length * Lanes::all(*implicit), Lanes::all(implicit.recip()));
         let explicit = Lanes::all(1.0 - implicit);
-        let decay = |time: Lanes| time.map(|time| (-discount * time).exp());
+        let decay = |time: Lanes| time.map(|time| decay(*discount, time));
         let (before, after) = (decay(to_inner), decay(*length - to_inner));
         let later = Matrix::new(dim, dim + 1, |row, col| after * self.later[[row, col]]);
 

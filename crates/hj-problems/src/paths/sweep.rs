@@ -2,7 +2,7 @@
 
 use super::functions::gather;
 use super::lanes::{LANES, Lanes, Matrix};
-use super::path::implicit;
+use super::path::{decay, implicit};
 use super::riccati::{self, Answer, Piece};
 use super::{Optimiser, Path};
 use hj_ad::Error;
@@ -115,7 +115,7 @@ impl Optimiser {
                 for (lane, (path, step, _)) in group.iter_mut().enumerate() {
                     step.keep(index, &answer, lane);
                     let is_sound = answer.least_pivot.0[lane] > LEAST_PIVOT;
-                    step.gain *= (-self.discount * path.length(index)).exp();
+                    step.gain *= decay(self.discount, path.length(index));
                     step.gain += if is_sound { answer.gain.0[lane] } else { f64::NAN };
                 }
                 model = answer.model;

@@ -65,3 +65,13 @@ fn a_control_stays_on_its_bound_and_a_path_does_not_depend_on_its_company() {
     assert!((both[0].cost() - 0.12).abs() < 1e-9 && (both[1].cost() - 4.5).abs() < 1e-9);
     assert_eq!(both[1].states(), best(bounded(), array![[3.0, 1.0]], 16)[0].states());
 }
+
+#[test]
+fn paths_of_different_pieces_are_improved_together() {
+    let coarse = best(scalar(1.0, 0.0, 2.0), array![[1.0, 1.0]], 64).remove(0);
+    let mut paths = [coarse.halved(), coarse.clone(), coarse.halved().halved()];
+    scalar(1.0, 0.0, 2.0).improve(&mut paths, 20, 1e-12).unwrap();
+    let [middle, worst, least] =
+        paths.map(|path| (2.0 * path.cost() - riccati(1.0, 0.0, 2.0, 1.0)).abs());
+    assert!(least < middle / 3.0 && middle < worst / 3.0, "{least}, {middle}, {worst}");
+}
