@@ -25,7 +25,7 @@ pub struct Args {
     /// Only these problems of `control`, `costs`, `cases` or `outside`, or these settings of `aids`
     names: Vec<String>,
     /// How many paths of each problem `costs` refines
-    #[arg(long, value_name = "N", default_value_t = 40)]
+    #[arg(long, value_name = "N", default_value_t = 256)]
     refined: usize,
     /// How many seeds `aids` tries, from 0
     #[arg(long, value_name = "N", default_value_t = 1, conflicts_with = "seed", value_parser = clap::value_parser!(u32).range(1..))]

@@ -45,9 +45,10 @@ const MANY_DIMENSIONS: usize = 24;
 /// A problem with no dynamics takes optimised paths once rollouts would need this many hops.
 const STIFF_HOPS: f64 = 16.0;
 
-/// The paths of a refill times the square of the dimension, and the most steps, in first rounds.
+/// The paths of a refill times the square of the dimension.
 const SWEEP_ENTRIES: usize = 2400;
-const OPTIMISED_ROUNDS: usize = 15;
+/// Up to this dimension, paths lie densely enough to place the cliffs between rival valleys.
+const CLIFF_DIMENSIONS: usize = 5;
 
 /// Whether targets are to come from optimised paths.
 pub(super) fn wants_paths(probe: &Probe, options: &Options) -> Result<bool, Error> {
@@ -228,20 +229,22 @@ fn optimised(probe: &Probe, pilot: &Pilot, options: &Options, ruled: Settings) -
     let dim = probe.equation.dim();
     // Ridges between valleys take a wider network.
     let is_wide = pilot.has_rivals && ruled.preset != Preset::Fast;
-    let width = options.width.unwrap_or(if is_wide { ruled.width.max(128) } else { ruled.width });
+    // Cliffs take a sharper one, and more steps, here counted in first rounds.
+    let (beta, length) = if is_wide && dim <= CLIFF_DIMENSIONS { (6.0, 24) } else { (3.0, 17) };
+    let width = options.width.unwrap_or(if is_wide { ruled.width.max(96) } else { ruled.width });
     Settings {
         // As many as take about as long as the steps between.
         paths: (SWEEP_ENTRIES / (dim * dim)).clamp(2, 28),
-        steps: ruled.steps.min(OPTIMISED_ROUNDS * ruled.first_round),
+        steps: ruled.steps.min(length * ruled.first_round),
         pieces: pilot.pieces,
-        starts: if pilot.has_rivals { 3 } else { 1 },
+        starts: if pilot.has_rivals { 2 } else { 1 },
         lookback: 1.0,
         substeps: 1,
         polish: 0,
         width,
         first_width: ruled.first_width.max(width),
-        beta: 3.0,
-        rate: 3e-3,
+        beta,
+        rate: 5e-3,
         initial_feature: false,
         squares: 0,
         roots: (dim + 8).next_multiple_of(8) - 2,

@@ -13,6 +13,8 @@ const REACH: (f64, f64) = (0.02, 0.04);
 const MOST_DIMENSIONS: usize = 12;
 /// The share of the rows at the heads, which alone are spread evenly over the domain.
 const AT_HEADS: f64 = 0.15;
+/// The share of the others that are spread by distance, and not by time. A path spends most of its time at rest.
+const BY_DISTANCE: f64 = 0.8;
 
 /// Fills `rows` with `[z, s, value, gradient]` from the settled `paths`, whose costs are `sign` times `U`.
 pub(super) fn draw_rows<'a>(
@@ -23,7 +25,13 @@ pub(super) fn draw_rows<'a>(
 ) {
     for (mut row, path) in rows.rows_mut().into_iter().zip(paths) {
         let last = path.times().len() - 1;
-        let node = if rng.random_bool(AT_HEADS) { 0 } else { rng.random_range(0..last) };
+        let node = if rng.random_bool(AT_HEADS) {
+            0
+        } else if rng.random_bool(BY_DISTANCE) {
+            by_distance(path, rng)
+        } else {
+            rng.random_range(0..last)
+        };
         let model = path.model(node).expect("it is settled");
         let step = displacement(&model, rng);
         let (dim, turn) = (step.len(), model.hessian.dot(&step));
@@ -62,4 +70,17 @@ fn displacement(model: &Model, rng: &mut impl Rng) -> Array1<f64> {
     let excess = (bend.max(step.dot(&step) * flat / dim as f64) / 2.0).max(1.0);
     let step = step * (rng.random::<f64>() / excess.sqrt());
     if step.sum().is_finite() { step } else { Array1::zeros(dim) }
+}
+
+/// A node drawn evenly along the way that `path` travels.
+fn by_distance(path: &Path, rng: &mut impl Rng) -> usize {
+    let states = path.states();
+    let mut way = 0.0;
+    let ways = Vec::from_iter((1..states.nrows()).map(|node| {
+        let moves = states.row(node).into_iter().zip(states.row(node - 1));
+        way += moves.map(|(to, from)| (to - from).powi(2)).sum::<f64>().sqrt();
+        way
+    }));
+    let drawn = way * rng.random::<f64>();
+    ways.partition_point(|&way| way < drawn).min(ways.len() - 1)
 }

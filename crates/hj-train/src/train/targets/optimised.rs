@@ -24,11 +24,11 @@ const FIRST_BLOCKS: usize = 16;
 /// The most numbers that are kept for replay, since every checkpoint holds them.
 const MOST_KEPT: usize = 3_000_000;
 /// One head in this many is a stray: it lies where the network last did worst, and within so many half widths.
-const STRAYS: usize = 3;
+const STRAYS: usize = 2;
 const FURTHEST_STRAY: f64 = 3.0;
 /// How far a stray lies from a head whose value was a surprise, in half widths.
-const BESIDE: f64 = 0.1;
-const PATIENCE: Patience = Patience { sweeps: 25, tolerance: 1e-4 };
+const BESIDE: f64 = 0.05;
+const PATIENCE: Patience = Patience { sweeps: 25, tolerance: 1e-3 };
 
 pub(crate) struct Replay {
     network: Network,
@@ -68,7 +68,7 @@ impl Replay {
     pub fn new(network: &Network) -> Result<Self, Error> {
         let (settings, dim) = (&network.settings, network.equation.dim());
         // A model in more dimensions has more to tell.
-        let (block_rows, columns) = (settings.paths * (16 + 4 * dim), 2 * dim + 2);
+        let (block_rows, columns) = (settings.paths * (48 + 4 * dim), 2 * dim + 2);
         let blocks = (MOST_KEPT / (block_rows * columns)).min(settings.steps / BLOCK_STEPS / 2)
             + AT_ONCE
             + 1;
