@@ -13,6 +13,10 @@ const PILOT_CELLS: [usize; MAX_AXES] = [192, 40, 16, 10, 8];
 const PATHS: [usize; MAX_AXES] = [2, 25, 7, 4, 3];
 /// The number of times from which paths are traced back.
 const LAUNCHES: usize = 8;
+/// A traced step is halved while its two velocities part by more than this many widths of the window,
+/// down to this share of the time between snapshots.
+const TRACING_ERROR: f64 = 0.1;
+const SHORTEST_SHARE: f64 = 1e-3;
 /// The most snapshots that a pilot keeps, and the most entries in all of them, though it always keeps a few.
 const SNAPSHOTS: (usize, f64, usize) = (128, 8e6, 4);
 const PILOT_ENTRIES: f64 = 2e7;
@@ -171,17 +175,12 @@ fn beyond(problem: &Problem, axis: usize, x: f64) -> [f64; 2] {
     [low - x, x - high].map(|distance| distance / (high - low))
 }
 
-/// The farthest that paths from the open faces stray, back through the velocities by Heun's rule.
+/// The farthest that paths from the open faces stray, back through the velocities.
 fn trace(problem: &Problem, mesh: &Mesh, snapshots: &[(f64, Vec<Point>)]) -> Sides {
     let open: Vec<usize> = (0..mesh.dim()).filter(|&k| mesh.axes[k].ends == Ends::Open).collect();
     let count = PATHS[mesh.dim() - 1];
     let starts = lattice(std::array::from_fn(|k| if k < mesh.dim() { count } else { 1 }))
         .filter(|node| open.iter().any(|&k| node[k] == 0 || node[k] == count - 1));
-    let velocity = |field: &[Point], x: Point| {
-        let mut sum = Point::default();
-        mesh.around::<2>(x, |i, weight| sum = moved(sum, field[i], weight));
-        sum
-    };
     let mut travelled = Sides::default();
     for node in starts {
         let start: Point = std::array::from_fn(|k| {
@@ -192,18 +191,50 @@ fn trace(problem: &Problem, mesh: &Mesh, snapshots: &[(f64, Vec<Point>)]) -> Sid
             let mut x = start;
             for pair in snapshots[..(snapshots.len() * launch).div_ceil(LAUNCHES)].windows(2).rev()
             {
-                let dt = pair[0].0 - pair[1].0;
-                let late = velocity(&pair[1].1, x);
-                let early = velocity(&pair[0].1, moved(x, late, dt));
-                x = moved(moved(x, late, dt / 2.0), early, dt / 2.0);
-                for &k in &open {
-                    let distances = beyond(problem, k, x[k]);
-                    travelled[k] = [0, 1].map(|side| travelled[k][side].max(distances[side]));
-                }
+                step_back(problem, mesh, pair, [1.0, 0.0], &mut x, &mut |x| {
+                    for &k in &open {
+                        let distances = beyond(problem, k, x[k]);
+                        travelled[k] = [0, 1].map(|side| travelled[k][side].max(distances[side]));
+                    }
+                });
             }
         }
     }
     travelled
+}
+
+/// Takes `x` back by Heun's rule between two `shares` of the way from one snapshot to the next, and
+/// shows `visit` each place. A stiff drift would throw a whole step far off, so that one is halved.
+fn step_back(
+    problem: &Problem,
+    mesh: &Mesh,
+    pair: &[(f64, Vec<Point>)],
+    shares: [f64; 2],
+    x: &mut Point,
+    visit: &mut impl FnMut(Point),
+) {
+    let velocity = |share: f64, x: Point| {
+        let mut sum = Point::default();
+        for ((_, field), part) in pair.iter().zip([1.0 - share, share]).filter(|both| both.1 > 0.0)
+        {
+            mesh.around::<2>(x, |i, weight| sum = moved(sum, field[i], part * weight));
+        }
+        sum
+    };
+    let [from, to] = shares;
+    let dt = (to - from) * (pair[1].0 - pair[0].0);
+    let late = velocity(from, *x);
+    let early = velocity(to, moved(*x, late, dt));
+    let mut axes = problem.bounds().iter().enumerate();
+    if axes.any(|(k, (low, high))| ((early[k] - late[k]) * dt).abs() > TRACING_ERROR * (high - low))
+        && from - to > SHORTEST_SHARE
+    {
+        let middle = from.midpoint(to);
+        step_back(problem, mesh, pair, [from, middle], x, visit);
+        return step_back(problem, mesh, pair, [middle, to], x, visit);
+    }
+    *x = moved(moved(*x, late, dt / 2.0), early, dt / 2.0);
+    visit(*x);
 }
 
 fn moved(x: Point, velocity: Point, time: f64) -> Point {

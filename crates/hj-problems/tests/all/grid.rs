@@ -206,8 +206,10 @@ fn a_drift_that_is_fast_from_the_start_is_not_taken_for_a_blow_up() {
         "dim = 1\ndomain = [-1, 1]\nt_end = 20\ninitial = '0'
         hamiltonian = 'p1^2 / 2 + 150 * x1 * p1 - 150 * x1^2'",
     );
-    let found =
-        Solver::new(&problem).unwrap().values(16, ndarray::array![[0.5, 20.0]].view()).unwrap();
+    let solver = Solver::new(&problem).unwrap();
+    // Every path comes from nearer the origin, so only the scheme's own margin is padded.
+    assert_eq!(solver.cost(&[16]).nodes, 25.0);
+    let found = solver.values(16, ndarray::array![[0.5, 20.0]].view()).unwrap();
     // The steady root of S²/2 + 150 S − 150 = 0, in u = S x² / 2.
     assert!((found[0] - (22800_f64.sqrt() - 150.0) / 8.0).abs() < 1e-3, "{found}");
 }

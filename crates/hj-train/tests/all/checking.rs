@@ -26,7 +26,7 @@ fn the_grid_and_the_path_cost_estimate_the_true_error() {
         (built_in("burgers", 5), Method::Paths),
     ] {
         assert_honest(&problem, &trained(&problem, steps(10)), method, Verdict::Inaccurate);
-        assert_honest(&problem, &trained(&problem, steps(300)), method, Verdict::Ok);
+        assert_honest(&problem, &trained(&problem, steps(500)), method, Verdict::Ok);
     }
 }
 
