@@ -1,8 +1,9 @@
 //! `hj certify`
 
 use super::NOT_TRUSTED;
-use crate::console::{self, ShareMeter};
+use crate::console;
 use crate::failure::Result;
+use crate::meter::ShareMeter;
 use crate::output::{print, print_json};
 use crate::{args, runs};
 use hj_train::{Certifier, RunFolder};

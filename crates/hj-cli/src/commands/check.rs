@@ -1,8 +1,8 @@
 //! `hj check`, and the check that ends `hj solve`.
 
 use super::NOT_TRUSTED;
-use crate::console::ShareMeter;
 use crate::failure::{Failure, Result, refuse};
+use crate::meter::ShareMeter;
 use crate::output::{print, print_json};
 use crate::runs::{self, Coverage};
 use crate::{args, console};

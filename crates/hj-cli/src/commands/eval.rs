@@ -1,7 +1,8 @@
 //! `hj eval`
 
-use crate::console::{self, ShareMeter};
+use crate::console;
 use crate::failure::{Result, refuse};
+use crate::meter::ShareMeter;
 use crate::output::{Kept, RowWriter};
 use crate::runs::{self, Coverage};
 use hj_problems::points::Columns;

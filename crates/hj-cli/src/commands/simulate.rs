@@ -1,8 +1,9 @@
 //! `hj simulate`
 
 use crate::args::{self, Position};
-use crate::console::{self, ShareMeter};
+use crate::console;
 use crate::failure::Result;
+use crate::meter::ShareMeter;
 use crate::output::{Kept, RowWriter};
 use crate::runs::{self, Coverage};
 use hj_problems::control::{Goal, System};

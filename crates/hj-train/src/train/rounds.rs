@@ -56,6 +56,19 @@ impl Round {
         }
     }
 
+    /// Every round that a slab may take.
+    pub fn all(settings: &Settings) -> impl Iterator<Item = Self> {
+        let next =
+            |round: &Self| (round.end < settings.steps).then(|| Self::at(settings, round.end));
+        std::iter::successors(Some(Self::at(settings, 0)), next)
+    }
+
+    /// The work of a slab's first `steps`, each of which counts for its hops.
+    pub fn work(settings: &Settings, steps: usize) -> f64 {
+        let taken = |round: Self| steps.clamp(round.start, round.end) - round.start;
+        Self::all(settings).map(|round| taken(round) as f64 * round.hops(settings) as f64).sum()
+    }
+
     pub fn index(self) -> usize {
         self.index as usize
     }

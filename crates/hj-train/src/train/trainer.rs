@@ -56,8 +56,14 @@ pub struct Progress {
     pub slabs: usize,
     /// The steps so far, in all slabs.
     pub step: usize,
-    /// The steps that the whole run is now expected to take.
+    /// The steps that the whole run takes if it settles as soon as it can.
     pub total_steps: usize,
+    /// The round of its slab that the step was in, from 0.
+    pub round: usize,
+    /// The most rounds that a slab may take.
+    pub rounds: usize,
+    /// The share of the work that is done, if every round that may follow is needed.
+    pub done: f64,
     /// The mean square of `u − R` on the step's points.
     pub loss: f64,
     /// If training diverged and went back to its last good state, a sentence that says so.
@@ -99,7 +105,7 @@ impl Trainer {
         let progress = self.advance().inspect_err(|error| {
             self.failure = matches!(error, Error::Diverged(_)).then(|| error.to_string());
         })?;
-        self.watcher.report(progress.step as f64 / progress.total_steps as f64).map(|()| progress)
+        self.watcher.report(progress.done).map(|()| progress)
     }
 
     fn advance(&mut self) -> Result<Progress, Error> {
@@ -124,7 +130,30 @@ impl Trainer {
         let each = Round::at(self.settings(), self.slab.steps()).expected_end(self.settings());
         let (slabs, Memory { log, finished, .. }) = (self.slabs(), &self.memory);
         let total_steps = log.steps_before + each * (slabs - finished.len());
-        Ok(Progress { slab, slabs, step, total_steps, loss, setback })
+        let rounds = Round::all(self.settings()).count();
+        let round = round.index() - self.settings().head_start;
+        Ok(Progress {
+            slab,
+            slabs,
+            step,
+            total_steps,
+            round,
+            rounds,
+            done: self.done(),
+            loss,
+            setback,
+        })
+    }
+
+    fn done(&self) -> f64 {
+        if self.is_done() {
+            return 1.0;
+        }
+        let (finished, work) =
+            (self.memory.finished.len(), |steps| Round::work(self.settings(), steps));
+        let before = finished as f64 * work(self.memory.log.steps_before / finished.max(1));
+        let ahead = (self.slabs() - finished) as f64 * work(self.settings().steps);
+        (before + work(self.slab.steps())) / (before + ahead)
     }
 
     /// Trains to the end, calling `on_step` after each step.
@@ -288,8 +317,7 @@ impl Trainer {
             vec![self.weights_in(&self.memory.last_good)],
         )?;
         // A cancelled check ends no round, and the step then reports that it was cancelled.
-        let (watcher, done) =
-            (self.watcher.clone(), self.slab.steps() as f64 / self.settings().steps as f64);
+        let (watcher, done) = (self.watcher.clone(), self.done());
         let checker =
             solution.checker().watcher(Watcher::new(move |_| watcher.report(done).is_ok()));
         match checker.tolerance(AIM * self.settings().until).run() {

@@ -83,6 +83,17 @@ fn handles_outlive_their_solution_on_another_thread() {
 }
 
 #[test]
+fn progress_counts_every_round_that_may_follow() {
+    // Rounds of 10, 20, 40 and 80 steps, of which so loose a bar needs two.
+    let options = steps(150).first_round(10).settle(1.0);
+    let mut seen = Vec::new();
+    let trainer = Trainer::builder(&regulator(1)).options(options).build().unwrap();
+    trainer.run(|at| seen.push((at.round, at.rounds, at.done))).unwrap();
+    assert_eq!(seen.len(), 30);
+    assert_eq!([seen[9], seen[14], seen[29]], [(0, 4, 10.0 / 150.0), (1, 4, 0.1), (1, 4, 1.0)]);
+}
+
+#[test]
 fn every_long_job_reports_its_progress_and_can_be_cancelled() {
     let [low, high] = [2, 6].map(|dim| trained(&regulator(dim), steps(30)));
     let (problem, some) = (regulator(2), points(high.problem(), 20));

@@ -1,7 +1,8 @@
 //! Takes a solve to its end and saves it, with checkpoints on the way.
 
-use crate::console::{self, Meter};
+use crate::console;
 use crate::failure::{Failure, Result};
+use crate::meter::Meter;
 use crate::signals::Interrupt;
 use hj_train::{Error, Job, RunFolder, Solution, Trainer};
 use std::path::Path;
