@@ -53,7 +53,7 @@ fn the_agents_pass_the_gap() {
 
 #[test]
 fn the_drone_lands() {
-    assert_learns("drone", steps(3000).paths(6).starts(1).width(64), [0.3, 1.0]);
+    assert_learns("drone", steps(3000).starts(1).width(64), [0.3, 1.0]);
 }
 
 /// An unstable plant with a steep reward, as `H` alone. `u` is `−S x² / 2`, where `S' = 1 + 8 S − S²`.
