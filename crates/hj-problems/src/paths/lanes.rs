@@ -37,14 +37,14 @@ impl Lanes {
 }
 
 macro_rules! operators {
-    ($($name:ident $method:ident $sign:tt),*) => { $(
+    ($($name:ident $method:ident $assign:tt),*) => { $(
         impl $name for Lanes {
             type Output = Self;
 
             #[inline(always)]
             fn $method(mut self, other: Self) -> Self {
                 for lane in 0..LANES {
-                    self.0[lane] = self.0[lane] $sign other.0[lane];
+                    self.0[lane] $assign other.0[lane];
                 }
                 self
             }
@@ -52,7 +52,7 @@ macro_rules! operators {
     )* };
 }
 
-operators!(Add add +, Sub sub -, Mul mul *, Div div /);
+operators!(Add add +=, Sub sub -=, Mul mul *=, Div div /=);
 
 /// One matrix of each path, row after row.
 #[derive(Debug)]
