@@ -10,6 +10,9 @@ use ndarray::Axis;
 const STEPS: (usize, usize) = (4000, 50_000);
 const ORDINARY: (usize, usize) = (48, 750);
 const SCREENED: (usize, usize) = (16, 128);
+/// A sweep of Newton's method costs the cube of the dimension. So past this many entries there are
+/// fewer ordinary points than the fewest, down to this share of them.
+const DEAR_PATHS: (f64, f64) = (1000.0, 0.25);
 
 /// Optimises the path cost at a sample of points, which are screened by the cost of the solution's own
 /// path. `None` if too many have no finite path.
@@ -20,7 +23,9 @@ pub(super) fn evidence(
 ) -> Result<Option<Evidence>, Error> {
     let (steps, (unknowns, starts, screens_cheaply)) =
         (steps_trained(solution).clamp(STEPS.0, STEPS.1), refiner.effort());
-    let ordinary = (steps / 4 / unknowns).clamp(ORDINARY.0, ORDINARY.1);
+    let share = if screens_cheaply { 1.0 } else { DEAR_PATHS.0 / unknowns as f64 };
+    let fewest = (ORDINARY.0 as f64 * share.clamp(DEAR_PATHS.1, 1.0)) as usize;
+    let ordinary = (steps / 4 / unknowns).clamp(fewest, ORDINARY.1);
     let most = if screens_cheaply { SCREENED.1 } else { SCREENED.0 };
     let count = (SAMPLE_POINTS / unknowns).clamp(SCREENED.0, most) * ordinary;
     let count = count.min(4 * BLOCK_VALUES / solution.layout().width()).max(4 * ordinary);
