@@ -46,6 +46,7 @@ pub struct GridSolverBuilder<'a> {
     cells: Option<Vec<usize>>,
     checkpoint: Option<&'a [u8]>,
     watcher: Watcher,
+    pilot_work: f64,
 }
 
 impl From<grid::Error> for Error {
@@ -76,14 +77,19 @@ impl<'a> GridSolverBuilder<'a> {
         Self { watcher, ..self }
     }
 
+    /// Gives up if measuring the problem takes more nodes times time steps than this.
+    pub(crate) fn pilot_work(self, pilot_work: f64) -> Self {
+        Self { pilot_work, ..self }
+    }
+
     /// Measures the problem on a very coarse grid, and chooses the cells.
     ///
     /// # Errors
     /// Above five dimensions, if the grid would not fit in memory, or if the checkpoint is not that of this grid.
     pub fn build(self) -> Result<GridSolver, Error> {
-        let Self { problem, cells, checkpoint, watcher } = self;
-        let (solver, probe, dim) =
-            (Solver::new(&problem.without_exact())?, Probe::new(&problem)?, problem.dim());
+        let Self { problem, cells, checkpoint, watcher, pilot_work } = self;
+        let solver = Solver::within(&problem.without_exact(), pilot_work)?;
+        let (probe, dim) = (Probe::new(&problem)?, problem.dim());
         let jumps = Jumps::find(&probe);
         // The check compares with a grid of half the cells, which must see everything too.
         let unseen =
@@ -181,6 +187,7 @@ impl GridSolver {
             cells: None,
             checkpoint: None,
             watcher: Watcher::default(),
+            pilot_work: f64::INFINITY,
         }
     }
 

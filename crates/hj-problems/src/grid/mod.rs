@@ -113,13 +113,21 @@ impl Solver {
     /// # Errors
     /// Above [`MAX_AXES`] dimensions, or if that solve fails.
     pub fn new(problem: &Problem) -> Result<Self, Error> {
+        Self::within(problem, f64::INFINITY)
+    }
+
+    /// As [`new`](Self::new), if the coarse solves take no more than `work` nodes times time steps.
+    ///
+    /// # Errors
+    /// As there, and [`Error::TooFast`] once that is spent.
+    pub fn within(problem: &Problem, work: f64) -> Result<Self, Error> {
         if problem.dim() > MAX_AXES {
             return Err(Error::Input(format!(
                 "the grid solver takes up to {MAX_AXES} dimensions, and this problem has {}",
                 problem.dim()
             )));
         }
-        Ok(Self { problem: problem.clone(), reach: Reach::survey(problem)? })
+        Ok(Self { problem: problem.clone(), reach: Reach::survey(problem, work)? })
     }
 
     /// An estimate of the nodes times the time steps that a solve to `t_end` on `cells` takes.

@@ -49,7 +49,7 @@ pub struct Obstacle {
 }
 
 impl Reach {
-    pub fn survey(problem: &Problem) -> Result<Self, Error> {
+    pub fn survey(problem: &Problem, mut work: f64) -> Result<Self, Error> {
         let mut reach = Self {
             travelled: Sides::default(),
             limit: [[f64::INFINITY; 2]; MAX_AXES],
@@ -60,7 +60,7 @@ impl Reach {
         let mut covered: Sides = [[0.25; 2]; MAX_AXES];
         let mut obstacles = Vec::new();
         for _ in 0..MAX_PILOTS {
-            while let Err(error) = reach.pilot(problem, &covered) {
+            while let Err(error) = reach.pilot(problem, &covered, &mut work) {
                 obstacles.push(reach.retreat(problem, error)?);
             }
             if let Some(hit) = obstacles.iter().position(|obstacle| reach.meets(obstacle)) {
@@ -124,8 +124,8 @@ impl Reach {
         Axis::new(ends, problem.bounds()[axis], cells, padding)
     }
 
-    /// Solves coarsely with the padding `covered`, and measures from that solve.
-    fn pilot(&mut self, problem: &Problem, covered: &Sides) -> Result<(), Error> {
+    /// Solves coarsely with the padding `covered`, and measures from that solve. Its steps are paid out of `work`.
+    fn pilot(&mut self, problem: &Problem, covered: &Sides, work: &mut f64) -> Result<(), Error> {
         let dim = problem.dim();
         let open = |axis: usize| Ends::of(problem, axis) == Ends::Open;
         let widths = (0..dim).filter(|&k| open(k)).map(|k| 1.0 + covered[k][0] + covered[k][1]);
@@ -156,6 +156,10 @@ impl Reach {
                     every *= 2;
                 }
                 snapshots.push((march.time(), march.velocities()?));
+            }
+            *work -= mesh.nodes();
+            if *work < 0.0 {
+                return Err(Error::TooFast { t: march.time() });
             }
             crossed += march.step()?;
             steps += 1;

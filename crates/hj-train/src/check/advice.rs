@@ -1,5 +1,6 @@
 //! What to try when a run is not `ok`. A grid is only named if it can be had.
 
+use super::grid::pilot_work;
 use crate::{GridSolver, Preset, Settings, Solution, Verdict};
 
 /// A single round of fewer steps than this was probably cut short.
@@ -60,7 +61,7 @@ pub(super) fn advise(solution: &Solution, verdict: Verdict, lack: Option<Lack>) 
 
 /// For a network a grid, and for a grid a finer one.
 fn on_a_grid(solution: &Solution) -> Option<String> {
-    let builder = GridSolver::builder(solution.problem());
+    let builder = GridSolver::builder(solution.problem()).pilot_work(pilot_work(solution));
     let Some(cells) = solution.cells() else {
         let advice = "`method=grid`, which suits few dimensions and thin walls";
         return builder.build().ok().map(|_| advice.into());

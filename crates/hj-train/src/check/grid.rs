@@ -17,11 +17,20 @@ const SHRINKING: (f64, f64) = (0.3, 0.75);
 /// That factor where only two grids are known: of first order, and at a jump of half that.
 const ASSUMED: [f64; 2] = [0.5, 0.7];
 
+/// The most work that may go to finding out whether a grid can be had. A pilot that needs more means that
+/// no useful grid is affordable, and each further axis makes a useful one dearer than its pilot.
+pub(super) fn pilot_work(solution: &Solution) -> f64 {
+    match solution.cells() {
+        Some(_) => f64::INFINITY,
+        None if solution.problem().dim() > MAX_DIM => WORK[0],
+        None => WORK[1],
+    }
+}
+
 /// Solutions at the same points, on grids that each have twice the cells of the one before.
 struct Ladder<'a> {
     solver: Solver,
     sample: Sample,
-
     jumps: &'a Jumps,
     rungs: Vec<Array1<f64>>,
 }
@@ -41,7 +50,7 @@ struct Limit {
 
 impl<'a> Ladder<'a> {
     fn new(solution: &Solution, chosen: &Sample, jumps: &'a Jumps) -> Option<Self> {
-        let solver = Solver::new(solution.problem()).ok()?;
+        let solver = Solver::within(solution.problem(), pilot_work(solution)).ok()?;
         let sample = Sample::uniform(solution, SAMPLE_POINTS, 0).and(chosen);
         Some(Self { solver, sample, jumps, rungs: Vec::new() })
     }
