@@ -198,8 +198,8 @@ class Statement:
             size = self._constants.of(formula)
             self._fix(f"size_of_{name}", f"({formula})", size)
             return int(size)
-        if (size := keys.get("size")) is not None:
-            return int(size)
+        if (count := keys.get("size")) is not None:
+            return int(count)
         for key, axis in [("range", 0), ("values", 1)]:
             if len(shape := self._shape(keys.get(key))) == 2:
                 return shape[axis]

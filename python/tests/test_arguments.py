@@ -51,12 +51,16 @@ def rate_of_x(function, **keys):
         (lambda state, *, mass, time: state[0] * mass + time, 1.4),
         (lambda state, r=2, t=0: r * t, 1),
         (lambda state, d=2: d * state[0], 0.6),
-        (functools.partial(lambda state, t: state[0] + t, t=4), 4.3),
     ],
 )
-@pytest.mark.filterwarnings("ignore:`t` of `reach` keeps its default")
 def test_a_target(function, expected):
     assert reach_of(problem_with(reach=function)) == pytest.approx(expected)
+
+
+def test_a_time_that_partial_has_fixed_stays_so():
+    with pytest.warns(UserWarning, match="`t` of `reach` keeps its default"):
+        problem = problem_with(reach=functools.partial(lambda state, t: state[0] + t, t=4))
+    assert reach_of(problem) == pytest.approx(4.3)
 
 
 @pytest.mark.parametrize(

@@ -64,5 +64,6 @@ def test_a_mass_matrix_gives_the_run_of_its_formulas(model, library):
     np.testing.assert_allclose(
         *(each._handle.values("hamiltonian", rows) for each in (traced, written)), rtol=1e-12
     )
-    runs = [hj.solve(each, steps=10, seed=1, threads=1) for each in (traced, written)]
+    # SOAP's first steps would blow up the differences in rounding.
+    runs = [hj.solve(each, steps=10, optimizer="adam", threads=1) for each in (traced, written)]
     np.testing.assert_allclose(*(run(rows[:, :4]) for run in runs), atol=1e-3)

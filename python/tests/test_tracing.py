@@ -46,6 +46,7 @@ def test_jax_functions():
     jax = pytest.importorskip("jax")
     jnp = jax.numpy
     assert_traced(lambda x: jnp.linalg.norm(jnp.asarray(A) @ x) + jnp.where(x[0] > 0, x[1], 0.0))
+    assert_traced(lambda x: np.sum(x, where=x > 0))
     assert_traced(jax.jit(lambda x: jnp.clip(x.at[1].set(0.5), -0.3, 0.6).sum() * jnp.cos(x[2])))
 
 
@@ -56,7 +57,6 @@ def test_jax_functions():
         (lambda x: math.sin(x[0]), "np.sin"),
         (lambda x: np.sort(x)[0], "sort"),
         (lambda x: np.sort([x[0], x[1]])[0], "`sort` cannot"),
-        (lambda x: np.sum(x, where=x > 0), "`sum` .* 'where'"),
         (lambda x: x[3], "index 3 is out of bounds"),
         (lambda x: x, "initial"),
     ],

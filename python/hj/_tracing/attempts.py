@@ -90,6 +90,9 @@ def _calls_for_jax(failure: BaseException) -> bool:
     """Whether a traced value got as far as JAX, or was taken for one of its arrays."""
     if isinstance(failure, AttributeError) and isinstance(failure.obj, Value | np.ndarray):
         return "jax" in sys.modules and failure.name == "at"
+    if isinstance(failure, TypeError) and "jax" in sys.modules and Value.__module__ in str(failure):
+        # JAX may hide its own frames, but it names the class that it cannot take.
+        return True
     return any(name.partition(".")[0] == "jax" for name in _modules_passed(failure))
 
 

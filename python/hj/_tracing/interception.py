@@ -21,8 +21,11 @@ from .values import OPERATIONS, Array, call, held, holds_traced, lifted
 
 _MODULES = (np, np.linalg)
 _LIBRARIES = {"hj", "numpy", "scipy", "jax", "jaxlib", "ml_dtypes"}
-_MAKERS = [np.array, np.asarray, np.asanyarray, np.ascontiguousarray, np.full]
+_MAKERS: list[Any] = [np.array, np.asarray, np.asanyarray, np.ascontiguousarray, np.full]
 _MAKERS += [np.zeros, np.ones, np.empty, np.eye, np.identity, np.arange, np.linspace]
+
+# Looked up here, since a look-up in `np` while tracing would itself be intercepted.
+_DISPATCHERS = (np.ufunc, type(np.sum))
 
 _lock = threading.RLock()
 # Has `is_holding` in the thread that is tracing.
@@ -51,7 +54,7 @@ class _Wrapper:
 
 
 def _is_wrapped(value: Any) -> bool:
-    return isinstance(value, np.ufunc | type(np.sum)) or any(value is each for each in _MAKERS)
+    return isinstance(value, _DISPATCHERS) or any(value is each for each in _MAKERS)
 
 
 class _Watched(ModuleType):

@@ -66,7 +66,7 @@ def _product(left: np.ndarray, right: np.ndarray) -> Any:
 @stands_for(np.tensordot)
 def _tensordot(a: Any, b: Any, axes: Any = 2) -> Any:
     a, b = lifted(a), lifted(b)
-    summed = (range(-axes, 0), range(axes)) if np.isscalar(axes) else axes  # type: ignore[arg-type, operator]
+    summed = (range(-axes, 0), range(axes)) if isinstance(axes, int | np.integer) else axes
     of_a, of_b = (np.ravel(each).astype(int).tolist() for each in summed)
     a = np.moveaxis(a, of_a, range(a.ndim - len(of_a), a.ndim))
     b = np.moveaxis(b, of_b, range(len(of_b)))

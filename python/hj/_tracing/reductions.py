@@ -116,12 +116,13 @@ OPERATIONS[np.argmin] = partial(_first_at, _least)
 OPERATIONS[np.argmax] = partial(_first_at, _most)
 OPERATIONS[np.cumsum] = lambda a, axis=None: np.add.accumulate(*_lanes(a, axis))
 OPERATIONS[np.cumprod] = lambda a, axis=None: np.multiply.accumulate(*_lanes(a, axis))
-for _ufunc, _reduction in {
+_REDUCTIONS: dict[np.ufunc, Callable[..., Any]] = {
     np.add: _sum,
     np.multiply: _prod,
     np.minimum: _least,
     np.maximum: _most,
     np.logical_and: _all,
     np.logical_or: _any,
-}.items():
+}
+for _ufunc, _reduction in _REDUCTIONS.items():
     OPERATIONS[_ufunc, "reduce"] = partial(_reduction, axis=0)
