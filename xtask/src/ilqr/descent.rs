@@ -3,7 +3,7 @@
 use super::model::Model;
 use super::sweep::{Correction, sweep};
 use crate::Result;
-use ndarray::{Array1, Array2, Array3, ArrayView1, s};
+use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, s};
 
 /// A path has settled once a sweep promises less than this share of its cost.
 const SETTLED: f64 = 2e-5;
@@ -28,6 +28,20 @@ impl Path {
     /// A guide that applies `controls` whatever the state.
     pub fn open_loop(controls: Array2<f64>, dim: usize) -> Self {
         Self::new(Array2::zeros((controls.nrows() + 1, dim)), controls, f64::INFINITY)
+    }
+
+    /// A guide with more `pieces`, which lingers where this path is slowest.
+    pub fn stretched(&self, pieces: usize) -> Self {
+        let count = self.controls.nrows();
+        let pace =
+            |&piece: &usize| (&self.states.row(piece + 1) - &self.states.row(piece)).pow2().sum();
+        let rest = (0..count).min_by(|a, b| pace(a).total_cmp(&pace(b))).unwrap_or(0);
+        let node = |piece: usize| piece.min(rest).max((piece + count).saturating_sub(pieces));
+        let nodes = Vec::from_iter((0..=pieces).map(node));
+        let (states, starts) = (self.states.select(Axis(0), &nodes), &nodes[..pieces]);
+        let mut guide = Self::new(states, self.controls.select(Axis(0), starts), f64::INFINITY);
+        guide.correction.gains = self.correction.gains.select(Axis(0), starts);
+        guide
     }
 
     fn new(states: Array2<f64>, controls: Array2<f64>, cost: f64) -> Self {

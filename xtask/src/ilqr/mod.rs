@@ -20,6 +20,9 @@ use std::f64::consts::PI;
 
 /// The pieces on which starts compete, and the most that the winner is cut into.
 const PIECES: (usize, usize) = (32, 1024);
+/// Starts with no feedback fall over on an unstable plant. So the horizon grows through these numbers of
+/// pieces, and the best path of each stage is a start for the later ones.
+const STAGES: [usize; 3] = [PIECES.0 / 4, PIECES.0 / 2, PIECES.0];
 /// A path is fine enough once halving its pieces changes its cost by under this share. A third of
 /// that is then left to gain.
 const FINE_ENOUGH: f64 = 1e-3;
@@ -83,13 +86,18 @@ impl Search {
         let mut rng = StdRng::seed_from_u64(0);
         let mut best = Vec::new();
         for state in states.rows() {
-            let guides: Vec<Path> = (0..self.starts)
-                .map(|start| if start == 0 { 0.0 } else { self.effort })
-                .map(|size| {
-                    Path::open_loop(random_controls(&mut rng, controls) * size, state.len())
-                })
-                .collect();
-            best.push(best_from(&mut descent, state, guides.iter())?);
+            let mut shorter = Vec::new();
+            for pieces in STAGES {
+                descent.model.pieces = pieces;
+                let mut guides =
+                    Vec::from_iter(shorter.iter().map(|path: &Path| path.stretched(pieces)));
+                guides.extend((0..self.starts).map(|start| {
+                    let size = if start == 0 { 0.0 } else { self.effort };
+                    Path::open_loop(random_controls(&mut rng, pieces, controls) * size, state.len())
+                }));
+                shorter.push(best_from(&mut descent, state, guides.iter())?);
+            }
+            best.extend(shorter.pop());
         }
         // A good way that one state found by luck often serves its neighbours too.
         for _ in 0..BORROWINGS {
@@ -140,9 +148,9 @@ fn own_start(path: &Path) -> (ArrayView1<'_, f64>, &Path) {
 }
 
 /// Smooth controls of about unit size.
-fn random_controls(rng: &mut StdRng, controls: usize) -> Array2<f64> {
-    let waves = Array2::from_shape_fn((PIECES.0, WAVES), |(piece, wave)| {
-        (PI * wave as f64 * (piece as f64 + 0.5) / PIECES.0 as f64).cos()
+fn random_controls(rng: &mut StdRng, pieces: usize, controls: usize) -> Array2<f64> {
+    let waves = Array2::from_shape_fn((pieces, WAVES), |(piece, wave)| {
+        (PI * wave as f64 * (piece as f64 + 0.5) / pieces as f64).cos()
     });
     let mut height = || rng.sample::<f64, _>(StandardNormal) / (WAVES as f64).sqrt();
     waves.dot(&Array2::from_shape_simple_fn((WAVES, controls), &mut height))

@@ -51,10 +51,13 @@ pub struct Expansion {
 }
 
 pub struct Model {
+    /// With fewer than it was made for, paths end early and pay the final cost there.
     pub pieces: usize,
     substeps: usize,
     dim: usize,
     t_end: f64,
+    /// The time that one piece takes.
+    length: f64,
     step: Function,
     final_cost: Function,
     slopes: Function,
@@ -115,6 +118,7 @@ impl Model {
             substeps,
             dim,
             t_end: problem.t_end(),
+            length,
             step,
             final_cost: Function::new(dim, |x| problem.initial(x))?,
             slopes,
@@ -133,7 +137,7 @@ impl Model {
         costs: &mut Array1<f64>,
     ) -> Result {
         let count = finer * self.substeps;
-        let h = self.t_end / (self.pieces * count) as f64;
+        let h = self.length / count as f64;
         let width = self.dim + controls.ncols();
         let mut rows = Array2::from_elem((states.nrows(), width + 2), h);
         rows.slice_mut(s![.., self.dim..width]).assign(&controls);
@@ -154,7 +158,7 @@ impl Model {
     /// `states` has a row more than `controls`, for the end.
     pub fn expand(&mut self, states: &Array2<f64>, controls: &Array2<f64>) -> Result<Expansion> {
         let times = Array2::from_shape_fn((self.pieces, 1), |(piece, _)| {
-            self.t_end * (1.0 - piece as f64 / self.pieces as f64)
+            self.t_end - self.length * piece as f64
         });
         let rows = ndarray::concatenate![Axis(1), states.slice(s![..-1, ..]), *controls, times];
         let end = self.final_derivatives.along_axes(states.slice(s![-1.., ..]), self.dim)?;
