@@ -12,6 +12,8 @@ const BISECTIONS: usize = 6;
 /// A peak is followed sideways for this many steps of half its width, or until that has changed by this factor.
 const STEPS_SIDEWAYS: usize = 16;
 const TAPER: f64 = 1.5;
+/// Places this share of its width from a peak's middle are well within it.
+const INSIDE: f64 = 0.4;
 /// The most moves from a corner towards the middle of a region.
 const MOST_MOVES: usize = 64;
 
@@ -82,6 +84,21 @@ impl Peak {
             self = wider?;
         }
         Some(self)
+    }
+
+    /// Whether it is part of a cone from `tip`, which gives some of the axes. A direction such as
+    /// `x / norm(x)` looks the same at every scale, so it is no thinner than it is far from there.
+    pub fn is_cone_from(&self, function: &mut Function, tip: &[(usize, f64)]) -> bool {
+        let widest = WIDEST * function.space.length(self.axis);
+        let scales = std::iter::successors(Some(2.0), |&scale| {
+            (scale * self.width < widest).then_some(2.0 * scale)
+        });
+        scales.flat_map(|scale| [(scale, -INSIDE), (scale, INSIDE)]).all(|(scale, offset)| {
+            let mut place = self.place.clone();
+            place[self.axis] += offset * self.width;
+            tip.iter().for_each(|&(k, at)| place[k] = at + scale * (place[k] - at));
+            self.covers(function.at(&place))
+        })
     }
 
     fn course(&self, function: &mut Function, other: usize, side: f64) -> Course {

@@ -28,6 +28,8 @@ pub struct Search<'a> {
     rng: StdRng,
     jumps: bool,
     sightings: BTreeMap<Group, Vec<Sighting>>,
+    /// Where the parts of several axes have their extremes, along those axes.
+    tips: Vec<Vec<(usize, f64)>>,
 }
 
 /// Only the thinnest of each group is kept.
@@ -45,7 +47,7 @@ struct Sighting {
 impl<'a> Search<'a> {
     pub fn new(subject: Subject<'a>, space: &'a Space) -> Self {
         let rng = StdRng::seed_from_u64(0);
-        Self { subject, space, rng, jumps: false, sightings: BTreeMap::new() }
+        Self { subject, space, rng, jumps: false, sightings: BTreeMap::new(), tips: Vec::new() }
     }
 
     /// Whether the function jumps, and what is thin in it.
@@ -72,6 +74,9 @@ impl<'a> Search<'a> {
                 let Some(flat) = found else { continue };
                 let looks = if number == 1 { FIRST_LOOKS } else { 1 };
                 let place = random_place(&flat, &mut self.rng);
+                if number == 1 && part.axes.len() > 1 {
+                    self.tips.push(part.axes.iter().map(|&k| (k, place[k])).collect());
+                }
                 if may_jump && !self.jumps {
                     self.cross_edge(&mut part, [start.clone(), place.clone()], looks);
                 }
@@ -157,8 +162,12 @@ impl<'a> Search<'a> {
             if peak.width >= bar {
                 break;
             }
-            let widened = peak.widened(&mut self.subject.views[view].function);
-            let thinner = widened.filter(|peak| peak.width < bar);
+            let function = &mut self.subject.views[view].function;
+            let thinner = peak.widened(function).filter(|peak| {
+                let mut tips =
+                    self.tips.iter().filter(|tip| tip.iter().any(|at| at.0 == peak.axis));
+                peak.width < bar && !tips.any(|tip| peak.is_cone_from(function, tip))
+            });
             best = thinner.map(|peak| Sighting { peak, view }).or(best);
         }
         let Sighting { peak: Peak { place, axis, width, .. }, .. } = best?;

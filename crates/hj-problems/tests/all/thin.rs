@@ -37,3 +37,15 @@ fn a_cone_a_slow_wave_and_a_pole_beyond_the_domain_are_not_thin() {
     assert!(!found.equation_jumps() && !found.initial_jumps());
     assert!(found.thin().iter().all(|thin| thin.share > 0.25), "{:?}", found.thin());
 }
+
+#[test]
+fn a_direction_is_not_thin_near_its_origin_but_a_needle_through_it_is() {
+    let thinnest = |factor: &str| {
+        let problem = parse(&format!(
+            "dim = 4\ndomain = [-1, 1]\nt_end = 1\ninitial = 'sum(x)'\nhamiltonian = '({factor}) * p1'"
+        ));
+        Details::find(&problem, &[]).thin().iter().fold(1.0, |least, thin| thin.share.min(least))
+    };
+    assert!(thinnest("1 - 2 * (x2^2 + x3^2 - x1 * x4) / (dot(x, x) + 1e-12)") > 1.0 / 64.0);
+    assert!(thinnest("1 + 9 * exp(-1e6 * (x2^2 + x3^2))") < 2e-3);
+}
