@@ -62,7 +62,7 @@ const REFERENCES: [Reference; 10] = [
     exact("cases/reinitialise", closed::reinitialise),
     paths("satellite", SMOOTH, 1e-5),
     paths("viscous-flow", Search { steps: 2560, ..SMOOTH }, 1e-5),
-    paths("cart-pole", Search { limit: 10.0, effort: 10.0, steps: 96, starts: 12 }, 1e-2),
+    paths("cart-pole", Search { limit: 10.0, effort: 10.0, steps: 96, starts: 40 }, 1e-2),
     paths("corridor", Search { effort: 5.0, starts: 12, ..SMOOTH }, 2e-2),
     paths("drone", Search { effort: 10.0, steps: 32, starts: 12, ..SMOOTH }, 5e-2),
 ];
