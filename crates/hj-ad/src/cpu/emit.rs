@@ -155,10 +155,13 @@ impl<'f> Emitter<'f> {
     fn sequence(&mut self, order: &[usize], outputs: &[usize]) -> Vec<Instruction> {
         let values = &self.fused.values;
         self.scratch = Scratch::default();
-        let mut last_use = HashMap::new();
+        let (mut last_use, mut made_by) = (HashMap::new(), HashMap::new());
         for &index in order {
             for &used in values[index].args.iter().chain([&index]) {
                 last_use.insert(self.owner(used), index);
+                if used != index && matches!(values[used].kind, Kind::Filled) {
+                    made_by.entry(used).or_insert(index);
+                }
             }
         }
         let mut held: HashMap<usize, (usize, usize)> = HashMap::new();
@@ -186,9 +189,12 @@ impl<'f> Emitter<'f> {
             }
             let temporary = self.place(index);
             self.instructions(index);
-            for &output in outputs.iter().filter(|&&output| self.fused.outputs[output] == index) {
-                let (from, cols) = (self.places[index], value.shape.cols);
-                self.code.push(Instruction::Store { output, from, cols });
+            for &output in outputs {
+                let own = self.fused.outputs[output];
+                if made_by.get(&own).unwrap_or(&own) == &index {
+                    let (from, cols) = (self.places[own], values[own].shape.cols);
+                    self.code.push(Instruction::Store { output, from, cols });
+                }
             }
             value.args.iter().for_each(|&arg| release(self, arg));
             if let Some(block) = temporary {
@@ -215,7 +221,7 @@ impl<'f> Emitter<'f> {
     fn place(&mut self, index: usize) -> Option<(usize, usize)> {
         let value = &self.fused.values[index];
         let (lines, stride) = match (&value.kind, value.shape.rows()) {
-            (Kind::Term | Kind::Assign, _) => return None,
+            (Kind::Term | Kind::Assign | Kind::Chain(_), _) => return None,
             _ if self.places[index].region == Region::Shared => return None,
             (&Kind::Slice(_, start), None) => {
                 self.places[index] = self.places[value.args[0]].skip(start, 0);
@@ -244,7 +250,11 @@ impl<'f> Emitter<'f> {
             args.first().map_or((out, *shape), |&a| (self.places[a], values[a].shape));
         let (source_lines, source_len) = extent(source);
         let instruction = match *kind {
-            Kind::Constant(_) => return,
+            Kind::Constant(_) | Kind::Filled => return,
+            Kind::Chain(ref chain) => {
+                let operands = args.iter().map(|&arg| self.places[arg]).collect();
+                Instruction::Chain { chain: chain.clone(), operands, entry: 0 }
+            }
             Kind::Input(input) => Instruction::Load { out, input, cols },
             Kind::BatchLen(batch) => Instruction::BatchLen { out, batch },
             Kind::Elementwise(formula @ Formula::SoftplusAndSigmoid(_)) => {

@@ -1,5 +1,6 @@
 //! From a graph to the values that the kernels can compute, with neighbouring operations merged.
 
+use super::chain::Chain;
 use super::plan::{BLOCK, Formula};
 use crate::Operation;
 use crate::graph::Graph;
@@ -9,6 +10,7 @@ use ndarray::Array2;
 use std::collections::HashMap;
 use std::sync::Arc;
 
+#[derive(Clone)]
 pub(super) enum Kind {
     Input(usize),
     Constant(Array2<f64>),
@@ -30,8 +32,13 @@ pub(super) enum Kind {
     Total,
     /// Overwrites the second argument, an input, with the first.
     Assign,
+    /// Reads some of its arguments, and fills the others. It has no value of its own.
+    Chain(Arc<Chain>),
+    /// Memory for the chain that follows to fill.
+    Filled,
 }
 
+#[derive(Clone)]
 pub(super) struct Value {
     pub kind: Kind,
     pub args: Vec<usize>,

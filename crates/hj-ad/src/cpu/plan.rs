@@ -1,5 +1,6 @@
 //! The instructions that the kernels run, and the layout of their memory.
 
+use super::chain::Chain;
 use crate::Operation;
 use crate::op::Map;
 use ndarray::Array2;
@@ -103,6 +104,12 @@ pub(super) enum Instruction {
         args: Vec<Lines>,
         lines: usize,
         len: Len,
+    },
+    /// Calls the code at `entry`, which was assembled from the chain and its operands.
+    Chain {
+        chain: Arc<Chain>,
+        operands: Vec<Lines>,
+        entry: usize,
     },
     Product(Product),
     /// Adds lines into one.
@@ -238,6 +245,7 @@ impl fmt::Display for Instruction {
             Self::Custom { operation, out, lines, len, .. } => {
                 write!(f, "{out} = {} ({lines} x {len})", operation.name())
             }
+            Self::Chain { chain, .. } => write!(f, "Chain ({} columns x tile)", chain.len()),
             Self::Product(Product { out, left, right, start, lines, len, depth, .. }) => {
                 match start {
                     Start::Zero => write!(f, "{out} =")?,

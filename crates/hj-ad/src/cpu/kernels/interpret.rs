@@ -2,6 +2,7 @@
 
 use super::elementwise::one_by_one;
 use super::math::Element;
+use super::native::Native;
 use super::product::Operands;
 use super::{Kernels, Raw};
 use crate::cpu::plan::{BLOCK, Instruction, Len, Lines, Product, Start};
@@ -27,6 +28,7 @@ pub(super) struct Partials<T> {
 /// What all threads see during a run.
 pub(super) struct Memory<'a, T> {
     pub kernels: &'a Kernels<T>,
+    pub native: Option<&'a Native<T>>,
     pub shared: Address<T>,
     pub partials: &'a [Partials<T>],
     pub batch_rows: &'a [usize],
@@ -81,6 +83,10 @@ impl<T: Element> Memory<'_, T> {
                         resolved.iter_mut().zip(args).for_each(|(slot, &arg)| *slot = raw(arg));
                         let (args, size) = (&resolved[..args.len()], (lines, length(len)));
                         one_by_one(raw(out), args, size, &|values| operation.value(values));
+                    }
+                    Instruction::Chain { entry, .. } => {
+                        let native = self.native.expect("a plan with chains has their code");
+                        native.call(entry, self.shared.0, scratch, tile.rows);
                     }
                     Instruction::Product(Product {
                         out,

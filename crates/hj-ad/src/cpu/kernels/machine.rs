@@ -2,8 +2,10 @@
 
 use super::interpret::{Address, Memory, Partials, Tile};
 use super::math::Element;
+use super::native::Native;
 use super::{Kernels, Simd};
 use crate::backend::Executor;
+use crate::cpu::chain::Assembler;
 use crate::cpu::crew::Crew;
 use crate::cpu::plan::{BLOCK, Matrix, Plan, row_stride};
 use crate::{Error, graph::Graph};
@@ -13,6 +15,7 @@ use std::ops::Range;
 pub(crate) struct Cpu<T> {
     plan: Plan,
     kernels: Kernels<T>,
+    native: Option<Native<T>>,
     shared: Aligned<T>,
     scratch: Vec<Aligned<T>>,
     partial_sums: Vec<Aligned<T>>,
@@ -33,7 +36,7 @@ enum Phase {
 impl<T: Element> Cpu<T> {
     pub fn new(graph: &Graph, simd: Simd) -> Self {
         let kernels = Kernels::new(simd);
-        let plan = crate::cpu::compile(graph, size_of::<T>(), kernels.panel);
+        let (plan, native) = compile(graph, simd, kernels.panel);
         let mut shared = Aligned::new(plan.shared_len);
         for (matrix, values) in &plan.constants {
             for (line, row) in rows(*matrix).zip(values.rows()) {
@@ -45,6 +48,7 @@ impl<T: Element> Cpu<T> {
         }
         Self {
             kernels,
+            native,
             shared,
             scratch: Vec::new(),
             partial_sums: plan.passes.iter().map(|_| Aligned::new(0)).collect(),
@@ -115,6 +119,7 @@ impl<T: Element> Executor<T> for Cpu<T> {
         self.outputs.extend(outputs.iter_mut().map(|output| Address(output.as_mut_ptr())));
         let memory = Memory {
             kernels: &self.kernels,
+            native: self.native.as_ref(),
             shared: self.shared.address(),
             partials: &self.partials,
             batch_rows: rows,
@@ -157,6 +162,24 @@ impl<T> fmt::Display for Cpu<T> {
     }
 }
 
+/// The plan, and the code of its chains. Where no code may be made, the kernels do all the work.
+fn compile<T: Element>(graph: &Graph, simd: Simd, panel: usize) -> (Plan, Option<Native<T>>) {
+    let bytes = size_of::<T>();
+    if let Some(vector_bytes) = simd.chain_vector_bytes() {
+        let mut assembler = Assembler::new(vector_bytes, bytes);
+        let mut plan = crate::cpu::compile(graph, bytes, panel, Some(&mut assembler));
+        let (assembly, spills) = (assembler.done, plan.scratch_len);
+        if assembly.code.is_empty() {
+            return (plan, None);
+        }
+        plan.scratch_len += assembly.spills * assembly.lanes;
+        if let Some(native) = assembly.is_whole.then(|| Native::new(&assembly, spills)).flatten() {
+            return (plan, Some(native));
+        }
+    }
+    (crate::cpu::compile(graph, bytes, panel, None), None)
+}
+
 /// Where each row of `matrix` lies in the shared region.
 fn rows(matrix: Matrix) -> impl Iterator<Item = Range<usize>> {
     let starts = (matrix.offset..).step_by(row_stride(matrix.cols));
@@ -164,23 +187,23 @@ fn rows(matrix: Matrix) -> impl Iterator<Item = Range<usize>> {
 }
 
 /// Zeroed values that begin on a cache line.
-struct Aligned<T> {
+pub(super) struct Aligned<T> {
     storage: Vec<T>,
     range: Range<usize>,
 }
 
 impl<T: Element> Aligned<T> {
-    fn new(len: usize) -> Self {
+    pub fn new(len: usize) -> Self {
         let storage = vec![T::zero(); len + BLOCK];
         let start = storage.as_ptr().align_offset(64).min(BLOCK);
         Self { storage, range: start..start + len }
     }
 
-    fn values(&self) -> &[T] {
+    pub fn values(&self) -> &[T] {
         &self.storage[self.range.clone()]
     }
 
-    fn values_mut(&mut self) -> &mut [T] {
+    pub fn values_mut(&mut self) -> &mut [T] {
         &mut self.storage[self.range.clone()]
     }
 

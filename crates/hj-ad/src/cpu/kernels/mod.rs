@@ -10,6 +10,7 @@ mod elementwise;
 mod interpret;
 mod machine;
 mod math;
+mod native;
 mod product;
 mod rearrange;
 mod vector;
@@ -59,6 +60,15 @@ impl Simd {
             operations as f64 / start.elapsed().as_secs_f64()
         };
         (0..25).map(trial).fold(0.0, f64::max)
+    }
+
+    /// The bytes of its vectors, if chains can be assembled for it.
+    fn chain_vector_bytes(self) -> Option<usize> {
+        match self {
+            Self::Portable => None,
+            Self::Avx2 => Some(32),
+            Self::Avx512 => Some(64),
+        }
     }
 
     pub(crate) fn preferred() -> Self {
