@@ -1,6 +1,7 @@
 """`hj.solve`"""
 
 import atexit
+import sys
 import tempfile
 import uuid
 from collections.abc import Sequence
@@ -24,7 +25,7 @@ atexit.register(_core.wait_for_cancelled, under_way=True)
 def solve(
     problem: Problem | str | PathLike[str],
     *,
-    method: Literal["network", "grid"] = "network",
+    method: Literal["network", "grid", "auto"] = "network",
     cells: int | Sequence[int] | None = None,
     start: Solution | str | PathLike[str] | None = None,
     out: str | PathLike[str] | None = None,
@@ -38,7 +39,8 @@ def solve(
     """Solves a problem, a problem file or an entry of the catalogue, as `hj solve` does.
 
     Args:
-        method: a network, or in up to five dimensions a grid of `cells`.
+        method: a network, or in up to five dimensions a grid of `cells`. "auto" takes whichever
+            should be sooner, and says why on standard error unless `progress` is False.
         start: the solution or the run of a nearby problem, whose network it starts from.
         out: a folder for checkpoints and the finished run. `resume` goes on from what it holds, and
             `force` replaces that.
@@ -51,8 +53,8 @@ def solve(
     start = start if start is None or isinstance(start, Solution) else load(start)
     settings = {key: value for key, value in settings.items() if value is not None}
     counts = np.ravel([] if cells is None else cells).tolist()
-    if method not in ("network", "grid"):
-        raise InputError(f"`method` must be network or grid, not {method!r}")
+    if method not in ("network", "grid", "auto"):
+        raise InputError(f"`method` must be network, grid or auto, not {method!r}")
     if method == "grid" and (settings or start or device == "cuda"):
         raise InputError("settings, `start` and a GPU are for a network; a grid takes only `cells`")
     if method == "network" and cells is not None:
@@ -66,7 +68,8 @@ def solve(
     rescue = Path(tempfile.gettempdir(), f"hj-{uuid.uuid4().hex}")
     request = {
         "settings": {key: str(value).lower() for key, value in settings.items()},
-        "cells": counts if method == "grid" else None,
+        "method": method,
+        "cells": counts,
         "device": device,
         "threads": threads,
         "out": out,
@@ -77,6 +80,11 @@ def solve(
     if out is not None:
         _core.wait_for_cancelled(under_way=False)  # One of them may hold the folder.
     shares = [0.0]
+
+    def say(remark: str) -> None:
+        if progress is not False:
+            print("\rhj: " + remark.replace("`method=auto`", 'method="auto"'), file=sys.stderr)
+
     try:
         with meter("solving", progress) as show:
 
@@ -85,7 +93,7 @@ def solve(
                 show(done)
 
             handle, notes = _core.solve(
-                problem._handle, start._handle if start else None, request, note_share
+                problem._handle, start._handle if start else None, request, note_share, say
             )
     except KeyboardInterrupt:
         if not (shares[0] or Path(out or rescue).exists()):

@@ -3,12 +3,15 @@
 use crate::console::{self, duration};
 use hj_train::{Progress, Watcher};
 use indicatif::{ProgressBar, ProgressStyle};
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 const BAR_PARTS: u64 = 1000;
 /// The least and the most seconds between two plain lines.
 const PAUSE: (f64, f64) = (2.0, 30.0);
+/// How often a job that reports nothing is looked in on.
+const HEARTBEAT: Duration = Duration::from_secs(2);
 
 /// The progress of a solve.
 pub struct Meter {
@@ -83,35 +86,68 @@ impl Drop for Meter {
     }
 }
 
-/// The progress of a job that reports to a [`Watcher`]. A short job shows none.
+/// The progress of a job that reports to a [`Watcher`]. A short job shows none, and one that has
+/// stopped reporting is still shown, with the time that it has taken.
 pub struct ShareMeter {
+    shown: Arc<Mutex<Shown>>,
+    /// Dropping it ends the heartbeat.
+    _alive: Sender<()>,
+}
+
+struct Shown {
     job: &'static str,
-    /// None until the job has taken long enough to be shown.
-    meter: Arc<Mutex<Option<Meter>>>,
     start: Instant,
+    done: f64,
+    /// Whether the job has the terminal, or has made way for other output.
+    is_running: bool,
+    /// None until the job has taken long enough to be shown.
+    meter: Option<Meter>,
+}
+
+impl Shown {
+    fn show(&mut self) {
+        let (job, done, elapsed) = (self.job, self.done, self.start.elapsed().as_secs_f64());
+        let patience = if console::is_watched() { 0.1 } else { PAUSE.0 };
+        if self.is_running && done < 1.0 && elapsed >= patience {
+            // Its parts go at different paces, so no time is foretold.
+            let text = |_| match done > 0.0 {
+                true => format!("{job}: {:.0}% after {}", 100.0 * done, duration(elapsed)),
+                false => format!("{job}: {} so far", duration(elapsed)),
+            };
+            self.meter.get_or_insert_with(Meter::new).report(done, text);
+        }
+    }
 }
 
 impl ShareMeter {
     pub fn new(job: &'static str) -> Self {
-        Self { job, meter: Arc::default(), start: Instant::now() }
+        let shown = Shown { job, start: Instant::now(), done: 0.0, is_running: true, meter: None };
+        let (shown, (_alive, ended)) = (Arc::new(Mutex::new(shown)), channel());
+        let of_heartbeat = shown.clone();
+        // With no thread to spare, the job's own reports must do.
+        drop(std::thread::Builder::new().spawn(move || {
+            while ended.recv_timeout(HEARTBEAT) == Err(RecvTimeoutError::Timeout) {
+                locked(&of_heartbeat).show();
+            }
+        }));
+        Self { shown, _alive }
     }
 
     pub fn watcher(&self) -> Watcher {
-        let (job, start, meter) = (self.job, self.start, self.meter.clone());
-        let patience = if console::is_watched() { 0.1 } else { PAUSE.0 };
+        let shown = self.shown.clone();
         Watcher::new(move |done| {
-            if done < 1.0 && start.elapsed().as_secs_f64() >= patience {
-                // Its parts go at different paces, so no time is foretold.
-                let text = |_| format!("{job}: {:.0}%", 100.0 * done);
-                locked(&meter).get_or_insert_with(Meter::new).report(done, text);
-            }
+            let mut shown = locked(&shown);
+            (shown.done, shown.is_running) = (done, true);
+            shown.show();
             true
         })
     }
 
-    /// Makes way for other output.
+    /// Makes way for other output, until the job next reports.
     pub fn clear(&self) {
-        locked(&self.meter).take_if(|meter| meter.bar.is_some());
+        let mut shown = locked(&self.shown);
+        shown.is_running = false;
+        shown.meter.take_if(|meter| meter.bar.is_some());
     }
 }
 
@@ -121,6 +157,6 @@ impl Drop for ShareMeter {
     }
 }
 
-fn locked(meter: &Mutex<Option<Meter>>) -> MutexGuard<'_, Option<Meter>> {
-    meter.lock().unwrap_or_else(PoisonError::into_inner)
+fn locked(shown: &Mutex<Shown>) -> MutexGuard<'_, Shown> {
+    shown.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -1,13 +1,15 @@
 //! `hj.solve`
 
-use crate::jobs::{input, watched};
+use crate::jobs::{input, lock, watched};
 use crate::problem::Problem;
 use crate::solution::Solution;
 use hj_ad::Device;
 use hj_train::{Error, GridSolver, Job, Options, RunFolder, Trainer, Watcher};
 use pyo3::prelude::*;
+use pyo3::types::PyCFunction;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 /// The least time between checkpoints, and how many times their own it is at least.
@@ -17,8 +19,9 @@ const INTERVAL: (Duration, u32) = (Duration::from_secs(3), 10);
 #[pyo3(from_item_all)]
 pub struct Request {
     settings: BTreeMap<String, String>,
+    method: String,
     /// For a grid; empty to leave them to the rules.
-    cells: Option<Vec<usize>>,
+    cells: Vec<usize>,
     device: String,
     threads: Option<usize>,
     /// Where the run is kept; and if there is no such place, where a cancelled one is.
@@ -28,19 +31,31 @@ pub struct Request {
     force: bool,
 }
 
-/// The solution, and the warnings that arose.
+/// The solution, and the warnings that arose. `say` is told why that method was taken, or that another is much sooner.
 #[pyfunction]
 pub fn solve(
     problem: &Problem,
     start: Option<&Solution>,
     request: Request,
-    progress: &Bound<PyAny>,
+    progress: Py<PyAny>,
+    say: &Bound<PyAny>,
 ) -> PyResult<(Solution, Vec<String>)> {
     let problem = problem.0.clone();
     let start = start.map(Solution::get);
-    watched(progress, request.threads, move |watcher| {
+    // The job's thread leaves its remark here, for the one that holds the GIL.
+    let remark = Arc::new(Mutex::new(None::<String>));
+    let (left, teller) = (remark.clone(), say.clone().unbind());
+    let tell = PyCFunction::new_closure(say.py(), None, None, move |share, _| {
+        let remark = lock(&left).take();
+        remark.map(|remark| teller.call1(share.py(), (remark,))).transpose()?;
+        progress.call1(share.py(), share)
+    })?;
+    let unsaid = remark.clone();
+    let solved = watched(&tell, request.threads, move |watcher| {
         let problem = &problem;
-        let plan = |checkpoint: Option<&[u8]>| plan(problem, start.as_ref(), &request, checkpoint);
+        let plan = |checkpoint: Option<&[u8]>| {
+            plan(problem, start.as_ref(), &request, checkpoint, &watcher)
+        };
         let mut job = plan(None)?;
         let mut warnings = Vec::new();
         let folder = request.out.as_ref().map(RunFolder::lock).transpose()?;
@@ -58,6 +73,9 @@ pub fn solve(
                 )));
             }
         }
+        let said =
+            if request.method == "auto" { job.reasons().first().cloned() } else { job.hint() };
+        *lock(&remark) = said;
         match complete(&mut job, folder.as_ref(), &watcher, &mut warnings) {
             Err(Error::Cancelled) if folder.is_none() => {
                 RunFolder::lock(&request.rescue)?.write_checkpoint(problem, &job.checkpoint()?)?;
@@ -71,7 +89,10 @@ pub fn solve(
             warnings.extend(folder.take_warnings());
         }
         Ok((solution.into(), warnings))
-    })
+    })?;
+    let remark = lock(&unsaid).take();
+    remark.map(|remark| say.call1((remark,))).transpose()?;
+    Ok(solved)
 }
 
 fn plan(
@@ -79,12 +100,13 @@ fn plan(
     start: Option<&hj_train::Solution>,
     request: &Request,
     checkpoint: Option<&[u8]>,
+    watcher: &Watcher,
 ) -> Result<Job, Error> {
-    if let Some(cells) = &request.cells {
-        let builder = GridSolver::builder(problem);
-        let builder = if cells.is_empty() { builder } else { builder.cells(cells) };
-        let builder = checkpoint.into_iter().fold(builder, |builder, state| builder.resume(state));
-        return Ok(builder.build()?.into());
+    let grid = GridSolver::builder(problem).watcher(watcher.clone());
+    let grid = if request.cells.is_empty() { grid } else { grid.cells(&request.cells) };
+    let grid = checkpoint.into_iter().fold(grid, |grid, state| grid.resume(state));
+    if request.method == "grid" {
+        return Ok(grid.build()?.into());
     }
     let options = request
         .settings
@@ -99,7 +121,7 @@ fn plan(
         other => return Err(input(format!("`device` must be auto, cpu or cuda, not {other}"))),
     };
     let builder = checkpoint.into_iter().fold(builder, |builder, state| builder.resume(state));
-    Ok(builder.build()?.into())
+    if request.method == "auto" { Job::auto(builder, grid) } else { Ok(builder.build()?.into()) }
 }
 
 fn complete(

@@ -4,8 +4,8 @@ use crate::error::refuse;
 use crate::plan::{Jumps, Probe};
 use crate::solution::Field;
 use crate::{Error, Solution, Watcher};
-use hj_problems::Problem;
 use hj_problems::grid::{self, MIN_CELLS, Solver, Tabulation};
+use hj_problems::{Problem, Thin};
 
 /// The nodes times time steps that a grid is given, by dimension: seconds in one or two, and a minute or so in more.
 const USUAL_WORK: [f64; grid::MAX_AXES] = [3e7, 4e8, 5e8, 5e8, 5e8];
@@ -32,7 +32,7 @@ pub struct GridSolver {
     pub(crate) problem: Problem,
     solver: Solver,
     cells: Vec<usize>,
-    reasons: Vec<String>,
+    pub(crate) reasons: Vec<String>,
     /// None until the first step, so that nothing large is held before its size has been told.
     march: Option<Tabulation>,
     pub(crate) watcher: Watcher,
@@ -43,10 +43,17 @@ pub struct GridSolver {
 #[must_use]
 pub struct GridSolverBuilder<'a> {
     problem: Problem,
-    cells: Option<Vec<usize>>,
-    checkpoint: Option<&'a [u8]>,
-    watcher: Watcher,
-    pilot_work: f64,
+    pub(crate) cells: Option<Vec<usize>>,
+    pub(crate) checkpoint: Option<&'a [u8]>,
+    pub(crate) watcher: Watcher,
+}
+
+/// What is measured of a problem before any of its grids is sized.
+#[derive(Debug)]
+pub(crate) struct Survey {
+    pub problem: Problem,
+    pub solver: Solver,
+    pub jumps: Jumps,
 }
 
 impl From<grid::Error> for Error {
@@ -73,13 +80,9 @@ impl<'a> GridSolverBuilder<'a> {
     }
 
     /// Reports each step to `watcher`. If it cancels one, the solver is whole and can be checkpointed.
+    /// While the problem is being measured, it is told 0.
     pub fn watcher(self, watcher: Watcher) -> Self {
         Self { watcher, ..self }
-    }
-
-    /// Gives up if measuring the problem takes more nodes times time steps than this.
-    pub(crate) fn pilot_work(self, pilot_work: f64) -> Self {
-        Self { pilot_work, ..self }
     }
 
     /// Measures the problem on a very coarse grid, and chooses the cells.
@@ -87,30 +90,98 @@ impl<'a> GridSolverBuilder<'a> {
     /// # Errors
     /// Above five dimensions, if the grid would not fit in memory, or if the checkpoint is not that of this grid.
     pub fn build(self) -> Result<GridSolver, Error> {
-        let Self { problem, cells, checkpoint, watcher, pilot_work } = self;
-        let solver = Solver::within(&problem.without_exact(), pilot_work)?;
-        let (probe, dim) = (Probe::new(&problem)?, problem.dim());
-        let jumps = Jumps::find(&probe);
-        // The check compares with a grid of half the cells, which must see everything too.
-        let unseen =
-            |cells: &[usize]| jumps.unseen_by(&Vec::from_iter(cells.iter().map(|cells| cells / 2)));
+        let solver = pilot(&self.problem, f64::INFINITY, &self.watcher)?;
+        let (problem, jumps) = (self.problem.clone(), Jumps::find(&Probe::new(&self.problem)?));
+        self.build_on(Survey { problem, solver, jumps })
+    }
+
+    pub(crate) fn build_on(self, survey: Survey) -> Result<GridSolver, Error> {
+        let Self { problem, cells, checkpoint, watcher } = self;
+        let dim = problem.dim();
         let cells = match cells {
             Some(cells) if cells.len() == 1 => vec![cells[0]; dim],
             Some(cells) if cells.len() == dim => cells,
             Some(cells) => {
                 refuse!("`cells` has {} counts, but the dimension is {dim}", cells.len())
             }
-            None => choose_cells(&solver, dim, |cells| unseen(cells).is_none()),
+            None => survey.usual_cells(),
         };
+        let (reasons, solver) = (survey.admit(&cells)?, survey.solver);
+        let march = match checkpoint.map(|bytes| bytes.strip_prefix(SIGNATURE)) {
+            Some(None) => {
+                refuse!("cannot resume with another method: it was a network, now a grid")
+            }
+            Some(Some(state)) if !state.is_empty() => Some(solver.resume(state)?),
+            _ => None,
+        };
+        march.iter().try_for_each(|march| expect_same_cells(&march.cells(), &cells))?;
+        Ok(GridSolver { problem, solver, cells, reasons, march, watcher })
+    }
+}
+
+pub(crate) fn expect_same_cells(saved: &[usize], asked: &[usize]) -> Result<(), Error> {
+    if saved != asked {
+        refuse!("cannot resume with other settings: cells was {saved:?}, now {asked:?}");
+    }
+    Ok(())
+}
+
+/// The cells of the grid in `checkpoint`, if it had taken a step.
+pub(crate) fn saved_cells(checkpoint: &[u8]) -> Option<Vec<usize>> {
+    Tabulation::cells_in(checkpoint.strip_prefix(SIGNATURE)?)
+}
+
+fn pilot(problem: &Problem, work: f64, watcher: &Watcher) -> Result<Solver, Error> {
+    Ok(Solver::within(&problem.without_exact(), work, || watcher.report(0.0).is_ok())?)
+}
+
+impl Survey {
+    /// Gives up if measuring the problem takes more nodes times time steps than `work`.
+    pub fn within(
+        problem: &Problem,
+        jumps: Jumps,
+        work: f64,
+        watcher: &Watcher,
+    ) -> Result<Self, Error> {
+        Ok(Self { solver: pilot(problem, work, watcher)?, problem: problem.clone(), jumps })
+    }
+
+    /// The most cells within the usual work, or the fewest beyond it that see everything.
+    pub fn usual_cells(&self) -> Vec<usize> {
+        let dim = self.problem.dim();
+        let fits =
+            |cells: usize, work: f64| self.solver.work(cells) <= work && self.is_usual(cells);
+        let counts = (2 * MIN_CELLS..).step_by(4);
+        let usual = counts.take_while(|&cells| fits(cells, USUAL_WORK[dim - 1])).last();
+        let fewest = if fits(2 * MIN_CELLS, MOST_WORK) { 2 * MIN_CELLS } else { MIN_CELLS + 4 };
+        let usual = usual.unwrap_or(fewest);
+        let finer = std::iter::successors(Some(usual), |&cells| {
+            Some(((cells as f64 * GROWTH) as usize).next_multiple_of(4))
+        });
+        let mut affordable = finer.take_while(|&cells| fits(cells, MOST_WORK));
+        let enough = affordable.find(|&cells| self.unseen(&vec![cells; dim]).is_none());
+        vec![enough.unwrap_or(usual); dim]
+    }
+
+    /// Whether that many `cells` an axis take no more memory than a grid may take unasked.
+    pub fn is_usual(&self, cells: usize) -> bool {
+        self.solver.cost(&vec![cells; self.problem.dim()]).bytes <= USUAL_BYTES
+    }
+
+    /// The check compares with a grid of half the cells, which must see everything too.
+    fn unseen(&self, cells: &[usize]) -> Option<&Thin> {
+        self.jumps.unseen_by(&Vec::from_iter(cells.iter().map(|cells| cells / 2)))
+    }
+
+    /// A few lines on the grid of these `cells`, or why it cannot be had.
+    pub fn admit(&self, cells: &[usize]) -> Result<Vec<String>, Error> {
         if cells.iter().any(|&count| count < MIN_CELLS) {
             refuse!("`cells` must be at least {MIN_CELLS} along each axis");
         }
-        let (cost, counts) =
-            (solver.cost(&cells), Vec::from_iter(cells.iter().map(usize::to_string)).join(" × "));
-        let (needs, free) = (
-            format!("{:.0} MB", (cost.bytes / 1e6).ceil()),
-            free_memory().unwrap_or(f64::INFINITY),
-        );
+        let cost = self.solver.cost(cells);
+        let counts = Vec::from_iter(cells.iter().map(usize::to_string)).join(" × ");
+        let needs = format!("{:.0} MB", (cost.bytes / 1e6).ceil());
+        let free = free_memory().unwrap_or(f64::INFINITY);
         if cost.bytes > free || cost.nodes > Tabulation::MAX_NODES as f64 {
             let limit = if cost.bytes > free {
                 format!("{:.0} MB are free", free / 1e6)
@@ -132,43 +203,10 @@ impl<'a> GridSolverBuilder<'a> {
                 cost.work / cost.nodes
             ),
         ];
-        reasons.extend(
-            unseen(&cells).map(|thin| format!("something is too thin for these cells: {thin}")),
-        );
-        let march = match checkpoint.map(|bytes| bytes.strip_prefix(SIGNATURE)) {
-            Some(None) => {
-                refuse!("cannot resume with another method: it was a network, now a grid")
-            }
-            Some(Some(state)) if !state.is_empty() => Some(solver.resume(state)?),
-            _ => None,
-        };
-        march.iter().try_for_each(|march| expect_same_cells(&march.cells(), &cells))?;
-        Ok(GridSolver { problem, solver, cells, reasons, march, watcher })
+        let unseen = self.unseen(cells);
+        reasons.extend(unseen.map(|thin| format!("something is too thin for these cells: {thin}")));
+        Ok(reasons)
     }
-}
-
-pub(crate) fn expect_same_cells(saved: &[usize], asked: &[usize]) -> Result<(), Error> {
-    if saved != asked {
-        refuse!("cannot resume with other settings: cells was {saved:?}, now {asked:?}");
-    }
-    Ok(())
-}
-
-/// The most cells within the usual work, or the fewest beyond it that are `enough`.
-fn choose_cells(solver: &Solver, dim: usize, enough: impl Fn(&[usize]) -> bool) -> Vec<usize> {
-    let fits = |cells: usize, work: f64| {
-        let cost = solver.cost(&vec![cells; dim]);
-        cost.work <= work && cost.bytes <= USUAL_BYTES
-    };
-    let usual =
-        (2 * MIN_CELLS..).step_by(4).take_while(|&cells| fits(cells, USUAL_WORK[dim - 1])).last();
-    let usual =
-        usual.unwrap_or(if fits(2 * MIN_CELLS, MOST_WORK) { 2 * MIN_CELLS } else { MIN_CELLS + 4 });
-    let finer = std::iter::successors(Some(usual), |&cells| {
-        Some(((cells as f64 * GROWTH) as usize).next_multiple_of(4))
-    });
-    let mut affordable = finer.take_while(|&cells| fits(cells, MOST_WORK));
-    vec![affordable.find(|&cells| enough(&vec![cells; dim])).unwrap_or(usual); dim]
 }
 
 /// The bytes that can still be had, where the system tells: the machine's, or those of a job's or a container's limit.
@@ -187,7 +225,6 @@ impl GridSolver {
             cells: None,
             checkpoint: None,
             watcher: Watcher::default(),
-            pilot_work: f64::INFINITY,
         }
     }
 

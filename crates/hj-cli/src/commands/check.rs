@@ -72,7 +72,7 @@ impl Tolerance {
 }
 
 /// `advice`, with each setting in backquotes as the flag that gives it.
-fn with_flags(advice: &str) -> String {
+pub fn with_flags(advice: &str) -> String {
     let spelled = |(index, part): (usize, &str)| match part.split_once('=').unwrap_or((part, "")) {
         _ if index % 2 == 0 => part.replace("known values", "known values (--against)"),
         (key @ ("preset" | "seed" | "steps" | "method" | "cells"), value) => {

@@ -53,6 +53,7 @@ pub fn run(args: &EvalArgs) -> Result {
     let mut evaluator = solution.evaluator()?;
     let mut controller = args.control.then(|| solution.controller()).transpose()?;
     let (meter, refiner) = (ShareMeter::new("refining"), args.refine.then(|| solution.refiner()));
+    meter.clear(); // Reading the points is no part of it.
     let mut refiner = refiner.transpose()?.map(|refiner| refiner.watcher(meter.watcher()));
     refiner.iter().filter_map(|refiner| refiner.caveat()).for_each(console::warn);
     solution.arrival_caveat().filter(|_| args.arrival).into_iter().for_each(console::warn);

@@ -116,6 +116,7 @@ fn outcomes(
     let (problem, meter) = (solution.problem(), ShareMeter::new("simulating"));
     let (simulator, is_cost) =
         (simulator.watcher(meter.watcher()), system(solution).goal() == Goal::Cost);
+    meter.clear(); // Reading the points is no part of it.
     let mut reader = runs::points(path, Columns::of(problem).time_optional())?;
     if args.time.is_some() && reader.names().len() > problem.dim() {
         console::warn("--time is ignored, since the points have a column t");

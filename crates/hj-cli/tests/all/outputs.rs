@@ -121,3 +121,15 @@ fn columns_are_distinct_and_read_back_as_the_same_points() {
         }
     }
 }
+
+#[test]
+fn auto_says_why_it_took_a_method_and_a_slow_network_names_the_grid() {
+    let desk = Desk::new();
+    let solve = "solve burgers --dim 1 --out run --method auto --no-check --json";
+    let solved = desk.ok(solve);
+    assert!(solved.json()["method"] == "grid" && solved.err.contains("a grid, since a network"));
+    assert!(desk.ok(&format!("{solve} --resume")).err.contains("already finished"));
+    desk.refused("solve burgers --out other --method auto --cells 40 --steps 5", "only one");
+    let trained = desk.ok("solve burgers --dim 1 --out other --no-check");
+    assert!(trained.err.contains("sooner; --method auto takes it"), "{}", trained.err);
+}

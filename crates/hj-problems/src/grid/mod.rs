@@ -113,21 +113,33 @@ impl Solver {
     /// # Errors
     /// Above [`MAX_AXES`] dimensions, or if that solve fails.
     pub fn new(problem: &Problem) -> Result<Self, Error> {
-        Self::within(problem, f64::INFINITY)
+        Self::within(problem, f64::INFINITY, || true)
     }
 
     /// As [`new`](Self::new), if the coarse solves take no more than `work` nodes times time steps.
+    /// `go_on` is asked before each of their steps.
     ///
     /// # Errors
-    /// As there, and [`Error::TooFast`] once that is spent.
-    pub fn within(problem: &Problem, work: f64) -> Result<Self, Error> {
+    /// As there, [`Error::TooFast`] once that is spent, and [`Error::Cancelled`].
+    pub fn within(
+        problem: &Problem,
+        mut work: f64,
+        mut go_on: impl FnMut() -> bool,
+    ) -> Result<Self, Error> {
         if problem.dim() > MAX_AXES {
             return Err(Error::Input(format!(
                 "the grid solver takes up to {MAX_AXES} dimensions, and this problem has {}",
                 problem.dim()
             )));
         }
-        Ok(Self { problem: problem.clone(), reach: Reach::survey(problem, work)? })
+        let mut pay = |nodes: f64, t: f64| {
+            work -= nodes;
+            match work < 0.0 {
+                true => Err(Error::TooFast { t }),
+                false => go_on().then_some(()).ok_or(Error::Cancelled),
+            }
+        };
+        Ok(Self { problem: problem.clone(), reach: Reach::survey(problem, &mut pay)? })
     }
 
     /// An estimate of the nodes times the time steps that a solve to `t_end` on `cells` takes.

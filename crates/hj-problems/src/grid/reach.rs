@@ -30,6 +30,9 @@ const MARGIN_CELLS: f64 = 4.0;
 /// A distance below and above the window on each axis, in widths of the window.
 type Sides = [[f64; 2]; MAX_AXES];
 
+/// Is told the nodes and the time of a pilot's step, and may refuse it.
+type Pay<'a> = &'a mut dyn FnMut(f64, f64) -> Result<(), Error>;
+
 #[derive(Debug, Clone)]
 pub struct Reach {
     travelled: Sides,
@@ -49,7 +52,7 @@ pub struct Obstacle {
 }
 
 impl Reach {
-    pub fn survey(problem: &Problem, mut work: f64) -> Result<Self, Error> {
+    pub fn survey(problem: &Problem, pay: Pay) -> Result<Self, Error> {
         let mut reach = Self {
             travelled: Sides::default(),
             limit: [[f64::INFINITY; 2]; MAX_AXES],
@@ -60,7 +63,7 @@ impl Reach {
         let mut covered: Sides = [[0.25; 2]; MAX_AXES];
         let mut obstacles = Vec::new();
         for _ in 0..MAX_PILOTS {
-            while let Err(error) = reach.pilot(problem, &covered, &mut work) {
+            while let Err(error) = reach.pilot(problem, &covered, pay) {
                 obstacles.push(reach.retreat(problem, error)?);
             }
             if let Some(hit) = obstacles.iter().position(|obstacle| reach.meets(obstacle)) {
@@ -124,8 +127,8 @@ impl Reach {
         Axis::new(ends, problem.bounds()[axis], cells, padding)
     }
 
-    /// Solves coarsely with the padding `covered`, and measures from that solve. Its steps are paid out of `work`.
-    fn pilot(&mut self, problem: &Problem, covered: &Sides, work: &mut f64) -> Result<(), Error> {
+    /// Solves coarsely with the padding `covered`, and measures from that solve.
+    fn pilot(&mut self, problem: &Problem, covered: &Sides, pay: Pay) -> Result<(), Error> {
         let dim = problem.dim();
         let open = |axis: usize| Ends::of(problem, axis) == Ends::Open;
         let widths = (0..dim).filter(|&k| open(k)).map(|k| 1.0 + covered[k][0] + covered[k][1]);
@@ -157,10 +160,7 @@ impl Reach {
                 }
                 snapshots.push((march.time(), march.velocities()?));
             }
-            *work -= mesh.nodes();
-            if *work < 0.0 {
-                return Err(Error::TooFast { t: march.time() });
-            }
+            pay(mesh.nodes(), march.time())?;
             crossed += march.step()?;
             steps += 1;
         }

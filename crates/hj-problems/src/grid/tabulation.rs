@@ -2,7 +2,7 @@
 
 use super::frames::{Frames, Layout, floats, pack, unpack};
 use super::march::{CHUNK, March};
-use super::mesh::Mesh;
+use super::mesh::{Axis, Mesh};
 use super::{Error, Solver};
 use crate::Problem;
 use rayon::prelude::*;
@@ -104,6 +104,13 @@ impl Tabulation {
     /// The cells across the domain along each axis.
     pub fn cells(&self) -> Vec<usize> {
         self.frames.cells()
+    }
+
+    /// The cells of the grid that a [`checkpoint`](Self::checkpoint) is of, if it can be read.
+    pub fn cells_in(checkpoint: &[u8]) -> Option<Vec<usize>> {
+        let ((layout, _), _): ((Layout, f64), _) = unpack(checkpoint)?;
+        let is_whole = layout.axes.iter().all(|axis| !axis.window.is_empty());
+        is_whole.then(|| layout.axes.iter().map(Axis::cells).collect())
     }
 
     /// The first node, the spacing and the number of nodes along each axis, padding included.

@@ -208,7 +208,7 @@ fn a_drift_that_is_fast_from_the_start_is_not_taken_for_a_blow_up() {
     );
     let solver = Solver::new(&problem).unwrap();
     // Its pilot takes thousands of steps.
-    assert!(matches!(Solver::within(&problem, 1e3), Err(Error::TooFast { .. })));
+    assert!(matches!(Solver::within(&problem, 1e3, || true), Err(Error::TooFast { .. })));
     // Every path comes from nearer the origin, so only the scheme's own margin is padded.
     assert_eq!(solver.cost(&[16]).nodes, 25.0);
     let found = solver.values(16, ndarray::array![[0.5, 20.0]].view()).unwrap();

@@ -1,7 +1,7 @@
 //! What to try when a run is not `ok`. A grid is only named if it can be had.
 
-use super::grid::pilot_work;
-use crate::{GridSolver, Preset, Settings, Solution, Verdict};
+use crate::grid::Survey;
+use crate::{Preset, Settings, Solution, Verdict};
 
 /// A single round of fewer steps than this was probably cut short.
 const FEW_STEPS: usize = 20_000;
@@ -42,7 +42,12 @@ impl Lack {
 }
 
 /// `lack` is why there is no evidence, if there is none.
-pub(super) fn advise(solution: &Solution, verdict: Verdict, lack: Option<Lack>) -> Vec<String> {
+pub(super) fn advise(
+    solution: &Solution,
+    verdict: Verdict,
+    lack: Option<Lack>,
+    survey: Option<&Survey>,
+) -> Vec<String> {
     let mut advice = match (verdict, lack) {
         (Verdict::Ok, _) => return Vec::new(),
         (Verdict::Unverified, Some(lack)) => vec![lack.in_words().1.into()],
@@ -52,7 +57,7 @@ pub(super) fn advise(solution: &Solution, verdict: Verdict, lack: Option<Lack>) 
         (Verdict::Inaccurate, _) if solution.cells().is_some() => Vec::new(),
         (Verdict::Inaccurate, _) => for_training(solution),
     };
-    advice.extend(on_a_grid(solution));
+    advice.extend(survey.and_then(|survey| on_a_grid(solution, survey)));
     if advice.is_empty() {
         advice.push("a network or a smaller domain, as no finer grid can be had".into());
     }
@@ -60,14 +65,13 @@ pub(super) fn advise(solution: &Solution, verdict: Verdict, lack: Option<Lack>) 
 }
 
 /// For a network a grid, and for a grid a finer one.
-fn on_a_grid(solution: &Solution) -> Option<String> {
-    let builder = GridSolver::builder(solution.problem()).pilot_work(pilot_work(solution));
+fn on_a_grid(solution: &Solution, survey: &Survey) -> Option<String> {
     let Some(cells) = solution.cells() else {
         let advice = "`method=grid`, which suits few dimensions and thin walls";
-        return builder.build().ok().map(|_| advice.into());
+        return survey.admit(&survey.usual_cells()).ok().map(|_| advice.into());
     };
     let finer = Vec::from_iter(cells.iter().map(|cells| 2 * cells));
-    builder.cells(&finer).build().ok()?;
+    survey.admit(&finer).ok()?;
     Some(format!("`cells={}`", Vec::from_iter(finer.iter().map(usize::to_string)).join(",")))
 }
 

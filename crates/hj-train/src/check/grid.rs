@@ -3,10 +3,12 @@
 use super::evidence::Evidence;
 use super::report::{Check, Verdict};
 use super::sample::{SAMPLE_POINTS, Sample, steps_trained};
-use crate::plan::Jumps;
+use crate::grid::Survey;
+use crate::plan::{Jumps, Probe};
 use crate::{Error, Solution, Watcher};
-use hj_problems::grid::{self, MAX_DIM, MIN_CELLS, Solver};
+use hj_problems::grid::{self, MAX_AXES, MAX_DIM, MIN_CELLS, Solver};
 use ndarray::Array1;
+use std::cell::OnceCell;
 
 /// The grid's nodes times time steps that cost about a sixth of a training step.
 const WORK_A_STEP: f64 = 700.0;
@@ -17,19 +19,47 @@ const SHRINKING: (f64, f64) = (0.3, 0.75);
 /// That factor where only two grids are known: of first order, and at a jump of half that.
 const ASSUMED: [f64; 2] = [0.5, 0.7];
 
-/// The most work that may go to finding out whether a grid can be had. A pilot that needs more means that
-/// no useful grid is affordable, and each further axis makes a useful one dearer than its pilot.
-pub(super) fn pilot_work(solution: &Solution) -> f64 {
-    match solution.cells() {
-        Some(_) => f64::INFINITY,
-        None if solution.problem().dim() > MAX_DIM => WORK[0],
-        None => WORK[1],
+/// What a check knows of the problem's grids. Each part is measured once, when it is first needed.
+pub(super) struct Grids<'a> {
+    solution: &'a Solution,
+    probe: &'a Probe,
+    jumps: OnceCell<Jumps>,
+    survey: OnceCell<Option<Survey>>,
+}
+
+impl<'a> Grids<'a> {
+    pub fn new(solution: &'a Solution, probe: &'a Probe) -> Self {
+        Self { solution, probe, jumps: OnceCell::new(), survey: OnceCell::new() }
+    }
+
+    pub fn jumps(&self) -> &Jumps {
+        self.jumps.get_or_init(|| Jumps::find(self.probe))
+    }
+
+    /// `None` if no useful grid can be had.
+    pub fn survey(&self, watcher: &Watcher) -> Result<Option<&Survey>, Error> {
+        let problem = self.solution.problem();
+        // A pilot that needs more than this means that no useful grid is affordable, and each further
+        // axis makes a useful one dearer than its pilot.
+        let work = match self.solution.cells() {
+            Some(_) => f64::INFINITY,
+            None if problem.dim() > MAX_AXES => return Ok(None),
+            None if problem.dim() > MAX_DIM => WORK[0],
+            None => WORK[1],
+        };
+        if let Some(survey) = self.survey.get() {
+            return Ok(survey.as_ref());
+        }
+        match Survey::within(problem, self.jumps().clone(), work, watcher) {
+            Err(Error::Cancelled) => Err(Error::Cancelled),
+            survey => Ok(self.survey.get_or_init(|| survey.ok()).as_ref()),
+        }
     }
 }
 
 /// Solutions at the same points, on grids that each have twice the cells of the one before.
 struct Ladder<'a> {
-    solver: Solver,
+    solver: &'a Solver,
     sample: Sample,
     jumps: &'a Jumps,
     rungs: Vec<Array1<f64>>,
@@ -49,10 +79,10 @@ struct Limit {
 }
 
 impl<'a> Ladder<'a> {
-    fn new(solution: &Solution, chosen: &Sample, jumps: &'a Jumps) -> Option<Self> {
-        let solver = Solver::within(solution.problem(), pilot_work(solution)).ok()?;
+    fn new(solution: &Solution, chosen: &Sample, survey: &'a Survey) -> Self {
+        let Survey { solver, jumps, .. } = survey;
         let sample = Sample::uniform(solution, SAMPLE_POINTS, 0).and(chosen);
-        Some(Self { solver, sample, jumps, rungs: Vec::new() })
+        Self { solver, sample, jumps, rungs: Vec::new() }
     }
 
     /// Whether that grid has nodes in everything that matters.
@@ -108,16 +138,15 @@ impl<'a> Ladder<'a> {
 pub(super) fn reference(
     solution: &Solution,
     chosen: &Sample,
-    jumps: &Jumps,
+    grids: &Grids,
     is_only_evidence: bool,
     judge: impl Fn(Evidence) -> (Check, Evidence),
     watcher: &Watcher,
 ) -> Result<Option<(Check, Evidence)>, Error> {
     let dim = solution.problem().dim();
-    let Some(mut ladder) = (dim <= MAX_DIM).then(|| Ladder::new(solution, chosen, jumps)).flatten()
-    else {
-        return Ok(None);
-    };
+    let survey = if dim <= MAX_DIM { grids.survey(watcher)? } else { None };
+    let Some(survey) = survey else { return Ok(None) };
+    let mut ladder = Ladder::new(solution, chosen, survey);
     let affordable = ladder
         .solver
         .cells_within((WORK_A_STEP * steps_trained(solution) as f64).clamp(WORK[0], WORK[1]));
@@ -154,14 +183,17 @@ pub(super) fn reference(
 pub(super) fn convergence(
     solution: &Solution,
     chosen: &Sample,
-    jumps: &Jumps,
+    grids: &Grids,
     cells: &[usize],
     watcher: &Watcher,
 ) -> Result<Option<Evidence>, Error> {
-    let Some(mut ladder) = Ladder::new(solution, chosen, jumps) else { return Ok(None) };
-    for (part, coarseness) in [(0.0, 4), (0.5, 2)] {
+    let Some(survey) = grids.survey(watcher)? else { return Ok(None) };
+    let mut ladder = Ladder::new(solution, chosen, survey);
+    // Halving the cells halves the steps too.
+    let first = 1.0 / (1.0 + (cells.len() as f64 + 1.0).exp2());
+    for (start, length, coarseness) in [(0.0, first, 4), (first, 1.0 - first, 2)] {
         let coarser = Vec::from_iter(cells.iter().map(|cells| cells / coarseness));
-        if !(ladder.sees_all(&coarser) && ladder.climb(&coarser, &watcher.part(part, 0.5))?) {
+        if !(ladder.sees_all(&coarser) && ladder.climb(&coarser, &watcher.part(start, length))?) {
             ladder.rungs.clear();
         }
     }

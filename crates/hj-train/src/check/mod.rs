@@ -22,10 +22,11 @@ pub use report::{ArrivalError, Bracket, Check, Driving, Method, Subset, Verdict}
 pub use residuals::Residuals;
 
 use crate::error::refuse;
-use crate::plan::{Curvature, Jumps, Probe};
+use crate::plan::{Curvature, Probe};
 use crate::{Error, Refiner, Solution, Watcher};
 use advice::Lack;
 use evidence::{Evidence, KEPT_POINTS};
+use grid::Grids;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
 use sample::{Part, Sample};
 use std::marker::PhantomData;
@@ -114,7 +115,7 @@ impl Checker<'_> {
             refuse!("the tolerance must be a positive number, not {tolerance}");
         }
         let (solution, probe) = (&solution, &Probe::new(solution.problem())?);
-        let judge = Judge::new(probe, tolerance);
+        let (judge, grids) = (Judge::new(probe, tolerance), Grids::new(solution, probe));
         let front = arrivals.then(|| arrival::Front::find(solution)).transpose()?;
         let found = match known {
             Some((points, values)) => {
@@ -124,7 +125,7 @@ impl Checker<'_> {
             None => {
                 let chosen = focus_points(solution, &focus)?;
                 let chosen = front.iter().fold(chosen, |chosen, front| chosen.and(&front.sample));
-                search(solution, probe, &chosen, &judge, &watcher.part(0.0, SEARCH_SHARE))?
+                search(solution, probe, &grids, &chosen, &judge, &watcher.part(0.0, SEARCH_SHARE))?
             }
         };
         let (mut check, evidence, lack) = match found {
@@ -143,7 +144,8 @@ impl Checker<'_> {
         check.controller = driving::measure(solution, &evidence, Part::End, &rest)?;
         check.controller_at_focus = driving::measure(solution, &evidence, Part::Focus, &rest)?;
         check.arrival = front.map(|front| front.error(solution, &evidence)).transpose()?.flatten();
-        check.advice = advice::advise(solution, check.verdict, lack);
+        let survey = if check.verdict == Verdict::Ok { None } else { grids.survey(&rest)? };
+        check.advice = advice::advise(solution, check.verdict, lack, survey);
         derivation::audit(&mut check, solution)?;
         Ok(check)
     }
@@ -165,6 +167,7 @@ fn focus_points(solution: &Solution, states: &Array2<f64>) -> Result<Sample, Err
 fn search(
     solution: &Solution,
     probe: &Probe,
+    grids: &Grids,
     chosen: &Sample,
     judge: &Judge,
     watcher: &Watcher,
@@ -173,9 +176,9 @@ fn search(
     if solution.problem().has_exact() {
         return Ok(Ok(by(Method::Exact)(exact::formula(solution, chosen, watcher)?)));
     }
-    let jumps = Jumps::find(probe);
+    let jumps = grids.jumps();
     if let Some(cells) = solution.cells() {
-        let evidence = grid::convergence(solution, chosen, &jumps, &cells, watcher)?;
+        let evidence = grid::convergence(solution, chosen, grids, &cells, watcher)?;
         return Ok(evidence.map(by(Method::Convergence)).ok_or(Lack::Cells));
     }
     // With no control there is one path, and it finds `g` wherever that jumps.
@@ -185,7 +188,7 @@ fn search(
     let is_only_evidence = is_blind || !(has_paths || has_dynamics);
     let (first, second) = (watcher.part(0.0, 0.5), watcher.part(0.5, 0.5));
     let on_grid = by(Method::Grid);
-    let on_grid = grid::reference(solution, chosen, &jumps, is_only_evidence, on_grid, &first)?;
+    let on_grid = grid::reference(solution, chosen, grids, is_only_evidence, on_grid, &first)?;
     let suffices = |(check, _): &(Check, _)| {
         check.is_sharp() || is_only_evidence || (!has_paths && check.verdict != Verdict::Unverified)
     };
@@ -193,7 +196,7 @@ fn search(
         Some(found) => Ok(found),
         None if is_blind => Err(Lack::SightOfJumps),
         None if has_paths => {
-            let refiner = Refiner::new(solution, jumps, probe.clone())?.watcher(second);
+            let refiner = Refiner::new(solution, jumps.clone(), probe.clone())?.watcher(second);
             paths::evidence(solution, chosen, refiner)?
                 .map(by(Method::Paths))
                 .ok_or(Lack::FinitePaths)

@@ -4,6 +4,7 @@
 //! until then the old run is untouched, and from then on its checksums pick out the new files, under
 //! whichever name they have.
 
+mod choice;
 mod contents;
 mod disk;
 mod folder;

@@ -94,6 +94,19 @@ impl<'a> TrainerBuilder<'a> {
         self
     }
 
+    /// Whether it was given something that a grid cannot follow.
+    pub(crate) fn is_particular(&self) -> bool {
+        Options { preset: None, seed: None, ..self.options.clone() } != Options::new()
+            || self.start.is_some()
+            || !self.extra_losses.is_empty()
+            || !(self.is_on_trial || self.device.simd().is_some())
+    }
+
+    /// The same with no checkpoint.
+    pub(crate) fn afresh(self) -> Self {
+        Self { checkpoint: None, ..self }
+    }
+
     /// Probes the problem, chooses the settings and compiles the first step.
     ///
     /// # Errors

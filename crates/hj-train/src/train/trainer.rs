@@ -37,7 +37,7 @@ pub struct Trainer {
     pub(crate) problem: Problem,
     /// The settings that the user fixed.
     pub(crate) given: Options,
-    pub(super) reasons: Vec<String>,
+    pub(crate) reasons: Vec<String>,
     pub(super) slab: Slab,
     pub(super) memory: Memory,
     pub(crate) watcher: Watcher,

@@ -2,6 +2,7 @@
 
 mod arrivals;
 mod checking;
+mod choosing;
 mod control;
 mod effort;
 mod expressions;

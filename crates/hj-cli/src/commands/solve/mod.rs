@@ -5,6 +5,7 @@ mod training;
 
 use super::{catalogue, check};
 use crate::failure::{Failure, Result, refuse};
+use crate::meter::ShareMeter;
 use crate::{args, console, output, runs};
 use hj_ad::Device;
 use hj_problems::{Overrides, Problem};
@@ -20,6 +21,7 @@ Examples:
   hj solve mine.toml --out run --set r=0.3 --preset fast
   hj solve mine.toml --out run --train width=128 --force
   hj solve walls.toml --out run --method grid
+  hj solve mine.toml --out run --method auto
   hj solve mine.toml --out near --set r=0.33 --from run --until 1e-5
   hj solve mine.toml --out run --resume       after Ctrl-C or a power cut";
 
@@ -41,7 +43,7 @@ pub struct SolveArgs {
     /// A point file of the states that matter most: part of the training is drawn around them, and the check reports on them
     #[arg(long, value_name = "FILE")]
     focus: Option<PathBuf>,
-    /// A network suits many dimensions; a grid suits up to five, and thin walls
+    /// A network suits many dimensions; a grid suits up to five, and thin walls; auto takes whichever should be sooner
     #[arg(long, value_enum, default_value = "network")]
     method: Method,
     /// The grid's cells: one count for all axes, or one for each [default: what takes seconds to a minute]
@@ -79,6 +81,7 @@ pub struct SolveArgs {
 enum Method {
     Network,
     Grid,
+    Auto,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -141,7 +144,7 @@ pub fn run(args: &SolveArgs) -> Result {
     }
 
     let (name, threads) = (problem.name().unwrap_or("problem"), rayon::current_num_threads());
-    let reasons = job.reasons().to_vec();
+    let mut reasons = job.reasons().to_vec();
     let device =
         if let Job::Network(trainer) = &job { trainer.device().clone() } else { Device::cpu() };
     let (solution, effort) = if let Some(solution) = finished {
@@ -157,6 +160,11 @@ pub fn run(args: &SolveArgs) -> Result {
             problem.dim()
         ));
         reasons.iter().for_each(|reason| console::note(&format!("  {reason}")));
+        if let Some(hint) = (args.method != Method::Auto).then(|| job.hint()).flatten() {
+            let hint = check::with_flags(&hint);
+            console::note(&format!("hint: {hint}"));
+            reasons.push(hint);
+        }
         job::complete(
             job,
             &Store { folder: &folder, path: &args.out, interval: args.checkpoint_every },
@@ -189,7 +197,7 @@ pub fn run(args: &SolveArgs) -> Result {
         "run": out.to_string(),
         "problem": problem.name(),
         "dim": problem.dim(),
-        "method": args.method,
+        "method": if solution.cells().is_some() { Method::Grid } else { Method::Network },
         "cells": solution.cells(),
         "device": device.to_string(),
         "threads": threads,
@@ -215,6 +223,10 @@ fn plan(
     checkpoint: Option<&[u8]>,
 ) -> Result<Job> {
     let options = args.training.options()?;
+    let _heartbeat = ShareMeter::new("measuring the problem");
+    let grid = GridSolver::builder(problem);
+    let grid = if args.cells.is_empty() { grid } else { grid.cells(&args.cells) };
+    let grid = checkpoint.into_iter().fold(grid, |grid, state| grid.resume(state));
     if args.method == Method::Grid {
         if args.training.is_for_a_network()?
             || args.device == DeviceChoice::Cuda
@@ -224,27 +236,26 @@ fn plan(
                 "the flags for training, --from and --device cuda are for a network; a grid takes only --cells"
             );
         }
-        let builder = GridSolver::builder(problem);
-        let builder = if args.cells.is_empty() { builder } else { builder.cells(&args.cells) };
-        return Ok(checkpoint
-            .into_iter()
-            .fold(builder, |builder, state| builder.resume(state))
-            .build()?
-            .into());
-    } else if !args.cells.is_empty() {
+        return Ok(grid.build()?.into());
+    } else if args.method == Method::Network && !args.cells.is_empty() {
         refuse!("--cells sets a grid; add --method grid");
     }
-    let builder = start_from
+    let network = start_from
         .into_iter()
         .fold(Trainer::builder(problem).options(options), |builder, run| builder.start_from(run));
-    let builder = match args.device {
-        DeviceChoice::Auto => builder.faster_of_cpu_and(&Device::auto()),
-        DeviceChoice::Cpu => builder,
+    let network = match args.device {
+        DeviceChoice::Auto => network.faster_of_cpu_and(&Device::auto()),
+        DeviceChoice::Cpu => network,
         DeviceChoice::Cuda => {
-            builder.device(&Device::cuda().map_err(|error| Failure::Other(error.to_string()))?)
+            network.device(&Device::cuda().map_err(|error| Failure::Other(error.to_string()))?)
         }
     };
-    Ok(checkpoint.into_iter().fold(builder, |builder, state| builder.resume(state)).build()?.into())
+    let network = checkpoint.into_iter().fold(network, |network, state| network.resume(state));
+    Ok(if args.method == Method::Auto {
+        Job::auto(network, grid)?
+    } else {
+        network.build()?.into()
+    })
 }
 
 /// The most memory that the process has had resident, where the system tells.
