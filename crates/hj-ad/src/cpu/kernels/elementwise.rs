@@ -98,6 +98,8 @@ pub(super) unsafe fn run<T: Element, const FUSED: bool>(
             single!(|a| math::softplus_and_sigmoid::<FUSED>(a, beta.0 as f32).1)
         }
         // SAFETY: the caller keeps the module's contract.
+        Map::Sin | Map::Cos => unsafe { wide_sines::<T, FUSED>(map, [out, args[0]], size) },
+        // SAFETY: the caller keeps the module's contract.
         _ => unsafe { by_runs(map, [out, args[0], args[1]], size) },
     }
 }
@@ -154,6 +156,38 @@ unsafe fn softplus_and_sigmoid<T: Element, const FUSED: bool>(
                     (widen(value), widen(slope))
                 },
             );
+        }
+    }
+}
+
+/// The sine or the cosine in `f64`. The few angles that are too large go to the standard library.
+#[inline(always)]
+unsafe fn wide_sines<T: Element, const FUSED: bool>(
+    map: Map,
+    [out, from]: [Raw<T>; 2],
+    (lines, len): Extent,
+) {
+    let quarter_turns = u64::from(map == Map::Cos);
+    for line in 0..lines {
+        for offset in (0..len).step_by(BLOCK) {
+            // SAFETY: lines are padded to whole blocks, and each is read before it is written.
+            let [out, from] = [out, from].map(|raw| unsafe {
+                raw.at.add(line * raw.stride + offset * raw.step).cast::<[T; BLOCK]>()
+            });
+            // SAFETY: as above.
+            let angles = unsafe { from.read() };
+            let is_large = |angle: T| angle.as_f64().abs() > math::WIDEST_ANGLE;
+            let (mut values, mut any_is_large) = (angles, false);
+            for lane in 0..BLOCK {
+                let angle = angles[lane].as_f64();
+                values[lane] = T::from_f64(math::wide_sin::<FUSED>(angle, quarter_turns));
+                any_is_large |= is_large(angles[lane]);
+            }
+            for lane in (0..if any_is_large { BLOCK } else { 0 }).filter(|&k| is_large(angles[k])) {
+                values[lane] = T::from_f64(map.value(angles[lane].as_f64(), 0.0, 0.0));
+            }
+            // SAFETY: as above.
+            unsafe { out.write(values) };
         }
     }
 }

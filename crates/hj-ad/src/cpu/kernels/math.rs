@@ -1,6 +1,6 @@
-//! Branch-free `f32` functions that the compiler can vectorise. `f64` uses the standard library.
+//! Branch-free functions that the compiler can vectorise. In `f64`, all but the sine use the standard library.
 //!
-//! The polynomials are Chebyshev interpolants, good to a few units in the last place.
+//! The polynomials for `f32` are Chebyshev interpolants, good to a few units in the last place.
 
 use super::vector::Vector;
 use crate::Real;
@@ -143,4 +143,36 @@ pub(super) fn sin<const FUSED: bool>(x: f32, half_turns: f64) -> f32 {
     let value = rest * polynomial::<FUSED, 5>(rest * rest, series);
     let value = f32::from_bits(value.to_bits() ^ ((shifted.to_bits() as u32) << 31));
     value.clamp(-1.0, 1.0)
+}
+
+/// The largest angle that [`wide_sin`] reduces exactly.
+pub(super) const WIDEST_ANGLE: f64 = 1e6;
+
+/// `sin(x + quarter_turns · π/2)` in `f64`, from the Taylor series about the nearest quarter turn.
+#[inline(always)]
+pub(super) fn wide_sin<const FUSED: bool>(x: f64, quarter_turns: u64) -> f64 {
+    const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
+    /// π/2 in parts, all but the last short enough for their products to be exact.
+    const QUARTER_TURN: [f64; 3] =
+        [1.570_796_326_734_125_6, 6.077_100_506_303_966e-11, 2.022_266_248_795_950_6e-21];
+    const SERIES: [f64; 18] = {
+        let (mut terms, mut power) = ([1.0; 18], 2);
+        while power < terms.len() {
+            terms[power] = -terms[power - 2] / (power * (power - 1)) as f64;
+            power += 1;
+        }
+        terms
+    };
+    let shifted = mul_add::<f64, FUSED>(x, std::f64::consts::FRAC_2_PI, ROUNDER);
+    let (turns, quadrant) = (shifted - ROUNDER, shifted.to_bits().wrapping_add(quarter_turns));
+    let (mut rest, mut cosine, mut sine) = (x, SERIES[16], SERIES[17]);
+    for part in QUARTER_TURN {
+        rest = mul_add::<f64, FUSED>(turns, -part, rest);
+    }
+    for power in (0..8).rev() {
+        cosine = mul_add::<f64, FUSED>(cosine, rest * rest, SERIES[2 * power]);
+        sine = mul_add::<f64, FUSED>(sine, rest * rest, SERIES[2 * power + 1]);
+    }
+    let value = if quadrant & 1 == 0 { sine * rest } else { cosine };
+    f64::from_bits(value.to_bits() ^ (quadrant >> 1 << 63))
 }
