@@ -54,7 +54,7 @@ impl Solution {
                 "there is nothing to certify: the problem has a cost and no `reach` or `avoid`, so no path succeeds or fails"
             );
         }
-        let (solution, simulator) = (self.clone(), self.simulator()?);
+        let (solution, simulator) = (self.clone(), self.simulator()?.hasty());
         Ok(Certifier {
             solution,
             simulator,

@@ -105,8 +105,14 @@ impl Network {
     pub fn read<'t>(&self, weights: &[Var<'t>], [z, elapsed, s]: [Var<'t>; 3]) -> Reading<'t> {
         let (free, known) = (self.free_value(weights, z, elapsed), self.equation.known(z, s));
         // The slope of a jump is 0 on both sides, and shows no way across it.
+        let (own, fixed) = (grad(free, z), free.stop_gradient());
+        // By the chain rule, so that one sweep back through the network serves both.
         let held = |clamp: &Clamp<'t>| {
-            grad(if self.equation.has_jumps { free } else { clamp.hold(free) }, z)
+            if self.equation.has_jumps {
+                return own;
+            }
+            let held = clamp.hold(fixed);
+            grad(held, fixed).mul_or_zero(own) + grad(held, z)
         };
         Reading {
             value: known.hold(free),

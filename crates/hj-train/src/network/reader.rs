@@ -26,7 +26,7 @@ pub(crate) struct Reader {
 }
 
 impl Reader {
-    /// If it `steers`, its gradient is the one to steer by, which is not 0 on a flat bound.
+    /// If it `steers`, its gradient is the one to steer by, which is not 0 on a flat bound, and it has no `u_t`.
     pub fn new(fitted: &Arc<Fitted>, steers: bool) -> Result<Self, Error> {
         let (tape, recording) = (Tape::new(), &fitted.recording);
         let layout = Layout { dim: fitted.problem.dim() };
@@ -37,8 +37,9 @@ impl Reader {
         let args = [&[z, elapsed], &matrices[..]].concat();
         let value = recording.value.record(&args);
         let steering = steers.then(|| recording.steering.record(&args));
-        let slopes = grad(value, points);
-        let slopes = steering.map_or(slopes, |own| layout.join(own, layout.split(slopes).1));
+        // Nothing steers by `u_t`, which would take a second sweep back through the network.
+        let no_rate = |own| layout.join(own, tape.scalar(0.0).broadcast(elapsed.shape()));
+        let slopes = steering.map_or_else(|| grad(value, points), no_rate);
         Ok(Self {
             fitted: fitted.clone(),
             layout,

@@ -64,7 +64,7 @@ impl Controller {
 
     /// The gradients that it steers by.
     pub(super) fn costates(&mut self, points: ArrayView2<f64>) -> Result<Array2<f64>, Error> {
-        Ok(self.evaluator.gradients(points)?.p)
+        self.evaluator.slopes(points)
     }
 
     /// The inputs if the gradients were `costates`.

@@ -7,7 +7,7 @@ use crate::Error;
 use crate::path::{Equation, Scaling, State};
 use hj_problems::Problem;
 use hj_problems::control::Goal;
-use ndarray::{Array2, ArrayView2, Axis, concatenate, s};
+use ndarray::{Array2, ArrayView2, };
 
 /// A path that is this many widths of the domain from its start is lost.
 const FAR: f64 = 1e9;
@@ -47,6 +47,7 @@ pub(super) struct Driver {
     /// The RK4 steps in a hold.
     steps: usize,
     lookout: Option<Lookout>,
+    is_hasty: bool,
 }
 
 /// What has become of one path.
@@ -73,12 +74,17 @@ impl Driver {
                 weight: at.weight * -equation.discount(),
             }
         })?;
-        Ok(Self { stepper, equation, goal: system.goal(), holds, steps, lookout: None })
+        Ok(Self { stepper, equation, goal: system.goal(), holds, steps, lookout: None, is_hasty: false })
     }
 
     /// Also looks for the obstacle between the ends of each step.
     pub fn watchful(self) -> Self {
         Self { lookout: Lookout::new(&self.equation, self.goal), ..self }
+    }
+
+    /// Steers only the paths whose success is still open. The values of the others then mean no more than that.
+    pub fn hasty(self) -> Self {
+        Self { is_hasty: true, ..self }
     }
 
     /// Drives from `starts`. At each hold `steer` is told its number and the rows `[x, t]`, and gives
@@ -90,12 +96,13 @@ impl Driver {
         mut steer: impl FnMut(usize, ArrayView2<f64>) -> Result<Array2<f64>, Error>,
         mut visit: impl FnMut(&Batch, f64) -> Result<(), Error>,
     ) -> Result<Vec<Outcome>, Error> {
-        let Self { ref equation, ref mut lookout, ref mut stepper, goal, holds, steps } = *self;
+        let Self { ref equation, ref mut lookout, ref mut stepper, goal, holds, steps, is_hasty } = *self;
         let (positions, times) =
             (equation.layout().positions(&starts), equation.layout().time_table(&starts));
         let count = holds.count(times);
         let mut fates = vec![Fate::default(); starts.nrows()];
         let mut length = Array2::zeros(times.dim());
+        lookout.iter_mut().for_each(|lookout| lookout.start(starts.nrows(), starts.ncols()));
         let policy = |step: usize, before: &Batch, paths: &mut Batch| {
             let hold = step / steps;
             for (row, fate) in fates.iter_mut().enumerate().filter(|(_, fate)| !fate.is_lost) {
@@ -120,8 +127,15 @@ impl Driver {
                     fate.decided_at =
                         fate.decided_at.or(fate.decided.map(|_| paths.time[[row, 0]]));
                 }
-                let inputs = steer(hold, concatenate![Axis(1), paths.position, paths.time].view())?;
-                paths.costate.slice_mut(s![.., ..inputs.ncols()]).assign(&inputs);
+                let is_open = |&row: &usize| !is_hasty || fates[row].decided.is_none();
+                let open = Vec::from_iter((0..fates.len()).filter(is_open));
+                if open.is_empty() {
+                    return Ok(None);
+                }
+                let inputs = steer(hold, points_of(paths, &open).view())?;
+                for (&row, own) in open.iter().zip(inputs.rows()) {
+                    own.iter().enumerate().for_each(|(k, &input)| paths.costate[[row, k]] = input);
+                }
                 if fates.iter().any(|fate| !fate.is_lost) {
                     visit(paths, hold as f64 / (count + 1) as f64)?;
                 }
@@ -143,6 +157,16 @@ impl Driver {
     }
 }
 
+/// Rows `[x, t]` of some of the paths.
+fn points_of(paths: &Batch, rows: &[usize]) -> Array2<f64> {
+    let mut entries = Vec::with_capacity(rows.len() * (paths.position.ncols() + 1));
+    for &row in rows {
+        entries.extend_from_slice(paths.position.row(row).to_slice().expect("rows are dense"));
+        entries.push(paths.time[[row, 0]]);
+    }
+    Array2::from_shape_vec((rows.len(), paths.position.ncols() + 1), entries).expect("whole rows")
+}
+
 /// Fails the path in `row` if its last step crossed the obstacle. Returns whether that could be told.
 fn look_out(
     lookout: &mut Lookout,
@@ -157,9 +181,11 @@ fn look_out(
     if has_failed {
         return true;
     }
-    let ends = (0..paths.position.ncols())
-        .map(|axis| (before.position[[row, axis]], paths.position[[row, axis]]));
-    match lookout.look(ends.chain([(before.time[at], paths.time[at])])) {
+    let ends = |axis: usize| match paths.position.get([row, axis]) {
+        Some(&to) => (before.position[[row, axis]], to),
+        None => (before.time[at], paths.time[at]),
+    };
+    match lookout.look(row, ends) {
         Sighting::Clear => {}
         Sighting::Unsure => return false,
         Sighting::Hit(depth) if goal == Goal::Avoid => {

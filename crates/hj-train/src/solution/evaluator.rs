@@ -94,6 +94,14 @@ impl Evaluator<'_> {
         Ok(u)
     }
 
+    /// `∇u` alone, for which the obstacles need not be looked at.
+    pub(super) fn slopes(&mut self, points: ArrayView2<f64>) -> Result<Array2<f64>, Error> {
+        let obstacles = self.obstacles.take();
+        let found = self.gradients(points);
+        self.obstacles = obstacles;
+        Ok(found?.p)
+    }
+
     /// `∇u` at finite `points`, which is NaN wherever they lie too far out.
     pub(super) fn slopes_or_nan(&mut self, points: ArrayView2<f64>) -> Result<Array2<f64>, Error> {
         let dim = self.solution.problem().dim();

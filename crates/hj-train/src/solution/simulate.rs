@@ -15,7 +15,7 @@ const HOLDS: (f64, f64) = (100.0, 1e6);
 /// The fewest RK4 steps in the horizon, and the fewest for each turn of the dynamics, and of a stiff problem.
 const STEPS: (f64, f64, f64) = (200.0, 20.0, 4.0);
 /// The paths that one thread drives at a time: by the controller, and along refined paths.
-const BLOCK_ROWS: [usize; 2] = [1024, 16];
+const BLOCK_ROWS: [usize; 2] = [512, 16];
 
 type Compiled = (Driver, Controller, Option<Refiner<'static>>);
 
@@ -30,6 +30,7 @@ pub struct Simulator {
     /// The RK4 steps that the horizon needs.
     steps: f64,
     is_refined: bool,
+    is_hasty: bool,
     watcher: Watcher,
 }
 
@@ -81,6 +82,7 @@ impl Solution {
                 .max(a_turn * probe.stiffness)
                 .max(Jumps::find(&probe).steps_to_meet(&probe)),
             is_refined: false,
+            is_hasty: false,
             watcher: Watcher::default(),
         })
     }
@@ -136,6 +138,11 @@ impl Simulator {
         expect_finite(starts, self.outcomes_or_lost(starts)?)
     }
 
+    /// For a caller who asks only whether each path succeeds.
+    pub(crate) fn hasty(self) -> Self {
+        Self { is_hasty: true, is_refined: false, ..self }
+    }
+
     /// The time for which the inputs are held, and the RK4 steps in it.
     pub(crate) fn stepping(&self) -> (f64, usize) {
         let t_end = self.solution.problem().t_end();
@@ -146,11 +153,9 @@ impl Simulator {
     fn compile(&self) -> Result<Compiled, Error> {
         let (hold, steps) = self.stepping();
         let refiner = self.is_refined.then(|| self.solution.refiner()).transpose()?;
-        Ok((
-            Driver::new(&self.solution, Holds::Length(hold), steps)?.watchful(),
-            self.solution.controller()?,
-            refiner,
-        ))
+        let driver = Driver::new(&self.solution, Holds::Length(hold), steps)?.watchful();
+        let driver = if self.is_hasty { driver.hasty() } else { driver };
+        Ok((driver, self.solution.controller()?, refiner))
     }
 
     fn drive(
@@ -190,7 +195,9 @@ impl Simulator {
         };
         let drive = |compiled: &mut Option<_>, block: &ArrayView2<f64>| {
             let own = compiled.take().map_or_else(|| self.compile(), Ok)?;
-            let outcomes = self.drive(compiled.insert(own), block.view(), |_, done| report(done));
+            let drive = || self.drive(compiled.insert(own), block.view(), |_, at| report(at));
+            // With a block for every thread, none has time to help another.
+            let outcomes = if blocks.len() > 1 { hj_ad::single_threaded(drive) } else { drive() };
             finished.fetch_add(1, Relaxed);
             outcomes
         };

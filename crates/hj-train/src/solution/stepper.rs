@@ -106,12 +106,15 @@ impl Stepper {
         paths.position.assign(&positions);
         paths.time.assign(&times);
         let mut length = Array2::zeros(times.dim());
+        let mut before = paths.clone();
         for step in 0.. {
             self.program.set(self.length, &length)?;
             set_all(&mut self.program, self.now.iter(), paths.iter())?;
             self.program.run()?;
-            let next = self.next.map(|output| self.program.output(output).to_owned());
-            let before = std::mem::replace(&mut paths, next);
+            std::mem::swap(&mut paths, &mut before);
+            for (table, &output) in paths.iter_mut().zip(self.next.iter()) {
+                table.assign(&self.program.output(output));
+            }
             let Some(next_length) = policy(step, &before, &mut paths)? else { break };
             length = next_length;
         }
