@@ -1,10 +1,13 @@
 //! The problem's functions, compiled.
 
 use super::Error;
-use super::mesh::Point;
+use super::mesh::{Mesh, Point};
 use crate::{Problem, problem::Optional};
 use hj_ad::{Program, Tape, Var, VarId, concat, grads};
 use ndarray::aview2;
+
+/// The nodes that go through a function at once.
+const BLOCK: usize = 1 << 13;
 
 /// `H` and its velocity `∇ₚH`. Each component is an input of its own, to be filled as a slice.
 pub struct Hamiltonian {
@@ -79,42 +82,62 @@ impl Hamiltonian {
 pub struct Data {
     program: Program<f64>,
     pub reads_t: bool,
-    dim: usize,
-    x: VarId,
+    x: Vec<VarId>,
     t: VarId,
     value: VarId,
 }
 
 impl Data {
     pub fn initial(problem: &Problem) -> Result<Self, Error> {
-        let tape = Tape::new();
-        let (x, t) = (tape.batch_input(problem.dim()), tape.input(1, 1));
-        Self::compile(x, t, problem.initial(x))
+        let initial = Self::optional(problem, |problem, x, _| Some(problem.initial(x)));
+        Ok(initial?.expect("it was just given"))
     }
 
     /// One of the problem's optional functions of `x` and `t`.
     pub fn optional(problem: &Problem, record: Optional) -> Result<Option<Self>, Error> {
         let tape = Tape::new();
-        let (x, t) = (tape.batch_input(problem.dim()), tape.input(1, 1));
-        let value = record(problem, x, t.broadcast(x.shape().with_cols(1)));
-        value.map(|value| Self::compile(x, t, value)).transpose()
-    }
-
-    fn compile(x: Var, t: Var, value: Var) -> Result<Self, Error> {
-        let (program, dim) = (Program::new(&[value])?, x.shape().cols());
-        Ok(Self {
-            program,
+        let x = Vec::from_iter((0..problem.dim()).map(|_| tape.batch_input(1)));
+        let t = tape.input(1, 1);
+        let Some(value) = record(problem, concat(&x), t.broadcast(x[0].shape())) else {
+            return Ok(None);
+        };
+        Ok(Some(Self {
+            program: Program::new(&[value])?,
             reads_t: value.depends_on(t),
-            dim,
-            x: x.id(),
+            x: x.into_iter().map(Var::id).collect(),
             t: t.id(),
             value: value.id(),
-        })
+        }))
     }
 
     pub fn at(&mut self, points: &[Point], t: f64) -> Result<&[f64], Error> {
-        let mut x = self.program.batch_mut(self.x, points.len());
-        x.assign(&aview2(points).slice(ndarray::s![.., ..self.dim]));
+        self.run(points.len(), t, |axis, column| {
+            column.iter_mut().zip(points).for_each(|(x, point)| *x = point[axis]);
+        })
+    }
+
+    /// Writes its value at every node to `field`.
+    pub fn fill(&mut self, mesh: &Mesh, field: &mut [f64], t: f64) -> Result<(), Error> {
+        let len = mesh.axes[0].nodes;
+        for lines in Vec::from_iter(mesh.face(0)).chunks(BLOCK.div_ceil(len)) {
+            let values = self.run(len * lines.len(), t, |k, x| mesh.coordinates(k, lines, x))?;
+            for (&line, values) in lines.iter().zip(values.chunks(len)) {
+                field[mesh.index(line)..][..len].copy_from_slice(values);
+            }
+        }
+        Ok(())
+    }
+
+    /// `place` fills in the coordinates along an axis.
+    fn run(
+        &mut self,
+        rows: usize,
+        t: f64,
+        place: impl Fn(usize, &mut [f64]),
+    ) -> Result<&[f64], Error> {
+        for (axis, &x) in self.x.iter().enumerate() {
+            place(axis, self.program.batch_mut(x, rows).into_slice().expect("inputs are dense"));
+        }
         self.program.set(self.t, &aview2(&[[t]]))?;
         self.program.run()?;
         Ok(self.program.output(self.value).to_slice().expect("outputs are dense"))

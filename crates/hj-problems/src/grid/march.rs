@@ -4,10 +4,10 @@ use super::Error;
 use super::faces::Faces;
 use super::functions::Data;
 use super::mesh::{Mesh, Node, Point};
-use super::obstacles::Obstacle;
+use super::obstacles::{Holds, Obstacle};
+use super::planes::Planes;
 use super::sweep::{State, Sweep};
 use crate::Problem;
-use rayon::prelude::*;
 
 /// The cells that a characteristic crosses in a step, summed over the axes.
 pub const COURANT: f64 = 0.8;
@@ -22,8 +22,6 @@ const STEADY_GROWTH: f64 = 3.0;
 const STAGES: [(f64, f64, f64); 3] = [(1.0, 0.0, 1.0), (0.25, 1.0, 0.5), (2.0 / 3.0, 0.5, 1.0)];
 /// The most that the discount may take off in a step, which keeps its error under 1e-5.
 const MAX_DECAY: f64 = 0.05;
-/// The entries of a field that one thread updates at a time.
-pub const CHUNK: usize = 1 << 15;
 
 /// The fewest steps to `t_end`, which keeps the error in time falling where the speeds are low.
 pub fn min_steps(cells: usize, reads_t: bool) -> f64 {
@@ -32,6 +30,7 @@ pub fn min_steps(cells: usize, reads_t: bool) -> f64 {
 
 pub struct March {
     mesh: Mesh,
+    planes: Planes,
     sweep: Sweep,
     faces: Option<Faces>,
     obstacles: Vec<Obstacle>,
@@ -55,20 +54,20 @@ pub struct March {
 
 impl March {
     pub fn new(problem: &Problem, mesh: Mesh) -> Result<Self, Error> {
-        let (mut u, mut initial) = (mesh.field(), Data::initial(problem)?);
-        let len = mesh.axes[0].nodes;
-        for line in mesh.face(0) {
-            let points: Vec<Point> = mesh.line(line).collect();
-            u[mesh.index(line)..][..len].copy_from_slice(initial.at(&points, 0.0)?);
-        }
+        let (mut u, planes) = (mesh.field(), Planes::new(&mesh));
+        Data::initial(problem)?.fill(&mesh, &mut u, 0.0)?;
         let mut obstacles = Obstacle::all(problem)?;
-        obstacles.iter_mut().try_for_each(|obstacle| obstacle.hold_field(&mesh, &mut u, 0.0))?;
-        expect_finite(&mesh, &u, "the initial value", 0.0)?;
-        mesh.fill_ghosts(&mut u);
+        obstacles.iter_mut().try_for_each(|obstacle| obstacle.move_to(&mesh, 0.0))?;
+        let holds = Holds::of(&obstacles);
+        let size = planes.update(&mut u, |at, line| holds.apply(at, line));
+        if !size.is_finite() {
+            expect_finite(&mesh, &u, "the initial value", 0.0)?;
+        }
         Ok(Self {
             sweep: Sweep::new(problem, &mesh)?,
             faces: Faces::new(problem, &mesh)?,
             obstacles,
+            planes,
             wraps: problem
                 .bounds()
                 .iter()
@@ -78,7 +77,7 @@ impl March {
             discount: problem.discount(),
             t_end: problem.t_end(),
             time: 0.0,
-            size: magnitude(&u),
+            size,
             u,
             start_time: 0.0,
             start: mesh.field(),
@@ -102,8 +101,8 @@ impl March {
         &self.u
     }
 
-    pub fn restore(&mut self, time: f64, field: Vec<f64>) {
-        (self.time, self.size, self.u) = (time, magnitude(&field), field);
+    pub fn restore(&mut self, time: f64, mut field: Vec<f64>) {
+        (self.time, self.size, self.u) = (time, self.planes.update(&mut field, |_, _| {}), field);
     }
 
     pub fn reads_t(&self) -> bool {
@@ -112,9 +111,9 @@ impl March {
 
     /// Takes one step, and returns the most cells that a characteristic crossed in it.
     pub fn step(&mut self) -> Result<f64, Error> {
-        let chunks = self.start.par_chunks_mut(CHUNK).zip(self.u.par_chunks(CHUNK));
-        chunks.for_each(|(start, u)| start.copy_from_slice(u));
+        std::mem::swap(&mut self.start, &mut self.u);
         self.start_time = self.time;
+        let size = self.size;
         let remaining = self.t_end - self.time;
         let fewest = min_steps(self.mesh.finest(), self.reads_t());
         let mut dt = remaining.min(self.t_end / fewest).min(MAX_DECAY / self.discount);
@@ -130,8 +129,7 @@ impl March {
                 return Ok(crossed);
             }
             dt *= (COURANT / crossed).max(0.1);
-            self.u.copy_from_slice(&self.start);
-            self.size = magnitude(&self.u);
+            self.size = size;
         }
     }
 
@@ -146,14 +144,12 @@ impl March {
     fn attempt(&mut self, dt: &mut f64) -> Result<f64, Error> {
         let mut crossed: f64 = 0.0;
         for (stage, (weight, from, to)) in STAGES.into_iter().enumerate() {
-            let change = self.change();
-            let (mesh, start, u) = (&self.mesh, &self.start, &self.u);
+            let (mesh, start) = (&self.mesh, &self.start);
+            let u = if stage == 0 { start } else { &self.u };
+            let change = self.change(u);
             let state = State { mesh, u, t: self.time + from * *dt, change };
             let rates = if stage == 0 { &mut self.start_rates } else { &mut self.rates };
             let crossings = self.sweep.rates(state, rates)?;
-            if self.discount > 0.0 {
-                rates.iter_mut().zip(u).for_each(|(rate, u)| *rate -= self.discount * u);
-            }
             if stage == 0 {
                 *dt = dt.min(COURANT / crossings);
             }
@@ -170,35 +166,35 @@ impl March {
                     |i: usize, value| ((value - start[i]) / weight + start[i] - u[i]) / dt;
                 faces.impose(state, self.time + to * dt, rate_to, rates)?;
             }
-            let t = state.t;
-            self.size = advance(&mut self.u, start, rates, weight, dt);
+            for obstacle in &mut self.obstacles {
+                obstacle.move_to(mesh, self.time + to * dt)?;
+            }
+            let (t, holds) = (state.t, Holds::of(&self.obstacles));
+            self.size = self.planes.update(&mut self.u, |at, line| {
+                let given = line.iter_mut().zip(start[at.clone()].iter().zip(&rates[at.clone()]));
+                for (u, (start, rate)) in given {
+                    let gone = if stage == 0 { 0.0 } else { *u - start };
+                    *u = start + weight * (gone + dt * rate);
+                }
+                holds.apply(at, line);
+            });
             if !self.size.is_finite() {
                 expect_finite(mesh, rates, "the Hamiltonian", t)?;
                 return Err(Error::TooFast { t });
             }
-            for obstacle in &mut self.obstacles {
-                obstacle.hold_field(mesh, &mut self.u, self.time + to * dt)?;
-            }
-            if stage == 0 && !self.obstacles.is_empty() {
-                // Values within the step leave from these rates.
-                let entries = (rates, &self.u, start).into_par_iter().with_min_len(CHUNK);
-                entries.for_each(|(rate, u, start)| *rate = (u - start) / dt);
-            }
-            mesh.fill_ghosts(&mut self.u);
         }
-        self.size = magnitude(&self.u);
         Ok(crossed)
     }
 
     /// The typical change of `u` across a cell. The floors keep the WENO weights from overflowing
     /// when the samples are flat.
-    fn change(&self) -> f64 {
-        self.mesh.typical_change(&self.u).max(1e-13 * self.size).max(1e-100)
+    fn change(&self, u: &[f64]) -> f64 {
+        self.mesh.typical_change(u).max(1e-13 * self.size).max(1e-100)
     }
 
     /// The velocity of the characteristics now, as a field.
     pub fn velocities(&mut self) -> Result<Vec<Point>, Error> {
-        let state = State { mesh: &self.mesh, u: &self.u, t: self.time, change: self.change() };
+        let state = State { mesh: &self.mesh, u: &self.u, t: self.time, change: self.change(&self.u) };
         self.sweep.velocities(state)
     }
 
@@ -215,38 +211,29 @@ impl March {
             .try_fold(value, |value, obstacle| obstacle.hold_value(value, x, t))
     }
 
+    /// Appends the values at all nodes, less `offset`, at a time within the last step.
+    pub fn append_frame(&self, t: f64, offset: f64, values: &mut Vec<f32>) {
+        let (kept, entry) = (values.len(), self.entries(t));
+        values.resize(kept + self.mesh.nodes() as usize, 0.0);
+        self.planes.read(&mut values[kept..], |index| (entry(index) - offset) as f32);
+    }
+
     /// The field's entries at a time within the last step. Each lies on a parabola, which keeps the third order.
     pub fn entries(&self, t: f64) -> impl Fn(usize) -> f64 + Sync {
         let (u, start, rates) = (&self.u[..], &self.start[..], &self.start_rates[..]);
-        let (is_now, elapsed) = (t == self.time, t - self.start_time);
-        let part = elapsed / (self.time - self.start_time);
+        let (is_now, dt) = (t == self.time, self.time - self.start_time);
+        let (part, holds) = ((t - self.start_time) / dt, Holds::of(&self.obstacles));
         move |index| {
             if is_now {
                 return u[index];
             }
-            let tangent = (1.0 - part) * elapsed * rates[index];
-            start[index] + tangent + part * part * (u[index] - start[index])
+            // It leaves towards where the first stage arrived.
+            let mut first = [start[index] + dt * rates[index]];
+            holds.apply(index..index + 1, &mut first);
+            let [first, last] = [first[0], u[index]].map(|value| value - start[index]);
+            start[index] + part * (first + part * (last - first))
         }
     }
-}
-
-/// Blends an Euler step from `u` with `start`, and returns the [`magnitude`] of the result.
-fn advance(u: &mut [f64], start: &[f64], rates: &[f64], weight: f64, dt: f64) -> f64 {
-    let chunks = u.par_chunks_mut(CHUNK).zip(start.par_chunks(CHUNK)).zip(rates.par_chunks(CHUNK));
-    let sizes = chunks.map(|((u, start), rates)| {
-        for ((u, start), rate) in u.iter_mut().zip(start).zip(rates) {
-            *u = start + weight * (*u - start + dt * rate);
-        }
-        magnitude(u)
-    });
-    sizes.max_by(f64::total_cmp).unwrap_or(0.0)
-}
-
-/// The largest magnitude to six digits, or not finite if any entry is not. Comparing the leading
-/// bits as integers vectorises, and puts NaN on top.
-fn magnitude(values: &[f64]) -> f64 {
-    let leading = values.iter().map(|value| (value.abs().to_bits() >> 32) as i32);
-    f64::from_bits((leading.fold(0, i32::max) as u64) << 32)
 }
 
 /// Blames the node nearest to the window, so that padding can be cut back on the right side.

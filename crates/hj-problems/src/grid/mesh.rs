@@ -131,14 +131,22 @@ impl Mesh {
         lattice(self.extent())
     }
 
-    /// The points of the line that starts at `first`.
-    pub fn line(&self, first: Node) -> impl Iterator<Item = Point> {
-        let start = self.point(first);
-        (0..self.axes[0].nodes).map(move |node| {
-            let mut point = start;
-            point[0] = self.axes[0].at(node);
-            point
-        })
+    /// The index of every node in the problem's domain.
+    pub fn window(&self) -> impl Iterator<Item = usize> {
+        let window = |k: usize| self.axes.get(k).map_or(0..1, |axis| axis.window.clone());
+        let nodes = lattice(std::array::from_fn(|k| window(k).len()));
+        nodes.map(move |node| self.index(std::array::from_fn(|k| window(k).start + node[k])))
+    }
+
+    /// Fills `column` with the coordinate along `axis` of each node of the `lines` that start there.
+    pub fn coordinates(&self, axis: usize, lines: &[Node], column: &mut [f64]) {
+        let (len, own) = (self.axes[0].nodes, &self.axes[axis]);
+        if axis == 0 {
+            column[..len].iter_mut().enumerate().for_each(|(node, x)| *x = own.at(node));
+            (1..lines.len()).for_each(|line| column.copy_within(..len, line * len));
+        } else {
+            column.chunks_mut(len).zip(lines).for_each(|(x, line)| x.fill(own.at(line[axis])));
+        }
     }
 
     /// The nodes that are first along `axis`.
@@ -191,39 +199,6 @@ impl Mesh {
         }
         sum / count
     }
-
-    pub fn fill_ghosts(&self, u: &mut [f64]) {
-        for (k, axis) in self.axes.iter().enumerate() {
-            let (stride, period) = (self.stride(k), axis.nodes * self.stride(k));
-            // Along the later axes, whole lines are filled at once.
-            let (mut extent, run) = (self.extent(), if k == 0 { 1 } else { self.axes[0].nodes });
-            (extent[0], extent[k]) = (1, 1);
-            for first in lattice(extent).map(|node| self.index(node)) {
-                let last = first + period - stride;
-                if axis.ends == Ends::Periodic {
-                    for offset in (1..=GHOSTS).map(|layer| layer * stride) {
-                        u.copy_within(
-                            first + period - offset..first + period - offset + run,
-                            first - offset,
-                        );
-                        u.copy_within(
-                            last + offset - period..last + offset - period + run,
-                            last + offset,
-                        );
-                    }
-                    continue;
-                }
-                for (first, last) in (first..first + run).zip(last..) {
-                    let below = extrapolate(axis.ends, [0, 1, 2, 3].map(|j| u[first + j * stride]));
-                    let above = extrapolate(axis.ends, [0, 1, 2, 3].map(|j| u[last - j * stride]));
-                    for layer in 0..GHOSTS {
-                        u[first - (layer + 1) * stride] = below[layer];
-                        u[last + (layer + 1) * stride] = above[layer];
-                    }
-                }
-            }
-        }
-    }
 }
 
 /// Every node of a box of the given size, axis 0 fastest.
@@ -234,17 +209,4 @@ pub fn lattice(extent: Node) -> impl Iterator<Item = Node> {
         node[carried] += 1;
         Some(node)
     })
-}
-
-/// The ghosts beyond `inside[0]`. A Dirichlet face lies in the domain, so it keeps the curvature
-/// unless a kink is near. An open end has no data to hold a curved inflow steady.
-fn extrapolate(ends: Ends, inside: [f64; 4]) -> [f64; GHOSTS] {
-    let [a, b, c, d] = inside;
-    let (near, far) = (a - 2.0 * b + c, b - 2.0 * c + d);
-    let curvature = if ends == Ends::Open || near * far <= 0.0 {
-        0.0
-    } else {
-        near.abs().min(2.0 * far.abs()).copysign(near)
-    };
-    [1.0, 2.0, 3.0].map(|k| a + k * (a - b) + 0.5 * k * (k + 1.0) * curvature)
 }

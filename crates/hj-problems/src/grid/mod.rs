@@ -5,7 +5,8 @@
 //! Lax-Friedrichs in space and third-order TVD Runge-Kutta in time, in `f64`. The results do not
 //! depend on the number of threads.
 //!
-//! - An open axis is padded as far as the characteristics that reach the window have travelled.
+//! - An open axis is padded as far as the characteristics that reach the window have travelled, unless
+//!   it is [trimmed](Solver::trimmed).
 //! - Dirichlet data hold in the viscosity sense: they are ignored where characteristics leave.
 //! - `at_least` and `at_most` hold `u` after every stage of a step.
 //! - The error is first order in the cell size near kinks. To know it, solve at two resolutions.
@@ -22,6 +23,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod dissipation;
 mod faces;
 mod frames;
 mod functions;
@@ -29,10 +31,12 @@ mod interpolant;
 mod march;
 mod mesh;
 mod obstacles;
+mod planes;
 mod reach;
 mod steering;
 mod sweep;
 mod tabulation;
+mod trimming;
 mod weno;
 
 pub use {frames::Frames, interpolant::Interpolant, tabulation::Tabulation};

@@ -4,10 +4,7 @@ use super::Error;
 use super::functions::Data;
 use super::mesh::{Mesh, Point};
 use crate::Problem;
-use rayon::prelude::*;
-
-/// The nodes that go through a function at once, and the entries that one thread holds at a time.
-const BLOCK: usize = 1 << 14;
+use std::ops::Range;
 
 pub struct Obstacle {
     data: Data,
@@ -37,25 +34,15 @@ impl Obstacle {
         self.data.reads_t
     }
 
-    pub fn hold_field(&mut self, mesh: &Mesh, u: &mut [f64], t: f64) -> Result<(), Error> {
-        if self.field.is_empty() || (self.moves() && self.time != t) {
-            self.field.resize(u.len(), f64::NAN);
-            let len = mesh.axes[0].nodes;
-            for lines in Vec::from_iter(mesh.face(0)).chunks(BLOCK.div_ceil(len)) {
-                let values = self
-                    .data
-                    .at(&Vec::from_iter(lines.iter().flat_map(|&line| mesh.line(line))), t)?;
-                for (&line, values) in lines.iter().zip(values.chunks(len)) {
-                    self.field[mesh.index(line)..][..len].copy_from_slice(values);
-                }
-            }
-            self.time = t;
+    /// Takes it to the time `t`.
+    pub fn move_to(&mut self, mesh: &Mesh, t: f64) -> Result<(), Error> {
+        if self.field.is_empty() {
+            self.field = mesh.field();
+        } else if !self.moves() || self.time == t {
+            return Ok(());
         }
-        let sign = self.sign;
-        u.par_chunks_mut(BLOCK).zip(self.field.par_chunks(BLOCK)).for_each(|(u, field)| {
-            u.iter_mut().zip(field).for_each(|(u, &bound)| *u = hold(*u, bound, sign));
-        });
-        Ok(())
+        self.time = t;
+        self.data.fill(mesh, &mut self.field, t)
     }
 
     /// `value`, held as it must be at `x` and `t`.
@@ -64,8 +51,26 @@ impl Obstacle {
     }
 }
 
-/// A NaN in `value` stays, to be reported. One in `bound` holds nothing.
+/// The fields of some obstacles with their signs, in a form that threads can share.
+pub struct Holds<'a>([Option<(&'a [f64], f64)>; 2]);
+
+impl<'a> Holds<'a> {
+    pub fn of(obstacles: &'a [Obstacle]) -> Self {
+        Self([0, 1].map(|k| obstacles.get(k).map(|each| (&each.field[..], each.sign))))
+    }
+
+    /// Holds the `values` of a field's entries at these `indices`.
+    #[inline(always)]
+    pub fn apply(&self, indices: Range<usize>, values: &mut [f64]) {
+        for &(field, sign) in self.0.iter().flatten() {
+            let pairs = values.iter_mut().zip(&field[indices.clone()]);
+            pairs.for_each(|(value, &bound)| *value = hold(*value, bound, sign));
+        }
+    }
+}
+
+/// A `value` that is not finite stays so, to be reported. A NaN in `bound` holds nothing.
 #[inline(always)]
 fn hold(value: f64, bound: f64, sign: f64) -> f64 {
-    if sign * value > sign * bound { bound } else { value }
+    if sign * value > sign * bound { bound + 0.0 * value } else { value }
 }

@@ -41,6 +41,8 @@ pub struct Reach {
     /// The widths of the window that the fastest characteristics cross, summed over the axes.
     crossed: f64,
     reads_t: bool,
+    /// Along each axis, the furthest that is padded if the padding has been cut. It then has no margin.
+    furthest: Option<Point>,
 }
 
 /// A place beyond the window where the problem is not finite.
@@ -58,6 +60,7 @@ impl Reach {
             limit: [[f64::INFINITY; 2]; MAX_AXES],
             crossed: 0.0,
             reads_t: false,
+            furthest: None,
         };
         // In many dimensions the velocities at the edge stand for those beyond it, as padding costs too much.
         let mut covered: Sides = [[0.25; 2]; MAX_AXES];
@@ -82,14 +85,20 @@ impl Reach {
     /// The mesh with that many `cells` across the domain along each axis.
     pub fn mesh(&self, problem: &Problem, cells: &[usize]) -> Mesh {
         let axis = |(k, &cells): (usize, &usize)| {
-            self.axis(
-                problem,
-                k,
-                cells,
-                self.travelled[k].map(|travelled| SAFETY * travelled + MARGIN_CELLS / cells as f64),
-            )
+            let padding = |travelled: f64| match self.furthest {
+                Some(furthest) => (SAFETY * travelled).min(furthest[k]),
+                None => SAFETY * travelled + MARGIN_CELLS / cells as f64,
+            };
+            self.axis(problem, k, cells, self.travelled[k].map(padding))
         };
         Mesh { axes: cells.iter().enumerate().map(axis).collect() }
+    }
+
+    /// The same, padded along each axis for no further than these distances.
+    pub fn cut(&self, distances: impl Iterator<Item = f64>) -> Self {
+        let mut furthest = Point::default();
+        furthest.iter_mut().zip(distances).for_each(|(own, distance)| *own = distance);
+        Self { furthest: Some(furthest), ..self.clone() }
     }
 
     /// An estimate of the steps to `t_end`.

@@ -1,43 +1,17 @@
 //! The rate `u_t` at every node, by the local Lax-Friedrichs Hamiltonian.
-//!
-//! The dissipation along an axis is the largest speed over the box of gradients between the two
-//! one-sided differences. Where `u` is smooth that box is a point, so only kinks need samples.
 
+use super::Error;
+use super::dissipation::{CORNERS, Columns, Dissipation, INNER, larger};
 use super::functions::Hamiltonian;
 use super::mesh::{Mesh, Node, Point};
 use super::weno::Differences;
-use super::{Error, MAX_AXES};
 use crate::Problem;
 use rayon::prelude::*;
 
 /// About how many nodes go through all the passes together, so that they stay in cache.
 const BLOCK: usize = 1024;
-
-/// Corners of the box of gradients. The first [`GROUP`] give each pair among three axes all four
-/// signs, and all of them each pair among five.
-static CORNERS: [Point; 8] = [
-    [1.0, 1.0, 1.0, 1.0, 1.0],
-    [-1.0, -1.0, 1.0, 1.0, -1.0],
-    [1.0, -1.0, -1.0, 1.0, 1.0],
-    [-1.0, 1.0, -1.0, 1.0, -1.0],
-    [1.0, 1.0, 1.0, -1.0, -1.0],
-    [-1.0, -1.0, 1.0, -1.0, 1.0],
-    [1.0, -1.0, -1.0, -1.0, -1.0],
-    [-1.0, 1.0, -1.0, -1.0, 1.0],
-];
-/// Places inside it.
-static INNER: [Point; 8] = [
-    [0.83, 0.31, -0.62, 0.23, -0.47],
-    [-0.83, -0.31, -0.47, 0.62, 0.23],
-    [0.62, -0.83, 0.31, -0.47, 0.83],
-    [-0.62, 0.83, 0.47, -0.23, -0.83],
-    [0.47, 0.62, 0.83, -0.83, 0.31],
-    [-0.47, -0.62, -0.83, -0.62, -0.31],
-    [0.23, -0.47, 0.62, 0.83, -0.62],
-    [-0.23, 0.47, -0.31, 0.47, 0.62],
-];
-const GROUP: usize = 4;
-/// A box wider than this, in typical slopes, may hide an inflection of `H` and gets every sample.
+/// A box of gradients that is wider than this, in typical slopes, may hide an inflection of `H`, so
+/// it is sampled inside too.
 const WIDE: f64 = 0.6;
 
 /// What one evaluation of the rates reads.
@@ -62,6 +36,7 @@ impl Sweep {
         let lines: Vec<Node> = mesh.face(0).collect();
         let worthwhile = (mesh.nodes() as usize / (4 * BLOCK)).clamp(1, lines.len());
         let workers = (0..rayon::current_num_threads().min(worthwhile))
+            .into_par_iter()
             .map(|_| Worker::new(problem))
             .collect::<Result<_, _>>()?;
         Ok(Self { lines, workers })
@@ -73,22 +48,22 @@ impl Sweep {
 
     /// Fills `rates`, and returns the most cells that a characteristic crosses in unit time.
     pub fn rates(&mut self, state: State, rates: &mut [f64]) -> Result<f64, Error> {
-        let mut shares = Vec::with_capacity(self.workers.len());
-        let mut rest = rates;
-        for lines in self.lines.chunks(self.lines.len().div_ceil(self.workers.len())).rev() {
-            let (before, share) = rest.split_at_mut(state.mesh.index(lines[0]));
-            shares.push((lines, share));
+        let per_block = (BLOCK / state.mesh.axes[0].nodes).max(1);
+        let (mut blocks, mut rest) = (Vec::new(), rates);
+        for lines in self.lines.chunks(per_block).rev() {
+            let (before, own) = rest.split_at_mut(state.mesh.index(lines[0]));
+            blocks.push((lines, own));
             rest = before;
         }
-        let per_block = (BLOCK / state.mesh.axes[0].nodes).max(1);
-        let work = |(worker, (lines, share)): (&mut Worker, (&[Node], &mut [f64]))| {
-            let offset = state.mesh.index(lines[0]);
-            lines.chunks(per_block).try_fold(0.0, |fastest: f64, block| {
-                let rates = &mut share[state.mesh.index(block[0]) - offset..];
-                Ok(fastest.max(worker.block(state, block, rates)?))
+        // Kinks gather in places, so equal shares would not take equal times.
+        let blocks = std::sync::Mutex::new(blocks);
+        let work = |worker: &mut Worker| {
+            let mut mine = std::iter::from_fn(|| blocks.lock().ok()?.pop());
+            mine.try_fold(0.0, |fastest: f64, (lines, rates)| {
+                Ok(fastest.max(hj_ad::single_threaded(|| worker.block(state, lines, rates))?))
             })
         };
-        self.workers.par_iter_mut().zip(shares).map(work).try_reduce(|| 0.0, |a, b| Ok(a.max(b)))
+        self.workers.par_iter_mut().map(work).try_reduce(|| 0.0, |a, b| Ok(a.max(b)))
     }
 
     /// The velocity of the characteristics at each node, as a field.
@@ -106,25 +81,21 @@ impl Sweep {
     }
 }
 
-/// A [`GROUP`] of places in the box of gradients of one node.
-struct Samples {
-    /// The node's entry in its block, and its line there.
-    row: usize,
-    line: usize,
-    places: &'static [Point; GROUP],
-}
-
-/// One thread's program and scratch, with an entry for each node of a block.
+/// One thread's programs and scratch, with an entry for each node of a block.
 struct Worker {
     hamiltonian: Hamiltonian,
-    mean: [Vec<f64>; MAX_AXES],
-    spread: [Vec<f64>; MAX_AXES],
-    speed: [Vec<f64>; MAX_AXES],
+    dissipation: Option<Dissipation>,
+    starts: Vec<usize>,
+    x: Columns,
+    mean: Columns,
+    spread: Columns,
+    speed: Columns,
     rate: Vec<f64>,
     /// The widest side of the box of gradients, and later the cells crossed in unit time.
     measure: Vec<f64>,
-    samples: Vec<Samples>,
+    kinks: Vec<usize>,
     has_obstacles: bool,
+    discount: f64,
     simd: pulp::Arch,
 }
 
@@ -132,142 +103,131 @@ impl Worker {
     fn new(problem: &Problem) -> Result<Self, Error> {
         Ok(Self {
             hamiltonian: Hamiltonian::new(problem)?,
+            dissipation: Dissipation::new(problem)?,
+            starts: Vec::new(),
+            x: Default::default(),
             mean: Default::default(),
             spread: Default::default(),
             speed: Default::default(),
             rate: Vec::new(),
             measure: Vec::new(),
-            samples: Vec::new(),
+            kinks: Vec::new(),
             has_obstacles: problem.has_obstacles(),
+            discount: problem.discount(),
             simd: pulp::Arch::new(),
         })
     }
 
     /// `rates` starts at the first node of `lines`.
     fn block(&mut self, state: State, lines: &[Node], rates: &mut [f64]) -> Result<f64, Error> {
-        let mesh = state.mesh;
         self.evaluate(state, lines)?;
-        self.rate.clear();
-        self.rate.extend(self.hamiltonian.value().iter().map(|value| -value));
-        for (axis, speed) in self.speed[..mesh.dim()].iter_mut().enumerate() {
-            speed.clear();
-            speed.extend(self.hamiltonian.velocity(axis).iter().map(|v| larger(0.0, v.abs())));
-        }
-        self.sample_kinks(state, lines)?;
-
-        self.measure.fill(0.0);
-        for (k, axis) in mesh.axes.iter().enumerate() {
-            let per_cell = 1.0 / axis.spacing;
-            let outputs = self.rate.iter_mut().zip(&mut self.measure);
-            let inputs = self.speed[k].iter().zip(&self.spread[k]);
-            for ((rate, crossings), (speed, spread)) in outputs.zip(inputs) {
-                *rate += speed * spread;
-                *crossings += speed * per_cell;
-            }
-        }
-        let (len, offset) = (mesh.axes[0].nodes, mesh.index(lines[0]));
-        for (&line, rate) in lines.iter().zip(self.rate.chunks(len)) {
-            rates[mesh.index(line) - offset..][..len].copy_from_slice(rate);
-        }
-        Ok(largest(&self.measure))
+        self.simd.dispatch(Finish { worker: self, state, rates })
     }
 
     /// Takes the differences, and runs the Hamiltonian on their mean.
     fn evaluate(&mut self, state: State, lines: &[Node]) -> Result<(), Error> {
         let State { mesh, u, t, change } = state;
-        let len = mesh.axes[0].nodes;
-        let rows = len * lines.len();
+        let rows = mesh.axes[0].nodes * lines.len();
+        self.starts.clear();
+        self.starts.extend(lines.iter().map(|&line| mesh.index(line)));
         for (k, axis) in mesh.axes.iter().enumerate() {
-            let (stride, spacing) = (mesh.stride(k), axis.spacing);
-            self.mean[k].resize(rows, 0.0);
-            self.spread[k].resize(rows, 0.0);
-            let outputs = self.mean[k].chunks_mut(len).zip(self.spread[k].chunks_mut(len));
-            for (&line, (mean, spread)) in lines.iter().zip(outputs) {
-                let start = mesh.index(line);
-                self.simd.dispatch(Differences {
-                    u,
-                    start,
-                    stride,
-                    spacing,
-                    change,
-                    is_limited: self.has_obstacles,
-                    mean,
-                    spread,
-                });
-            }
-            self.hamiltonian.p_mut(k, rows).copy_from_slice(&self.mean[k]);
+            let [x, mean, spread] = [&mut self.x, &mut self.mean, &mut self.spread].map(|all| {
+                all[k].resize(rows, 0.0);
+                &mut all[k][..]
+            });
+            self.simd.dispatch(Differences {
+                u,
+                starts: &self.starts,
+                stride: mesh.stride(k),
+                spacing: axis.spacing,
+                change,
+                is_limited: self.has_obstacles,
+                mean,
+                spread,
+            });
+            self.hamiltonian.p_mut(k, rows).copy_from_slice(mean);
             if self.hamiltonian.reads_x {
-                let x = self.hamiltonian.x_mut(k, rows);
-                if k == 0 {
-                    x[..len].iter_mut().enumerate().for_each(|(node, x)| *x = axis.at(node));
-                    (1..lines.len()).for_each(|line| x.copy_within(..len, line * len));
-                } else {
-                    x.chunks_mut(len).zip(lines).for_each(|(x, line)| x.fill(axis.at(line[k])));
-                }
+                mesh.coordinates(k, lines, x);
+                self.hamiltonian.x_mut(k, rows).copy_from_slice(x);
             }
         }
         self.hamiltonian.run(t)
     }
 
     /// Raises the speeds at kinks to the largest over their boxes of gradients.
-    fn sample_kinks(&mut self, state: State, lines: &[Node]) -> Result<(), Error> {
-        let mesh = state.mesh;
-        self.measure.clear();
-        self.measure.resize(self.rate.len(), 0.0);
-        for (axis, spread) in mesh.axes.iter().zip(&self.spread) {
-            let scale = axis.spacing / state.change;
-            for (width, spread) in self.measure.iter_mut().zip(spread) {
+    #[inline(always)]
+    fn sample_kinks(&mut self, State { mesh, t, change, .. }: State) -> Result<(), Error> {
+        let Some(dissipation) = &mut self.dissipation else { return Ok(()) };
+        self.measure.fill(0.0);
+        for axis in dissipation.axes() {
+            let scale = mesh.axes[axis].spacing / change;
+            for (width, spread) in self.measure.iter_mut().zip(&self.spread[axis]) {
                 *width = larger(*width, spread.abs() * scale);
             }
         }
         // It shrinks with the cells, so that no kink of a fixed size escapes in the limit.
         let narrow = 4.0 / mesh.finest() as f64;
-        let (len, dim) = (mesh.axes[0].nodes, mesh.dim());
-        let corners = if dim > 3 { &CORNERS[..] } else { &CORNERS[..GROUP] };
-        self.samples.clear();
-        for (line, widths) in self.measure.chunks(len).enumerate() {
-            for (row, &width) in (line * len..).zip(widths).filter(|(_, width)| **width > narrow) {
-                for places in [corners, if width > WIDE { &INNER[..] } else { &[] }] {
-                    let groups = places.as_chunks().0.iter();
-                    self.samples.extend(groups.map(|places| Samples { row, line, places }));
-                }
+        let corners = &CORNERS[..if dissipation.axes().len() > 3 { 2 } else { 1 }];
+        self.kinks.resize(self.measure.len(), 0);
+        for (least, groups) in [(narrow, corners), (WIDE.max(narrow), &INNER)] {
+            let mut count = 0;
+            for (row, &width) in self.measure.iter().enumerate() {
+                self.kinks[count] = row;
+                count += usize::from(width > least);
             }
-        }
-        if self.samples.is_empty() {
-            return Ok(());
-        }
-        let rows = GROUP * self.samples.len();
-        for (k, axis) in mesh.axes.iter().enumerate() {
-            let (mean, spread) = (&self.mean[k], &self.spread[k]);
-            let (groups, _) = self.hamiltonian.p_mut(k, rows).as_chunks_mut();
-            for (p, &Samples { row, places, .. }) in groups.iter_mut().zip(&self.samples) {
-                *p = places.each_ref().map(|place| mean[row] + place[k] * spread[row]);
-            }
-            if self.hamiltonian.reads_x {
-                let (groups, _) = self.hamiltonian.x_mut(k, rows).as_chunks_mut();
-                for (x, &Samples { row, line, .. }) in groups.iter_mut().zip(&self.samples) {
-                    *x = [axis.at(if k == 0 { row - line * len } else { lines[line][k] }); GROUP];
-                }
-            }
-        }
-        self.hamiltonian.run(state.t)?;
-        for (axis, speed) in self.speed[..dim].iter_mut().enumerate() {
-            let (groups, _) = self.hamiltonian.velocity(axis).as_chunks::<GROUP>();
-            for (&Samples { row, .. }, group) in self.samples.iter().zip(groups) {
-                speed[row] = group.iter().fold(speed[row], |most, v| larger(most, v.abs()));
-            }
+            let boxes = ([&self.x, &self.mean, &self.spread], t);
+            dissipation.raise(&mut self.speed, &self.kinks[..count], boxes, groups)?;
         }
         Ok(())
     }
 }
 
-/// Ignores a NaN in `other`, as at the tip of a cone. Unlike `f64::max` it is one instruction.
-#[inline(always)]
-fn larger(value: f64, other: f64) -> f64 {
-    if other > value { other } else { value }
+/// From the Hamiltonian of a block to its rates, compiled for each instruction set.
+struct Finish<'a> {
+    worker: &'a mut Worker,
+    state: State<'a>,
+    rates: &'a mut [f64],
+}
+
+impl pulp::WithSimd for Finish<'_> {
+    type Output = Result<f64, Error>;
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) -> Self::Output {
+        let Self { worker, state: state @ State { mesh, .. }, rates } = self;
+        let rows = worker.mean[0].len();
+        worker.measure.resize(rows, 0.0);
+        for (axis, speeds) in worker.speed[..mesh.dim()].iter_mut().enumerate() {
+            speeds.resize(rows, 0.0);
+            for (speed, velocity) in speeds.iter_mut().zip(worker.hamiltonian.velocity(axis)) {
+                *speed = larger(0.0, velocity.abs());
+            }
+        }
+        worker.sample_kinks(state)?;
+
+        worker.measure.fill(0.0);
+        worker.rate.clear();
+        worker.rate.extend_from_slice(worker.hamiltonian.value());
+        for (k, axis) in mesh.axes.iter().enumerate() {
+            let per_cell = 1.0 / axis.spacing;
+            let outputs = worker.rate.iter_mut().zip(&mut worker.measure);
+            let inputs = worker.speed[k].iter().zip(&worker.spread[k]);
+            for ((fall, crossings), (speed, spread)) in outputs.zip(inputs) {
+                *fall -= speed * spread;
+                *crossings += speed * per_cell;
+            }
+        }
+        let (len, discount) = (mesh.axes[0].nodes, worker.discount);
+        for (&start, falls) in worker.starts.iter().zip(worker.rate.chunks(len)) {
+            let line = rates[start - worker.starts[0]..].iter_mut().zip(&state.u[start..]);
+            line.zip(falls).for_each(|((rate, u), fall)| *rate = -fall - discount * u);
+        }
+        Ok(largest(&worker.measure))
+    }
 }
 
 /// In independent lanes, so that it vectorises.
+#[inline(always)]
 fn largest(values: &[f64]) -> f64 {
     let (groups, rest) = values.as_chunks::<8>();
     let lanes = groups

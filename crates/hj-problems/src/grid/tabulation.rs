@@ -1,11 +1,10 @@
 //! A solve that keeps its whole answer, one step at a time.
 
 use super::frames::{Frames, Layout, floats, pack, unpack};
-use super::march::{CHUNK, March};
+use super::march::March;
 use super::mesh::{Axis, Mesh};
 use super::{Error, Solver};
 use crate::Problem;
-use rayon::prelude::*;
 
 /// The values that are kept if that gives at least the fewest times; and the fewest and most times.
 const USUAL_KEPT: f64 = 3e7;
@@ -144,16 +143,10 @@ impl Tabulation {
     }
 
     fn keep_frames(&mut self) {
-        let (Frames { layout, values }, march, mesh) =
-            (&mut self.frames, &self.march, self.march.mesh());
+        let (Frames { layout, values }, march) = (&mut self.frames, &self.march);
         let due = (values.len() / layout.nodes()..layout.times).map(|frame| layout.time(frame));
         for time in due.take_while(|&time| time <= march.time()) {
-            let (entry, len) = (march.entries(time), mesh.axes[0].nodes);
-            let firsts = Vec::from_iter(mesh.face(0).map(|line| mesh.index(line)));
-            let nodes = (0..layout.nodes()).into_par_iter().with_min_len(CHUNK);
-            values.par_extend(
-                nodes.map(|node| (entry(firsts[node / len] + node % len) - layout.offset) as f32),
-            );
+            march.append_frame(time, layout.offset, values);
         }
     }
 
