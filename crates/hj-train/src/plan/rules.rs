@@ -22,12 +22,14 @@ const STRAIGHT_SLIDING_HOPS: f64 = 17.0;
 const HOPS_A_HALF_WIDTH: f64 = 8.0;
 /// However few paths that leaves, a control may not push a state further than half a half width in one hop.
 const HOPS_A_PUSH: f64 = 2.0;
+/// The hops of an intricate problem otherwise. Its error falls with the paths seen, and hardly with their fineness.
+const INTRICATE_HOPS: f64 = 8.0;
 /// One characteristic serves while they spread by less than the first; past the second, hops do not help.
 const SPREADING: [f64; 2] = [4.0, 48.0];
 /// The turns that a hop is given steps for, however little it turns. A switch makes any scheme first order.
 const LEAST_TURNS: [f64; 2] = [0.1, 0.6];
 /// Where the paths are few, their noise hides the error of steps that are this much longer.
-const INTRICATE_COARSENING: f64 = 3.0;
+const INTRICATE_COARSENING: f64 = 4.0;
 const MOST_SUBSTEPS: f64 = 256.0;
 /// Half of them bisect, which places a costate to a thousandth of the first step.
 const POLISH_STEPS: usize = 28;
@@ -91,6 +93,7 @@ pub(super) fn choose(
     };
     let mut settings = options.apply_to(match pilot {
         Some(pilot) => optimised(probe, pilot, options, ruled),
+        None if probe.switches() && ruled.lookback < 1.0 => switching(probe, ruled),
         None => ruled,
     });
     if options.first_round.is_none()
@@ -173,8 +176,8 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
     let may_lock = probe.curvature == Curvature::Mixed && !probe.switches() && probe.kinked_initial;
     // A network that makes a moving jump sharp is flat beside it, and can no longer steer paths to it.
     let stays_soft = equation.initial_jumps && probe.kinked_hamiltonian;
-    let is_cautious =
-        options.optimizer == Some(OptimizerKind::Adam) || is_intricate || may_lock || stays_soft;
+    let is_cautious = options.optimizer == Some(OptimizerKind::Adam) || may_lock || stays_soft;
+    let rate = if is_intricate { 6e-3 } else { 1e-2 };
 
     let rounds = if dim > MANY_DIMENSIONS { 4 } else { 5 };
     let (depth, width, batch, first_round, rounds, settle) = match preset {
@@ -185,7 +188,8 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
     };
     let steps = (first_round * ((1 << rounds) - 1)) as f64 * slab_share;
     let is_wide = is_intricate && preset != Preset::Fast && dim <= MANY_DIMENSIONS;
-    let width = options.width.unwrap_or(if is_wide { 2 * width } else { width });
+    let first_width = options.width.unwrap_or(if is_wide { 2 * width } else { width });
+    let width = options.width.unwrap_or(width);
     Ok(Settings {
         preset,
         steps: (steps as usize).max(first_round * rounds.min(3)),
@@ -193,7 +197,7 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
         settle,
         batch,
         optimizer: OptimizerKind::Soap,
-        rate: if is_cautious { 3e-3 } else { 1e-2 },
+        rate: if is_cautious { 3e-3 } else { rate },
         dt,
         scheme,
         substeps: substeps.min(MOST_SUBSTEPS).ceil() as usize,
@@ -201,11 +205,15 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
         smoothing: 0.8,
         polish: if one_line && !equation.kinks.initial.is_empty() { POLISH_STEPS } else { 0 },
         // The nodes of a path crowd together, which in many dimensions leaves most of the window bare.
-        follow: (1.0 - 4.0 * lookback).clamp(0.4, if has_inflow { 0.4 } else { 0.8 }),
+        follow: match (has_inflow, is_intricate) {
+            (true, _) => 0.4,
+            (_, true) => 0.7,
+            _ => (1.0 - 4.0 * lookback).clamp(0.4, 0.8),
+        },
         depth,
         width,
         // A corner along an axis takes two units on each side of it.
-        first_width: (4 * dim).next_multiple_of(16).min(256).max(width),
+        first_width: (4 * dim).next_multiple_of(16).min(256).max(first_width),
         beta: if stays_soft { 3.0 } else { 10.0 },
         rescale: true,
         harmonics: 1,
@@ -222,6 +230,22 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
         robustness: 16.0,
         ..Settings::unaided()
     })
+}
+
+/// `ruled`, for rollouts whose control or cost switches. Their targets are noisy, and a softer network
+/// averages that better. The last round would take half of the time for a third of the error.
+fn switching(probe: &Probe, ruled: Settings) -> Settings {
+    if ruled.preset == Preset::Paper || probe.equation.has_jumps {
+        return ruled;
+    }
+    let is_lean = probe.is_demanding() || probe.equation.dim() <= MANY_DIMENSIONS;
+    let shorter = ((ruled.steps - ruled.first_round) / 2).max(7 * ruled.first_round);
+    Settings {
+        steps: if is_lean { shorter.min(ruled.steps) } else { ruled.steps },
+        beta: if probe.is_intricate() { 4.0 } else { 5.0 },
+        smoothing: 0.5,
+        ..ruled
+    }
 }
 
 /// The effort of `ruled`, with the paths and the network that suit Newton's method.
@@ -270,10 +294,7 @@ fn hops(probe: &Probe) -> f64 {
     let hops = match probe.curvature {
         // The costate does not steer.
         Curvature::Linear if !equation.payoff().is_held() => 1.0,
-        // There the number of paths counts for more than their fineness.
-        _ if probe.is_intricate() => {
-            sliding.max(probe.stiffness).min(most.max(HOPS_A_PUSH * probe.control_speed))
-        }
+        _ if probe.is_intricate() => INTRICATE_HOPS.max(HOPS_A_PUSH * probe.control_speed),
         _ if probe.switches() => sliding.max(probe.stiffness),
         Curvature::Mixed => turning.max(FEWEST_HOPS[1]),
         // An error in the costate moves the foot, which costs the more, the more `g` is curved.

@@ -341,11 +341,11 @@ impl Options {
 
 /// The least likeness, from 0 to 1, of a misspelt key to the one that was meant.
 const MISSPELLING: f64 = 0.8;
-/// The settings whose rules have changed since format version 1. A run of then keeps its own,
+/// The settings whose rules have changed since format versions 1 and 2. A run of then keeps its own,
 /// unless others are asked for by name.
 const RULED_ANEW: &str = "substeps lookback initial_feature bound_weight costate_weight polish \
                           smoothing follow bounded anchor coasting features steps \
-                          first_round settle rate beta width first_width";
+                          first_round settle rate beta width first_width depth batch";
 /// The first format version that names the strategies, and those. An older run's follow from its other settings.
 pub(crate) const NAMES_STRATEGIES: u32 = 3;
 const STRATEGIES: &str = "throttle trust edge_guard value_memory gradient_memory tether hop_growth \
@@ -402,8 +402,8 @@ impl Settings {
         let given = serde_json::json!(given);
         let [saved, asked] = [self, asked].map(|settings| serde_json::json!(settings));
         let compared = Options::KEYS.iter().filter(|&&key| {
-            let is_ruled_anew = (version == 1 && is_among(RULED_ANEW, key))
-                || (version < NAMES_STRATEGIES && is_among(STRATEGIES, key));
+            let is_ruled_anew = version < NAMES_STRATEGIES
+                && (is_among(RULED_ANEW, key) || is_among(STRATEGIES, key));
             given.get(key).is_some() || !is_ruled_anew
         });
         let changes: Vec<String> = compared

@@ -26,6 +26,7 @@ pub(super) fn choose(probe: &Probe, equation: &Equation, settings: Settings) -> 
     // In a smooth game a path can run into a shock, and the gradient beyond it is not its own.
     let meets_shocks = probe.curvature == Curvature::Mixed && !probe.kinked_hamiltonian;
     let is_steered = settings.lookback < 1.0 && equation.problem.system().is_some();
+    let may_be_late = settings.lookback < 1.0 && probe.kinked_hamiltonian && is_bound;
     // In many dimensions fresh points are worth more.
     let nodes = if equation.dim() > FEW_DIMENSIONS { 2.5 } else { 1.5 };
     Settings {
@@ -53,11 +54,7 @@ pub(super) fn choose(probe: &Probe, equation: &Equation, settings: Settings) -> 
         alike: 0.125,
         padding: settings.rescale && !equation.problem.has_dirichlet(),
         // A switch that comes late, or a start in the wrong valley, can only make a path worse.
-        worse_weight: match settings.lookback < 1.0 && probe.kinked_hamiltonian && is_bound {
-            true => 0.4,
-            false if settings.starts > 1 => 0.6,
-            false => 1.0,
-        },
+        worse_weight: if may_be_late || settings.starts > 1 { 0.6 } else { 1.0 },
         // Where paths can stop, their targets on a bound are exact.
         overhang: if equation.bounds.stop.is_some() { 0.1 } else { 0.0 },
         faces: match probe.curvature {
