@@ -168,7 +168,7 @@ def soap_update(slot: Any, gradient: Array, count: Array) -> Any:
     turned = left.T @ gradient @ right
     new = (turned @ turned.T, turned.T @ turned)
     products = tuple(0.99 * old + 0.01 * now for old, now in zip(products, new, strict=True))
-    direction, mean, square = adam(turned, mean, square, count, (0.95, 0.99))
+    direction, mean, square = adam(turned, mean, square, count, (0.9, 0.99))
     return layer - 1e-3 * left @ direction @ right.T, mean, square, products, (left, right)
 
 

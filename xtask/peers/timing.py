@@ -11,14 +11,14 @@ TRIAL_SECONDS = 0.1
 class Work(NamedTuple):
     call: Callable[[], object]
     steps_per_call: int = 1
-    compile_seconds: float = 0.0
+    figure: float = 0.0
 
 
 def serve(works: list[Work]) -> None:
-    """Prints the first work's compile time, then for each index read, the seconds of one step."""
+    """Prints the first work's figure, then for each index read, the seconds of one step."""
     for work in works:
         work.call()
-    print(works[0].compile_seconds, flush=True)
+    print(works[0].figure, flush=True)
     for line in sys.stdin:
         work = works[int(line)]
         start, steps = time.perf_counter(), 0

@@ -106,6 +106,10 @@ impl<'a> GridSolverBuilder<'a> {
             }
             None => survey.usual_cells(),
         };
+        // A grid that cannot be had is refused before any time is spent on it.
+        survey.admit(&cells)?;
+        let solver = survey.solver.trimmed(&cells, || watcher.report(0.0).is_ok())?;
+        let survey = Survey { solver, ..survey };
         let (reasons, solver) = (survey.admit(&cells)?, survey.solver);
         let march = match checkpoint.map(|bytes| bytes.strip_prefix(SIGNATURE)) {
             Some(None) => {

@@ -31,9 +31,10 @@ pub(super) fn compare(peers: &Peers, out: &Path) -> Result {
     let header =
         ["problem", "nodes", "hj (s)", "hj_reachability (s)", "ratio", "hj, a node and step (ns)"];
     let (mut table, mut figures) = (Table::new("Grids", &header), Vec::new());
-    for (name, problem, cells) in [("air3d", &air3d, 32), ("air3d", &air3d, 56), ("car", &car, 16)]
+    for (name, problem, cells) in [("air3d", &air3d, 32), ("air3d", &air3d, 56), ("car", &car, 20)]
     {
-        let (solver, cells) = (Solver::new(problem)?, vec![cells; problem.dim()]);
+        let cells = vec![cells; problem.dim()];
+        let solver = Solver::new(problem)?.trimmed(&cells, || true)?;
         let solve = || {
             let (mut march, mut steps) = (solver.tabulate(&cells)?, 0);
             while !march.is_done() {

@@ -1,8 +1,11 @@
 //! `cargo xtask bench`: our speed beside JAX's, PyTorch's and the processor's peak, in one run.
 
+mod accuracy;
+mod chart;
 mod grid;
 mod peers;
 mod race;
+mod rollouts;
 mod workloads;
 
 use crate::table::Table;
@@ -18,12 +21,13 @@ use workloads::{paper, paper_flops, step};
 
 const DIMS: [usize; 3] = [1, 10, 40];
 const JAX: &str = "jax_peer.py";
+const JAX_ROLLOUTS: &str = "rollout_peer.py";
 
 /// Our speed beside that of JAX, PyTorch and hj_reachability, which stay on the CPU. Run nothing else meanwhile
 #[derive(clap::Args)]
 pub struct Args {
     /// Do one part alone
-    #[arg(long, value_parser = ["steps", "grids", "scaling"])]
+    #[arg(long, value_parser = ["steps", "workloads", "rollouts", "grids", "accuracy", "scaling"])]
     only: Option<String>,
     /// Where the tables go [default: target/bench]
     #[arg(long, value_name = "DIR")]
@@ -36,11 +40,19 @@ pub struct Args {
 pub fn run(args: &Args) -> Result {
     let (out, device) =
         (args.out.clone().unwrap_or(workspace("target/bench")), args.device.open()?);
-    let peers = Peers::install()?;
     let wants = |part: &str| args.only.as_deref().is_none_or(|only| only == part);
+    let peers = Peers::install(wants("steps"))?;
     if wants("steps") {
-        let compile = paper_steps(&peers, &device, &out)?;
-        other_workloads(&peers, &device, compile, &out)?;
+        paper_steps(&peers, &device, &out)?;
+    }
+    if wants("steps") || wants("workloads") {
+        other_workloads(&peers, &device, &out)?;
+    }
+    if wants("rollouts") {
+        rollouts::compare(&peers, &out)?;
+    }
+    if wants("accuracy") {
+        accuracy::compare(&peers, &out)?;
     }
     if wants("grids") {
         grid::compare(&peers, &out)?;
@@ -58,8 +70,7 @@ fn peak_side() -> Side<'static> {
     Box::new(move || Ok(rayon::broadcast(peak).iter().sum::<f64>().recip()))
 }
 
-/// Returns the fewest seconds that JAX took to compile the step.
-fn paper_steps(peers: &Peers, device: &Device, out: &Path) -> Result<f64> {
+fn paper_steps(peers: &Peers, device: &Device, out: &Path) -> Result {
     let header = [
         "d",
         "hj (ms)",
@@ -70,12 +81,10 @@ fn paper_steps(peers: &Peers, device: &Device, out: &Path) -> Result<f64> {
     ];
     let mut table = Table::new("The paper's step", &header);
     let mut figures = Vec::new();
-    let mut compile = f64::INFINITY;
     let mut peak = 0.0;
     for dim in DIMS {
         let (torch, jax) =
             (peers.start("torch_peer.py", "paper", dim)?, peers.start(JAX, "paper", dim)?);
-        compile = compile.min(jax.compile_seconds);
         let [ours, jax, eager, compiled, operation] = race([
             step(dim, paper(), device)?,
             jax.side(0),
@@ -94,10 +103,10 @@ fn paper_steps(peers: &Peers, device: &Device, out: &Path) -> Result<f64> {
     let note = format!(
         "hj on {device} with {threads} threads. The floor is the step's products at the CPU's measured peak of {peak:.0} GFLOP/s."
     );
-    table.publish(&note, out, "paper-step", &figures).map(|_| compile)
+    table.publish(&note, out, "paper-step", &figures).map(drop)
 }
 
-fn other_workloads(peers: &Peers, device: &Device, compile: f64, out: &Path) -> Result {
+fn other_workloads(peers: &Peers, device: &Device, out: &Path) -> Result {
     let mut rows = Vec::new();
     let mut compare = |title: &str, ours: Side, jax: &Peer, work| {
         race([ours, jax.side(work)]).map(|[ours, jax]| rows.push((title.to_owned(), ours, jax)))
@@ -122,7 +131,7 @@ fn other_workloads(peers: &Peers, device: &Device, compile: f64, out: &Path) -> 
     rows.push((
         format!("probing and compiling `{name}`, the slowest; JAX compiling the paper's step"),
         start_up,
-        compile,
+        peers.start(JAX, "paper", 10)?.figure,
     ));
 
     let mut table = Table::new("Other workloads", &["", "hj (s)", "JAX (s)", "JAX over hj"]);

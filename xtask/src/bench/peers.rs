@@ -7,12 +7,15 @@ use std::path::PathBuf;
 use std::process::{Child, ChildStdout, Command, Stdio};
 use std::sync::Mutex;
 
+const TORCH: &str = "torch==2.16.0";
+
 pub(super) struct Peers {
     python: PathBuf,
 }
 
 impl Peers {
-    pub fn install() -> Result<Self> {
+    /// PyTorch is large, and only one part needs it.
+    pub fn install(with_torch: bool) -> Result<Self> {
         let folder = workspace("target/bench-venv");
         let python = folder.join(if cfg!(windows) { "Scripts/python.exe" } else { "bin/python" });
         if !python.exists() {
@@ -26,7 +29,8 @@ impl Peers {
         output_of(
             Command::new(&python)
                 .args(["-m", "pip", "install", "--quiet", "--requirement"])
-                .arg(workspace("xtask/peers/requirements.txt")),
+                .arg(workspace("xtask/peers/requirements.txt"))
+                .args(with_torch.then_some(TORCH)),
         )?;
         Ok(Self { python })
     }
@@ -43,13 +47,14 @@ impl Peers {
             .spawn()?;
         let answers = BufReader::new(child.stdout.take().ok_or("no pipe from the peer")?);
         let mut process = Process { script, child, answers };
-        Ok(Peer { compile_seconds: process.answer()?, process: Mutex::new(process) })
+        Ok(Peer { figure: process.answer()?, process: Mutex::new(process) })
     }
 }
 
 /// A script that times a trial whenever it is asked.
 pub(super) struct Peer {
-    pub compile_seconds: f64,
+    /// What it measured beforehand: the seconds of compiling, or an error.
+    pub figure: f64,
     process: Mutex<Process>,
 }
 

@@ -23,6 +23,8 @@ const PAPERS_DECAY: (f64, usize) = (0.99, 2000);
 const FIRST_RESIDUAL: f32 = 0.1;
 /// SOAP's bases are refreshed half as often as by default, which costs no accuracy here.
 const REFRESH_STEPS: usize = 40;
+/// Its decays. Targets move with the network, and so suit less momentum than the default.
+const BETAS: (f64, f64) = (0.9, 0.99);
 
 /// The samples that one batch of rollouts supplies, and the most steps that it serves. More would be
 /// stale, and fewer leave the last hops too few paths to fill a tile.
@@ -69,7 +71,7 @@ impl Slab {
         let program = ProgramBuilder::new().device(&device).outputs(&[loss.residual]);
         let program =
             loss.averages.iter().fold(program, |program, &(now, next)| program.update(now, next));
-        let soap = Soap::new().refresh_every(REFRESH_STEPS);
+        let soap = Soap::new().refresh_every(REFRESH_STEPS).betas(BETAS.0, BETAS.1);
         let mut fit = match recipe.settings.optimizer {
             OptimizerKind::Adam => Fit::new(program, loss.objective, weights, Adam::new())?,
             OptimizerKind::Soap => Fit::new(program, loss.objective, weights, soap)?,
@@ -166,18 +168,26 @@ impl Slab {
         })
     }
 
-    /// Fills the pool from fresh rollouts, if there are any. If all are lost it holds NaN.
-    fn refill(&mut self, round: Round, draw: u64) -> Result<(), Error> {
-        let (recipe, Some(rollouts)) = (&self.recipe, &mut self.rollouts) else { return Ok(()) };
-        let (settings, step) = (&recipe.settings, self.fit.steps());
+    /// Follows fresh rollouts, if there are any, and returns their paths and their hops in all.
+    pub fn roll_out(&mut self, draw: u64) -> Result<(usize, usize), Error> {
+        let Some(rollouts) = &mut self.rollouts else { return Ok((0, 0)) };
+        let (settings, step) = (&self.recipe.settings, self.fit.steps());
+        let round = Round::at(settings, step);
         let (hops, nodes) = (round.hops(settings), settings.nodes * self.pool.nrows() as f64);
-        let paths = (nodes / Rollouts::mean_nodes(hops)).ceil();
-        let mut heads = Array2::zeros((paths as usize, recipe.equation.layout().width()));
+        let paths = (nodes / Rollouts::mean_nodes(hops)).ceil() as usize;
+        let mut heads = Array2::zeros((paths, self.recipe.equation.layout().width()));
         self.sampler.points(draw, round.opened(settings, step) as f32, heads.view_mut());
         let means = self.averages.iter().take(self.network.shapes().len());
         let weights = means.map(|&mean| self.fit.program().get(mean)).collect::<Result<_, _>>()?;
         rollouts.run(heads.view(), hops, &weights, round.rollout_annealing(step) as f32)?;
+        Ok((paths, rollouts.node_count()))
+    }
 
+    /// Fills the pool from fresh rollouts, if there are any. If all are lost it holds NaN.
+    fn refill(&mut self, round: Round, draw: u64) -> Result<(), Error> {
+        let paths = self.roll_out(draw)?.0 as f64;
+        let (recipe, Some(rollouts)) = (&self.recipe, &self.rollouts) else { return Ok(()) };
+        let (settings, step) = (&recipe.settings, self.fit.steps());
         let lost = rollouts.lost_share();
         if lost > MOST_LOST.0 && round.is_late(step) && lost * paths > MOST_LOST.1 {
             let first = rollouts.first_lost(recipe, &self.previous);

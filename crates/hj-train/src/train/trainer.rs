@@ -171,6 +171,12 @@ impl Trainer {
         self.finish()
     }
 
+    /// For benchmarks: follows the rollouts of the next step, and returns their paths and their hops in all.
+    #[doc(hidden)]
+    pub fn roll_out(&mut self) -> Result<(usize, usize), Error> {
+        self.slab.roll_out(self.slab.steps() as u64)
+    }
+
     /// The whole state, for [`resume`](crate::TrainerBuilder::resume).
     ///
     /// # Errors

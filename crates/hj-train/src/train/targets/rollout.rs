@@ -132,6 +132,11 @@ impl Rollouts {
         }
     }
 
+    /// The nodes of the last run.
+    pub fn node_count(&self) -> usize {
+        self.levels.last().map_or(0, |level| level.end)
+    }
+
     fn has_target(&self, node: usize) -> bool {
         let Return { value, slope, .. } = &self.targets;
         value.row(node).iter().chain(slope.row(node)).all(|v| v.abs() < LARGEST_TARGET)
@@ -148,7 +153,7 @@ impl Rollouts {
     pub fn deal(&self, mut samples: ArrayViewMut2<f32>, follow: f64, rng: &mut impl Rng) {
         let is_usable =
             |&node: &usize| self.nodes.trusted[[node, 0]] > 0.0 && self.has_target(node);
-        let end = self.levels.last().map_or(0, |level| level.end);
+        let end = self.node_count();
         let [heads, along] = [0..self.lengths.len(), self.lengths.len()..end].map(|nodes| {
             let mut usable: Vec<usize> = nodes.filter(is_usable).collect();
             usable.shuffle(rng);
