@@ -12,8 +12,8 @@ use super::{Error, MIN_CELLS, Solver};
 const COARSENING: usize = 3;
 /// The most that the trial with all its padding may cost, as a share of the solve.
 const MOST_COST: f64 = 0.15;
-/// The cells of padding that are tried, a hair under whole ones so that they round up to those.
-const PADDINGS: [f64; 3] = [0.999, 1.999, 3.999];
+/// The cells of padding that are tried.
+const PADDINGS: [usize; 3] = [1, 2, 4];
 /// The most nodes that are worth trying for, as a share of all.
 const MOST_NODES: f64 = 0.8;
 /// A trial passes if its root mean square change is under this share of the change across one of its cells.
@@ -28,9 +28,15 @@ impl Solver {
     pub fn trimmed(self, cells: &[usize], mut go_on: impl FnMut() -> bool) -> Result<Self, Error> {
         let coarse = Vec::from_iter(cells.iter().map(|cells| (cells / COARSENING).max(MIN_CELLS)));
         let (all, problem) = (self.cost(cells), &self.problem);
-        let cut = |padding: f64| self.reach.cut(coarse.iter().map(|&cells| padding / cells as f64));
-        let pays = |reach: &Reach| reach.mesh(problem, cells).nodes() < MOST_NODES * all.nodes;
-        let cuts = Vec::from_iter(PADDINGS.into_iter().map(cut).filter(pays));
+        // The last cell of a trial's padding serves its smearing, which shrinks with the cells.
+        let cut = |padding: usize, own: &[usize]| {
+            let nodes = |(&own, coarse): (&usize, &usize)| ((padding - 1) * own / coarse + 1, own);
+            self.reach.cut(own.iter().zip(&coarse).map(nodes).map(|(nodes, own)| (nodes as f64 - 0.5) / own as f64))
+        };
+        let pays = |&padding: &usize| {
+            cut(padding, cells).mesh(problem, cells).nodes() < MOST_NODES * all.nodes
+        };
+        let cuts = Vec::from_iter(PADDINGS.into_iter().filter(pays));
         if !problem.has_obstacles()
             || cuts.is_empty()
             || self.cost(&coarse).work > MOST_COST * all.work
@@ -48,12 +54,11 @@ impl Solver {
         };
         let trials = || -> Result<Option<Reach>, Error> {
             let (full, change) = solve(&self.reach)?;
-            for reach in cuts {
-                let gaps = solve(&reach)?.0.into_iter().zip(&full).map(|(a, b)| (a - b).powi(2));
+            for padding in cuts {
+                let gaps = solve(&cut(padding, &coarse))?.0.into_iter().zip(&full).map(|(a, b)| (a - b).powi(2));
                 let gap = (gaps.sum::<f64>() / full.len() as f64).sqrt();
-                if std::env::var("K_LEAN").is_ok() { eprintln!("LEAN {}", gap / change); }
                 if gap <= UNCHANGED * change {
-                    return Ok(Some(reach));
+                    return Ok(Some(cut(padding, cells)));
                 }
             }
             Ok(None)
