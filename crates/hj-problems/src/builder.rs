@@ -1,7 +1,7 @@
 //! Problems from Rust closures.
 
 use crate::problem::{MAX_DIM, Statement, function};
-use crate::{Error, Problem, sanity};
+use crate::{Error, Problem, focus, sanity};
 use hj_ad::Var;
 use ndarray::{Array2, ArrayView2};
 
@@ -24,6 +24,8 @@ pub struct ProblemBuilder {
     at_least: Option<Function>,
     at_most: Option<Function>,
     focus: Array2<f64>,
+    source: Option<Function>,
+    sources: Array2<f64>,
 }
 
 impl Problem {
@@ -49,6 +51,8 @@ impl ProblemBuilder {
             at_least: None,
             at_most: None,
             focus: Array2::default((0, 0)),
+            source: None,
+            sources: Array2::default((0, 0)),
         }
     }
 
@@ -67,7 +71,7 @@ impl ProblemBuilder {
         Self { periodic: periodic.to_vec(), ..self }
     }
 
-    /// The last time.
+    /// The last time. `f64::INFINITY` asks for the steady equation `λu + H(x, ∇u) = 0`.
     pub fn t_end(self, t_end: f64) -> Self {
         Self { t_end, ..self }
     }
@@ -80,9 +84,19 @@ impl ProblemBuilder {
         Self { hamiltonian: Some(Box::new(h)), ..self }
     }
 
-    /// `g(x)`.
+    /// `g(x)`. With no horizon it is `u` on the source, and may be left out for 0.
     pub fn initial(self, g: impl for<'t> Fn(Var<'t>) -> Var<'t> + Send + Sync + 'static) -> Self {
         Self { initial: Some(Box::new(move |x, _, _| g(x))), ..self }
+    }
+
+    /// With no horizon, a function of `x` that is at most 0 on the set where `u` is `g`.
+    pub fn source(self, set: impl for<'t> Fn(Var<'t>) -> Var<'t> + Send + Sync + 'static) -> Self {
+        Self { source: Some(Box::new(move |x, _, _| set(x))), ..self }
+    }
+
+    /// With no horizon, single points where `u` is `g`, one in each row.
+    pub fn source_points(self, points: ArrayView2<f64>) -> Self {
+        Self { sources: points.to_owned(), ..self }
     }
 
     /// The solution `u(x, t)`, for measuring error alone.
@@ -144,13 +158,15 @@ impl ProblemBuilder {
             closure.map(|closure| function(self.dim, |[x, p, t]| closure(x, p, t))).transpose()
         };
         let missing = |key: &str| Error::new(format!("`{key}` is missing"));
+        let zero: Function = Box::new(|_, _, t| t.tape().scalar(0.0));
+        let initial = self.initial.or((self.t_end == f64::INFINITY).then_some(zero));
         let stated = Statement {
             name: self.name,
             description: None,
             bounds: per_axis(self.bounds, self.dim, "domain").map_err(Error::new)?,
             t_end: self.t_end,
             hamiltonian: record(self.hamiltonian)?.ok_or_else(|| missing("hamiltonian"))?,
-            initial: record(self.initial)?.ok_or_else(|| missing("initial"))?,
+            initial: record(initial)?.ok_or_else(|| missing("initial"))?,
             exact: record(self.exact)?,
             dirichlet: record(self.dirichlet.filter(|_| periodic.contains(&false)))?,
             periodic,
@@ -159,8 +175,15 @@ impl ProblemBuilder {
             at_most: record(self.at_most)?,
             system: None,
             focus: Vec::new(),
+            target: record(self.source)?,
+            sources: Vec::new(),
+            wall: None,
         };
-        sanity::checked(stated, &|_, _| None)?.with_focus(self.focus.view())
+        let points = Vec::from_iter(self.sources.outer_iter().map(|point| point.to_vec()));
+        let sources = focus::checked("source", &stated, &points)
+            .map_err(|(_, message)| Error::new(message))?;
+        sanity::checked(Statement { sources, ..stated }, &|_, _| None)?
+            .with_focus(self.focus.view())
     }
 }
 

@@ -52,9 +52,18 @@ const ENTRIES: &[(&str, &str)] = entries![
     "cart-pole",
     "corridor",
     "drone",
+    "point-source",
+    "shell",
+    "stop",
+    "lander",
+    "keep-out",
+    "growth",
+    "van-der-pol",
+    "attitude",
+    "cruise",
 ];
 
-/// The names: the paper's in its order, then the control benchmarks, and then the textbook problems with costs.
+/// The names: the paper's in its order, then the control benchmarks, the textbook problems with costs, and those with no horizon.
 pub fn names() -> impl Iterator<Item = &'static str> {
     ENTRIES.iter().map(|&(name, _)| name)
 }

@@ -1,4 +1,4 @@
-//! The states that matter most.
+//! Lists of states: those that matter most, and point sources.
 
 use crate::problem::{MAX_BYTES, Statement};
 use crate::{Error, Problem};
@@ -17,7 +17,8 @@ impl Problem {
     /// If a row has not `d` finite numbers or lies outside the domain, or there are over 50,000 numbers.
     pub fn with_focus(&self, states: ArrayView2<f64>) -> Result<Self, Error> {
         let rows = Vec::from_iter(states.outer_iter().map(|state| state.to_vec()));
-        let focus = checked(&self.stated, &rows).map_err(|(_, message)| Error::new(message))?;
+        let focus =
+            checked("focus", &self.stated, &rows).map_err(|(_, message)| Error::new(message))?;
         let file = self.file.as_deref().map(|parts| {
             let mut parts = parts.clone();
             match rows.is_empty() {
@@ -37,8 +38,9 @@ impl Problem {
     }
 }
 
-/// The numbers of `states`, or the index of the first that does not suit the problem, and why.
+/// The numbers of the `states` of `key`, or the index of the first that does not suit the problem, and why.
 pub(crate) fn checked(
+    key: &str,
     stated: &Statement,
     states: &[Vec<f64>],
 ) -> Result<Vec<f64>, (usize, String)> {
@@ -47,11 +49,11 @@ pub(crate) fn checked(
     if states.len() > most {
         let count = states.len();
         let limit = format!("the limit is {MAX_NUMBERS} numbers, which is {most} states");
-        return Err((most, format!("`focus` has {count} states, and {limit}")));
+        return Err((most, format!("`{key}` has {count} states, and {limit}")));
     }
     for (index, state) in states.iter().enumerate() {
         if let Some(cause) = misfit(stated, state) {
-            return Err((index, format!("state {} of `focus` {cause}", index + 1)));
+            return Err((index, format!("state {} of `{key}` {cause}", index + 1)));
         }
     }
     Ok(states.concat())

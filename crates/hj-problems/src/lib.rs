@@ -37,6 +37,8 @@ pub mod grid;
 pub mod paths;
 pub mod points;
 mod problem;
+#[doc(hidden)]
+pub mod recast;
 mod recorded;
 mod sanity;
 pub mod saved;

@@ -36,6 +36,7 @@ pub(crate) struct Statement {
     pub description: Option<String>,
     pub bounds: Vec<(f64, f64)>,
     pub periodic: Vec<bool>,
+    #[serde(with = "horizon")]
     pub t_end: f64,
     pub hamiltonian: Expression,
     pub initial: Expression,
@@ -48,6 +49,52 @@ pub(crate) struct Statement {
     /// The states that matter, one after another.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub focus: Vec<f64>,
+    /// At most 0 where paths end and `u` is `initial`: a `source` set, or `reach` beside costs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub target: Option<Expression>,
+    /// Single points where they do so, one after another.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub sources: Vec<f64>,
+    /// Under 0 where no path may go: `avoid` beside costs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub wall: Option<Expression>,
+}
+
+/// JSON has no infinity, so `t_end` is a number or the text `inf`.
+mod horizon {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    #[derive(Serialize, Deserialize)]
+    enum Word {
+        #[serde(rename = "inf")]
+        Infinite,
+    }
+
+    #[derive(Serialize, Deserialize)]
+    #[serde(untagged)]
+    enum Horizon {
+        Finite(f64),
+        Endless(Word),
+    }
+
+    pub fn serialize<S: Serializer>(t_end: &f64, to: S) -> Result<S::Ok, S::Error> {
+        match t_end.is_finite() {
+            true => Horizon::Finite(*t_end).serialize(to),
+            false => Horizon::Endless(Word::Infinite).serialize(to),
+        }
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<f64, D::Error> {
+        Ok(match Horizon::deserialize(from)? {
+            Horizon::Finite(t_end) => t_end,
+            Horizon::Endless(_) => f64::INFINITY,
+        })
+    }
+}
+
+/// The last time at which functions are sampled. With no horizon they ignore it.
+pub(crate) fn sampled_until(t_end: f64) -> f64 {
+    if t_end.is_finite() { t_end } else { 1.0 }
 }
 
 impl Statement {
@@ -74,11 +121,18 @@ impl Statement {
             at_most: None,
             system: None,
             focus: Vec::new(),
+            target: None,
+            sources: Vec::new(),
+            wall: None,
         }
     }
 
+    pub fn is_steady(&self) -> bool {
+        self.t_end == f64::INFINITY
+    }
+
     pub fn columns(&self) -> Columns {
-        let columns = Columns::numbered(self.bounds.len());
+        let columns = Columns::numbered(self.bounds.len(), !self.is_steady());
         match &self.system {
             Some(system) => columns.named(system.state_names(), system.input_names()),
             None => columns,
@@ -93,6 +147,9 @@ impl Statement {
 
 /// The equation `u_t + λu + H(x, ∇u, t) = 0` with `u = g` at `t = 0`, on a box and up to a time. The
 /// discount `λ` is usually 0, and `u` may be held between two functions.
+///
+/// With an infinite `t_end` it [is steady](Self::is_steady): `λu + H(x, ∇u) = 0`, with `u = g` on
+/// its [`target`](Self::target) and at its [`sources`](Self::sources).
 ///
 /// An axis is periodic, has Dirichlet data on its two faces, or is a window on the whole line, where
 /// `H` and `g` hold outside the box too. The functions take one row for each point, with `d` columns
@@ -160,9 +217,47 @@ impl Problem {
         &self.stated.periodic
     }
 
-    /// The last time.
+    /// The last time, which may be infinite.
     pub fn t_end(&self) -> f64 {
         self.stated.t_end
+    }
+
+    /// Whether it has no horizon, so that `u` is a function of `x` alone. Its functions then ignore `t`.
+    pub fn is_steady(&self) -> bool {
+        self.stated.is_steady()
+    }
+
+    /// The points at which `u` is `g`, one in each row: a `source` that is a list. Usually there are none.
+    pub fn sources(&self) -> ArrayView2<'_, f64> {
+        let (numbers, dim) = (&self.stated.sources, self.dim());
+        ArrayView2::from_shape((numbers.len() / dim, dim), numbers).expect("whole points")
+    }
+
+    /// Records the function that is at most 0 where paths end and `u` is `g`, if there is one: a
+    /// `source` that is a formula, or `reach` beside costs.
+    pub fn target<'t>(&self, x: Var<'t>, t: Var<'t>) -> Option<Var<'t>> {
+        Some(self.stated.target.as_ref()?.record(&[x, x, t]))
+    }
+
+    /// Records the function that is under 0 where no path may go, if there is one: `avoid` beside
+    /// costs. It wins over the [`target`](Self::target).
+    pub fn wall<'t>(&self, x: Var<'t>, t: Var<'t>) -> Option<Var<'t>> {
+        Some(self.stated.wall.as_ref()?.record(&[x, x, t]))
+    }
+
+    /// Whether it has a [`target`](Self::target).
+    pub fn has_target(&self) -> bool {
+        self.stated.target.is_some()
+    }
+
+    /// Whether it has a [`wall`](Self::wall).
+    pub fn has_wall(&self) -> bool {
+        self.stated.wall.is_some()
+    }
+
+    /// What `u` is where no path can do what is asked: infinity, with a minus if the controls maximise.
+    pub fn impossible(&self) -> f64 {
+        if self.system().is_some_and(System::maximises) { f64::NEG_INFINITY } else { f64::INFINITY }
     }
 
     /// The states that matter most, one in each row. It has no rows if none were named.
@@ -179,6 +274,12 @@ impl Problem {
     /// Records `g`.
     pub fn initial<'t>(&self, x: Var<'t>) -> Var<'t> {
         self.stated.initial.record(&[x, x, x.tape().scalar(0.0)])
+    }
+
+    /// Records what a path pays if it ends on the [`target`](Self::target) with the time `t` to go. It
+    /// is `g`, unless `final_cost` reads the time.
+    pub fn final_cost<'t>(&self, x: Var<'t>, t: Var<'t>) -> Var<'t> {
+        self.stated.initial.record(&[x, x, t])
     }
 
     /// Records the known solution, if there is one. It is for measuring error alone.
@@ -238,7 +339,7 @@ impl Problem {
         Self { stated, file, warnings: self.warnings.clone() }
     }
 
-    /// The known solution at rows `x1, …, xd, t`.
+    /// The known solution at rows `x1, …, xd, t`. With no horizon, here and below, `t` may be left out.
     ///
     /// # Errors
     /// If it is not known, or `points` has not `d + 1` columns.
@@ -253,7 +354,7 @@ impl Problem {
     pub fn reach_values(&self, points: ArrayView2<f64>) -> Result<Array1<f64>, Error> {
         let reach: Optional = |problem, x, t| match problem.system()?.goal() {
             Goal::Reach | Goal::ReachAvoid => problem.at_most(x, t),
-            _ => None,
+            _ => problem.target(x, t),
         };
         self.values(points, reach, "`reach`")
     }
@@ -265,6 +366,7 @@ impl Problem {
     pub fn avoid_values(&self, points: ArrayView2<f64>) -> Result<Array1<f64>, Error> {
         let avoid: Optional = |problem, x, t| match problem.system()?.goal() {
             Goal::Avoid => problem.at_most(x, t),
+            Goal::Cost => problem.wall(x, t),
             _ => problem.at_least(x, t).map(|floor| -floor),
         };
         self.values(points, avoid, "`avoid`")
@@ -277,8 +379,10 @@ impl Problem {
         name: &str,
     ) -> Result<Array1<f64>, Error> {
         let (tape, dim) = (Tape::new(), self.dim());
-        let input = tape.batch_input(dim + 1);
-        let value = function(self, input.cols(0..dim), input.col(dim));
+        let has_time = !self.is_steady() || points.ncols() != dim;
+        let input = tape.batch_input(dim + usize::from(has_time));
+        let t = if has_time { input.col(dim) } else { tape.scalar(0.0) };
+        let value = function(self, input.cols(0..dim), t);
         let value = value.ok_or_else(|| Error::new(format!("the problem has no {name}")))?;
         Ok(Program::once(&[value], &[(input, &points)])?.output(value).column(0).to_owned())
     }

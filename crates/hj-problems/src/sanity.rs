@@ -1,7 +1,7 @@
 //! Checks that catch a wrong problem before it is solved.
 
 use crate::error::Place;
-use crate::problem::{MAX_DIM, Statement};
+use crate::problem::{MAX_DIM, Statement, sampled_until};
 use crate::system::{Goal, System};
 use crate::{Error, Problem};
 use hj_ad::{Expression, Program, Tape, grad};
@@ -29,9 +29,11 @@ pub(crate) fn interval((low, high): (f64, f64)) -> Result<(), String> {
 }
 
 pub(crate) fn duration(t_end: f64) -> Result<(), String> {
-    match (1e-30..1e30).contains(&t_end) {
+    match (1e-30..1e30).contains(&t_end) || t_end == f64::INFINITY {
         true => Ok(()),
-        false => Err(format!("`t_end` must be positive, from 1e-30 to 1e30, not {t_end:?}")),
+        false => {
+            Err(format!("`t_end` must be positive, from 1e-30 to 1e30, or inf, not {t_end:?}"))
+        }
     }
 }
 
@@ -41,6 +43,8 @@ fn functions(stated: &Statement) -> impl Iterator<Item = (&'static str, &Express
     let all = [
         ("at_least", at_least.as_ref()),
         ("at_most", at_most.as_ref()),
+        ("source", stated.target.as_ref()),
+        ("wall", stated.wall.as_ref()),
         ("initial", Some(initial)),
         ("hamiltonian", Some(hamiltonian)),
         ("dirichlet", dirichlet.as_ref()),
@@ -55,8 +59,8 @@ fn source_key(stated: &Statement, key: &'static str) -> &'static str {
         (None, _) => key,
         (_, "hamiltonian") => "dynamics",
         (Some(Goal::Cost), "initial") => "final_cost",
-        (Some(Goal::Avoid), "initial" | "at_most") | (_, "at_least") => "avoid",
-        (_, "initial" | "at_most") => "reach",
+        (Some(Goal::Avoid), "initial" | "at_most") | (_, "at_least" | "wall") => "avoid",
+        (_, "initial" | "at_most" | "source") => "reach",
         _ => key,
     }
 }
@@ -75,7 +79,8 @@ pub(crate) fn expect_consistent(stated: &Statement) -> Result<(), String> {
     duration(stated.t_end)?;
     discount(stated.discount)?;
     let has_misfit = stated.system.as_ref().is_some_and(|system| !system.fits(dim));
-    let has_misfit = has_misfit || !stated.focus.len().is_multiple_of(dim);
+    let has_misfit = has_misfit
+        || [&stated.focus, &stated.sources].iter().any(|all| !all.len().is_multiple_of(dim));
     let has_no_face = stated.dirichlet.is_some() && !stated.periodic.contains(&false);
     if !(1..=MAX_DIM).contains(&dim) || stated.periodic.len() != dim || has_no_face || has_misfit {
         return Err("the axes of the problem do not fit each other".into());
@@ -87,9 +92,43 @@ pub(crate) fn expect_consistent(stated: &Statement) -> Result<(), String> {
     })
 }
 
+/// What is wrong with a function `key` that reads the time, where there is no horizon.
+pub(crate) fn timeless(key: &str) -> Error {
+    Error::new(format!("with t_end = inf there is no time, so `{key}` cannot depend on it"))
+        .help("give a finite t_end, or make the time a state whose rate is 1")
+}
+
+/// Refuses what has no meaning without a horizon, or with one.
+fn expect_suited_to_horizon(stated: &Statement, locate: Locate) -> Result<(), Error> {
+    let has_source = stated.target.is_some() || !stated.sources.is_empty();
+    if !stated.is_steady() {
+        if has_source && stated.system.is_none() {
+            let error = Error::new("`source` needs t_end = inf").at(locate("source", None));
+            return Err(error.help("with a horizon, a front starts where `initial` is 0"));
+        }
+        return Ok(());
+    }
+    if let Some((key, _)) = functions(stated).find(|(_, function)| function.depends_on("t")) {
+        let key = source_key(stated, key);
+        return Err(timeless(key).at(locate(key, None)));
+    }
+    let is_held =
+        [&stated.dirichlet, &stated.at_least, &stated.at_most].iter().any(|f| f.is_some());
+    if stated.system.is_none() && !has_source && !is_held && stated.discount == 0.0 {
+        let error = Error::new(
+            "with t_end = inf, nothing fixes u: H(x, ∇u) = 0 has many solutions or none",
+        );
+        return Err(error
+            .at(locate("t_end", None))
+            .help("give `source`, `dirichlet` or `discount`"));
+    }
+    Ok(())
+}
+
 /// The problem with its warnings, if all its functions are finite on its domain.
 pub(crate) fn checked(stated: Statement, locate: Locate) -> Result<Problem, Error> {
     expect_consistent(&stated).map_err(Error::new)?;
+    expect_suited_to_horizon(&stated, locate)?;
     let mut warnings =
         Vec::from_iter(stated.system.as_ref().and_then(|system| system.doubt.clone()));
     let problem = stated;
@@ -108,8 +147,11 @@ pub(crate) fn checked(stated: Statement, locate: Locate) -> Result<Problem, Erro
             }
         }
         // A 0/0 at one special point, as in x / norm(x), does no harm.
+        // Nor does an infinite slowness, as in norm(p) - 1 / speed, where nothing can pass.
+        let may_block = key == "hamiltonian" && problem.is_steady();
         let is_bad = |(row, value): &(usize, f64)| {
-            value.is_infinite() || (value.is_nan() && *row >= LANDMARKS.len())
+            (value.is_infinite() && !(may_block && *value < 0.0))
+                || (value.is_nan() && *row >= LANDMARKS.len())
         };
         if let Some((row, value)) = evaluate(function, &rows)?.into_iter().enumerate().find(is_bad)
         {
@@ -118,7 +160,7 @@ pub(crate) fn checked(stated: Statement, locate: Locate) -> Result<Problem, Erro
             if key == "hamiltonian" {
                 at += &format!(", p = {}", listed(row.slice(s![dim..2 * dim])));
             }
-            if key != "initial" {
+            if key != "initial" && !problem.is_steady() {
                 at += &format!(", t = {:.4}", row[2 * dim]);
             }
             let key = source_key(&problem, key);
@@ -170,7 +212,7 @@ fn samples(problem: &Statement) -> Result<Array2<f64>, Error> {
             row[axis] =
                 low + (high - low) * LANDMARKS.get(index).copied().unwrap_or_else(|| rng.random());
         }
-        row[2 * dim] = problem.t_end * (1.0 - rng.random::<f64>());
+        row[2 * dim] = sampled_until(problem.t_end) * (1.0 - rng.random::<f64>());
     }
     let tape = Tape::new();
     let x = tape.batch_input(dim);

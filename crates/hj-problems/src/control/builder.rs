@@ -128,7 +128,7 @@ impl ControlBuilder {
         Self { name: Some(name.into()), ..self }
     }
 
-    /// The length of the horizon.
+    /// The length of the horizon, which may be `f64::INFINITY`.
     pub fn t_end(self, t_end: f64) -> Self {
         Self { t_end: Some(t_end), ..self }
     }
@@ -163,9 +163,10 @@ impl ControlBuilder {
     functions! {
         /// The rates of all the states, in their order.
         dynamics,
-        /// A function that is at most 0 inside the target.
+        /// A function that is at most 0 inside the target. Beside costs, paths end there; with no
+        /// horizon and no cost, `u` is the least time to get there.
         reach,
-        /// A function that is at most 0 inside the obstacle.
+        /// A function that is at most 0 inside the obstacle. Beside costs, paths must keep out of it.
         avoid,
         /// The cost of where the path ends.
         final_cost,

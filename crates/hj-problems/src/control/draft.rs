@@ -1,9 +1,9 @@
 //! A control problem as a file or a builder states it, and the equation that it lowers to.
 
 use super::derive;
-use crate::Error;
 use crate::problem::{self, Statement};
 use crate::system::Goal;
+use crate::{Error, sanity};
 use hj_ad::{Expression, Var};
 
 /// A function of the states `x`, `inputs` numbers of input, and the time to go.
@@ -120,78 +120,143 @@ impl Draft {
         function.record(&[x, x.tape().row(&vec![0.0; inputs]), t])
     }
 
+    fn is_steady(&self) -> bool {
+        self.t_end == f64::INFINITY
+    }
+
     fn goal(&self) -> Result<Goal, Flaw> {
         let Objective { reach, avoid, final_cost, running_cost, discount, maximise } =
             &self.objective;
-        let cost_keys = [
-            ("final_cost", final_cost.is_some()),
-            ("running_cost", running_cost.is_some()),
-            ("discount", discount.is_some()),
-            ("maximise", maximise.is_some()),
-        ];
+        if final_cost.is_some() || running_cost.is_some() {
+            return Ok(Goal::Cost);
+        }
         let (goal, key) = match (reach, avoid) {
+            (Some(_), _) if self.is_steady() => (Goal::Cost, "reach"),
             (Some(_), Some(_)) => (Goal::ReachAvoid, "reach"),
             (Some(_), None) => (Goal::Reach, "reach"),
             (None, Some(_)) => (Goal::Avoid, "avoid"),
-            _ if final_cost.is_some() || running_cost.is_some() => return Ok(Goal::Cost),
-            _ => {
+            (None, None) => {
                 let error = Error::new("the problem has no goal");
                 return Err(error
                     .help("give `reach`, `avoid`, `final_cost` or `running_cost`")
                     .into());
             }
         };
+        let cost_keys = [("discount", discount.is_some()), ("maximise", maximise.is_some())];
         let Some((other, _)) = cost_keys.into_iter().find(|(_, is_given)| *is_given) else {
             return Ok(goal);
         };
-        let error = Error::new(format!("`{other}` cannot stand beside `{key}`"));
-        Err(Flaw::Key(
-            other,
-            error.help("u is either a margin (`reach`, `avoid`) or a cost; leave one kind out"),
-        ))
+        let error = Error::new(format!("`{other}` cannot stand beside `{key}` with no cost"));
+        Err(Flaw::Key(other, error.help("give `running_cost` or `final_cost`, or leave it out")))
+    }
+
+    /// Refuses what has no meaning without a horizon.
+    fn expect_timeless(&self) -> Result<(), Flaw> {
+        let Objective { reach, avoid, final_cost, running_cost, .. } = &self.objective;
+        let functions = [
+            ("dynamics", Some(&self.rates)),
+            ("reach", reach.as_ref()),
+            ("avoid", avoid.as_ref()),
+            ("final_cost", final_cost.as_ref()),
+            ("running_cost", running_cost.as_ref()),
+        ];
+        for (key, function) in functions {
+            if function.is_some_and(|function| function.depends_on("t")) {
+                return Err(Flaw::Key(key, sanity::timeless(key)));
+            }
+        }
+        for (index, Input { name, limits, .. }) in self.inputs.iter().enumerate() {
+            let steady = |end: &Expression| match end.depends_on("t") {
+                true => Err(sanity::timeless(name)),
+                false => Ok(()),
+            };
+            limits.try_map(steady).map_err(|error| Flaw::Input(index, error))?;
+        }
+        if final_cost.is_some() && reach.is_none() && running_cost.is_none() {
+            let error = Error::new(
+                "with t_end = inf and no `reach`, no path ends, so `final_cost` is never paid",
+            );
+            return Err(Flaw::Key(
+                "final_cost",
+                error.help("give `reach`, `running_cost` or a finite t_end"),
+            ));
+        }
+        Ok(())
     }
 
     /// The equation, with no name and no `exact`. Unless it `is_audited`, `H` is the quickest derivation.
     pub fn lower(&self, is_audited: bool) -> Result<Statement, Flaw> {
         let (goal, dim) = (self.goal()?, self.bounds.len());
+        if self.is_steady() {
+            self.expect_timeless()?;
+        }
         let Objective { reach, avoid, final_cost, running_cost, discount, maximise } =
             &self.objective;
-        let nothing = || function(dim, self.input_columns(), |[.., t]| t.tape().scalar(0.0));
-        let running_cost = running_cost.clone().map_or_else(nothing, Ok)?;
+        // With no cost given, the cost is the time.
+        let rate = f64::from(goal == Goal::Cost && final_cost.is_none());
+        let constant = || function(dim, self.input_columns(), |[.., t]| t.tape().scalar(rate));
+        let running_cost = running_cost.clone().map_or_else(constant, Ok)?;
         let maximises = goal == Goal::Avoid || *maximise == Some(true);
         let game =
             derive::Game { draft: self, running_cost: &running_cost, controls_maximise: maximises };
         let (hamiltonian, mut system) = derive::hamiltonian(game, goal, is_audited)?;
 
-        let in_time = |function: &Expression, sign: f64| {
-            problem::function(dim, |[x, _, t]| sign * Self::of_state(function, x, t))
+        let in_time = |function: Option<&Expression>, sign: f64| {
+            let signed = |own| problem::function(dim, |[x, _, t]| sign * Self::of_state(own, x, t));
+            function.map(signed).transpose()
         };
-        let at_most = reach.as_ref().or(avoid.as_ref()).map(|set| in_time(set, 1.0)).transpose()?;
-        let at_least =
-            reach.as_ref().and(avoid.as_ref()).map(|set| in_time(set, -1.0)).transpose()?;
-        let final_cost = final_cost.as_ref().map(|cost| in_time(cost, 1.0)).transpose()?;
+        let (reach, avoid) = (reach.as_ref(), avoid.as_ref());
+        let [at_most, at_least, target, wall] = match goal {
+            Goal::Cost => [None, None, in_time(reach, 1.0)?, in_time(avoid, 1.0)?],
+            _ => [in_time(reach.or(avoid), 1.0)?, in_time(reach.and(avoid), -1.0)?, None, None],
+        };
+        let is_paid = !self.is_steady() || reach.is_some();
+        let final_cost = in_time(final_cost.as_ref().filter(|_| is_paid), 1.0)?;
         let initial = problem::function(dim, |[x, p, t]| {
-            let zero = t.tape().scalar(0.0);
-            let parts = [&at_most, &at_least, &final_cost].into_iter().flatten();
-            parts.map(|part| part.record(&[x, p, zero])).reduce(Var::max).unwrap_or(zero)
+            // On a target it is paid at any time.
+            let (zero, sets) = (t.tape().scalar(0.0), [&at_most, &at_least, &final_cost]);
+            let when = if target.is_some() { t } else { zero };
+            let parts = sets.into_iter().flatten().map(|part| part.record(&[x, p, when]));
+            parts.reduce(Var::max).unwrap_or(zero)
         })?;
-        let equation = match goal {
-            Goal::Reach => "u_t + H = 0 with u ≤ reach, from u = reach",
-            Goal::Avoid => "u_t + H = 0 with u ≤ avoid, from u = avoid",
-            Goal::ReachAvoid => {
-                "u_t + H = 0 with u ≤ reach and, before that, u ≥ −avoid, from u = max(reach, −avoid)"
-            }
-            Goal::Cost if discount.is_some() => "u_t + discount · u + H = 0, from u = final_cost",
-            Goal::Cost => "u_t + H = 0, from u = final_cost",
-        };
-        system.derivation.insert(0, equation.into());
+        system.derivation.insert(0, self.equation(goal));
         let (bounds, periodic) = (self.bounds.clone(), self.periodic.clone());
         Ok(Statement {
             discount: discount.unwrap_or(0.0),
             at_least,
             at_most,
+            target,
+            wall,
             system: Some(system),
             ..Statement::plain(bounds, periodic, self.t_end, hamiltonian, initial)
         })
+    }
+
+    /// The equation in words.
+    fn equation(&self, goal: Goal) -> String {
+        let Objective { reach, avoid, final_cost, running_cost, discount, .. } = &self.objective;
+        let margin = match goal {
+            Goal::Reach => "u_t + H = 0 with u ≤ reach, from u = reach",
+            Goal::Avoid if self.is_steady() => {
+                "H = 0 with u ≤ avoid; u is the greatest such function"
+            }
+            Goal::Avoid => "u_t + H = 0 with u ≤ avoid, from u = avoid",
+            Goal::ReachAvoid => {
+                "u_t + H = 0 with u ≤ reach and, before that, u ≥ −avoid, from u = max(reach, −avoid)"
+            }
+            Goal::Cost => "",
+        };
+        let is_time = final_cost.is_none() && running_cost.is_none();
+        let parts = [
+            (!self.is_steady(), "u_t + "),
+            (discount.is_some(), "discount · u + "),
+            (true, "H = 0"),
+            (!self.is_steady(), ", from u = final_cost"),
+            (reach.is_some() && !is_time, ", with u = final_cost where reach ≤ 0"),
+            (is_time, " for the least time, with u = 0 where reach ≤ 0"),
+            (avoid.is_some(), ", over paths that keep avoid ≥ 0"),
+        ];
+        let cost = parts.into_iter().filter_map(|(applies, part)| applies.then_some(part));
+        if goal == Goal::Cost { cost.collect() } else { margin.into() }
     }
 }

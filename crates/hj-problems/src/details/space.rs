@@ -29,7 +29,8 @@ impl Space {
         let closed = if problem.has_dirichlet() { End::Mirrors } else { End::Open };
         let ends = problem.periodic().iter().map(|&wraps| if wraps { End::Wraps } else { closed });
         let ends = Vec::from_iter(ends.chain([End::Mirrors]));
-        let window = [problem.bounds(), &[(0.0, problem.t_end())]].concat();
+        let window =
+            [problem.bounds(), &[(0.0, crate::problem::sampled_until(problem.t_end()))]].concat();
         let mut searched = window.clone();
         for (((low, high), [below, above]), &end) in searched.iter_mut().zip(beyond).zip(&ends) {
             if end == End::Open {

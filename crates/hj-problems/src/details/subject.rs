@@ -60,7 +60,12 @@ impl<'a> Subject<'a> {
         };
         let spread = spread_of(initial.clone(), &[])
             .or_else(|| values.iter().find_map(|&(_, value)| spread_of(of_place(value), &[])))
-            .or_else(|| Some(problem.t_end() * spread_of(hamiltonian.clone(), &vec![0.0; dim])?));
+            .or_else(|| {
+                Some(
+                    crate::problem::sampled_until(problem.t_end())
+                        * spread_of(hamiltonian.clone(), &vec![0.0; dim])?,
+                )
+            });
 
         let plain = |name, ranges: Ranges| {
             let parts = ranges.parts(dim + 1).collect();

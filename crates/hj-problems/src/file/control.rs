@@ -90,6 +90,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
     names.define_rest()?;
 
     let mut roots = BTreeMap::from([("dynamics", rates(file, &mut names, &declared, &states)?)]);
+    names.expect_timeless("dynamics", &roots["dynamics"])?;
     for key in ["reach", "avoid", "final_cost", "running_cost", "exact"] {
         let forbidden =
             (key != "running_cost").then_some((Variable::P, "a control or a disturbance"));
@@ -110,9 +111,15 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
     })?;
     let stray_focus = file.stray(&["focus"])?.filter(|_| !names.is_used("focus"));
     let unread = inputs.iter().filter(|(name, ..)| !names.is_used(name));
+    let is_unpaid = names.is_steady && file.optional("reach").is_none();
+    let unpaid = file.optional("final_cost").filter(|_| is_unpaid).map(|item| {
+        item.place
+            .error("with t_end = inf and no `reach`, no path ends, so `final_cost` is never paid")
+    });
     let mut warnings = unread
         .map(|(name, .., place)| place.error(format!("no formula reads `{name}`")))
         .chain(stray_focus)
+        .chain(unpaid)
         .map(|warning| warning.to_string())
         .collect();
 
@@ -159,7 +166,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
     let exact =
         roots.get("exact").map(|root| problem::function(dim, |at| circuit.record(root, at)));
     let exact = exact.transpose()?;
-    let focus = super::focus::listed(file, &mut names, &lowered, &mut warnings)?;
+    let focus = super::states::focus(file, &mut names, &lowered, &mut warnings)?;
     let stated = Statement { exact, focus, ..lowered };
     Ok(Parsed { stated, circuit: names.scope.circuit, roots, data: names.scope.data, warnings })
 }

@@ -1,9 +1,9 @@
 //! The names of `[params]` and `[let]`, which may use each other in any order.
 
-use super::text::{Content, Item, Table};
-use crate::Error;
+use super::text::{Content, Item, Table, spells_infinity};
 use crate::error::{Place, shortened};
 use crate::formula::{Circuit, Scope, Term, Value, Variable, is_built_in, names_in};
+use crate::{Error, sanity};
 use std::collections::{BTreeMap, BTreeSet};
 
 const MAX_NAMES: usize = 10_000;
@@ -16,6 +16,8 @@ pub(super) struct Definitions {
     waiting: BTreeMap<String, (Item, bool)>,
     /// Whether `clock` is ours, and so is defined only if it is used.
     owns_clock: bool,
+    /// Whether `t_end` is infinite, so that no formula may read the time.
+    pub is_steady: bool,
     used: BTreeSet<String>,
 }
 
@@ -34,8 +36,19 @@ impl Definitions {
             names: BTreeMap::new(),
             data: BTreeMap::new(),
         };
-        let mut all =
-            Self { scope, waiting: BTreeMap::new(), owns_clock: false, used: BTreeSet::new() };
+        let is_own = |name: &str| params.contains_key(name) || lets.contains_key(name);
+        let is_steady = match &t_end.content {
+            Content::Text(text) => spells_infinity(text.text()) && !is_own(text.text().trim()),
+            Content::Number(number) => number.is_infinite(),
+            _ => false,
+        };
+        let mut all = Self {
+            scope,
+            waiting: BTreeMap::new(),
+            owns_clock: false,
+            is_steady,
+            used: BTreeSet::new(),
+        };
         for (name, (place, item)) in params.iter().chain(lets) {
             if all.waiting.contains_key(name) {
                 return Err(
@@ -51,7 +64,10 @@ impl Definitions {
             _ => "0".into(),
         };
         if !all.waiting.contains_key("clock") {
-            let place = Place::whole("`clock`, which is t_end − t", format!("({end}) - t"));
+            let place = Place::whole(
+                "`clock`, which is t_end − t",
+                if is_steady { "t".into() } else { format!("({end}) - t") },
+            );
             all.wait_for("clock", Item { content: Content::Text(place.clone()), place }, false);
             all.owns_clock = true;
         }
@@ -127,12 +143,21 @@ impl Definitions {
                 .error(format!("`{key}` must be a number, not {}", circuit.describe(&value)));
             return Err(error.help("reduce it with sum, dot or norm, or use components such as x1"));
         }
+        self.expect_timeless(key, &root)?;
         let read = forbidden
             .iter()
             .find_map(|&(variable, name)| Some((circuit.use_of(&root, variable)?, name)));
         match read {
             Some((place, name)) => Err(place.error(format!("`{key}` cannot depend on {name}"))),
             None => Ok(root),
+        }
+    }
+
+    /// With no horizon, refuses a formula of `key` that reads the time.
+    pub fn expect_timeless(&self, key: &str, root: &Term) -> Result<(), Error> {
+        match self.scope.circuit.use_of(root, Variable::T).filter(|_| self.is_steady) {
+            Some(place) => Err(sanity::timeless(key).at(Some(place.clone()))),
+            None => Ok(()),
         }
     }
 

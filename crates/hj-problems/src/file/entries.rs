@@ -113,7 +113,12 @@ impl File<'_> {
         self.optional(key).map(flag).transpose()
     }
 
-    pub fn t_end(&self, names: &mut Definitions) -> Result<f64, Error> {
+    pub fn t_end(&mut self, names: &mut Definitions) -> Result<f64, Error> {
+        if names.is_steady {
+            // However it was spelt, it is the same problem.
+            self.table.insert("t_end".into(), f64::INFINITY.into());
+            return Ok(f64::INFINITY);
+        }
         checked_number(names, self.required("t_end")?, sanity::duration)
     }
 
@@ -144,7 +149,14 @@ fn checked_number(
     check: fn(f64) -> Result<(), String>,
 ) -> Result<f64, Error> {
     let number = names.number(item)?;
-    check(number).map(|()| number).map_err(|message| item.place.error(message))
+    check(number).map_err(|message| item.place.error(message))?;
+    match number.is_finite() {
+        true => Ok(number),
+        false => Err(item
+            .place
+            .error("this formula overflows")
+            .help("for no horizon, write t_end = inf")),
+    }
 }
 
 /// The entries of a section as they stand in the file.

@@ -4,9 +4,9 @@ mod control;
 mod data;
 mod definitions;
 mod entries;
-mod focus;
 mod packed;
 mod plain;
+mod states;
 mod text;
 mod variables;
 
@@ -168,6 +168,7 @@ fn expect_known_keys(file: &File) -> Result<(), Error> {
         "obstacle" | "obstacles" | "unsafe" | "failure" => Some("avoid"),
         "terminal_cost" | "end_cost" => Some("final_cost"),
         "cost" | "stage_cost" | "reward" => Some("running_cost"),
+        "sources" | "seed" | "seeds" => Some("source"),
         "inputs" | "actions" => Some("controls"),
         _ => None,
     })

@@ -3,6 +3,7 @@
 use super::Parsed;
 use super::definitions::Definitions;
 use super::entries::{File, flags, pairs};
+use super::states;
 use super::text::{Content, Item};
 use crate::builder::per_axis;
 use crate::formula::Variable;
@@ -10,7 +11,7 @@ use crate::problem::{MAX_DIM, Statement, function};
 use crate::{Error, Overrides};
 use std::collections::BTreeMap;
 
-pub(super) const KEYS: [&str; 18] = [
+pub(super) const KEYS: [&str; 19] = [
     "dim",
     "domain",
     "periodic",
@@ -23,6 +24,7 @@ pub(super) const KEYS: [&str; 18] = [
     "at_least",
     "at_most",
     "focus",
+    "source",
     "name",
     "description",
     "params",
@@ -54,6 +56,16 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
             roots.insert(key, names.function(key, item, &forbidden)?);
         }
     }
+    let source = file.optional("source").cloned();
+    let mut points = None;
+    match &source {
+        Some(item) if states::is_points(item, &mut names)? => points = Some(item),
+        Some(item) => drop(roots.insert("source", names.function("source", item, &[p])?)),
+        None if names.is_steady && !names.is_used("source") => {
+            file.stray(&["source"])?.map_or(Ok(()), Err)?
+        }
+        None => {}
+    }
     let discount = file.discount(&mut names)?.unwrap_or(0.0);
 
     let circuit = &names.scope.circuit;
@@ -64,17 +76,29 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
             .transpose()
     };
     let required = |key: &str| optional(key)?.ok_or_else(|| file.missing(key));
+    let (hamiltonian, mut warnings) = (required("hamiltonian")?, Vec::new());
+    let initial = match file.optional("initial") {
+        Some(item) if names.is_steady && source.is_none() => {
+            let unread = "with t_end = inf, `initial` is u on the `source`; there is none, so it is not read";
+            warnings.push(item.place.error(unread).to_string());
+            function(dim, |[.., t]| t.tape().scalar(0.0))?
+        }
+        None if names.is_steady => function(dim, |[.., t]| t.tape().scalar(0.0))?,
+        _ => required("initial")?,
+    };
     let stated = Statement {
+        target: optional("source")?,
         exact: optional("exact")?,
         dirichlet: optional("dirichlet")?.filter(|_| periodic.contains(&false)),
         discount,
         at_least: optional("at_least")?,
         at_most: optional("at_most")?,
-        ..Statement::plain(bounds, periodic, t_end, required("hamiltonian")?, required("initial")?)
+        ..Statement::plain(bounds, periodic, t_end, hamiltonian, initial)
     };
-    let mut warnings = Vec::new();
+    let sources = points.map(|item| states::sources(item, &mut names, &stated)).transpose()?;
     let stated = Statement {
-        focus: super::focus::listed(file, &mut names, &stated, &mut warnings)?,
+        sources: sources.unwrap_or_default(),
+        focus: states::focus(file, &mut names, &stated, &mut warnings)?,
         ..stated
     };
     let unused = Vec::from_iter(KEYS[ALLOWED].iter().copied().filter(|key| !names.is_used(key)));

@@ -76,10 +76,13 @@ fn repaired(text: &str, at: usize) -> Option<String> {
     let bare = text[word.clone()].trim();
     let is_constant =
         bare.replace("pi", "").chars().all(|c| c.is_ascii_digit() || "π.+-–*/() ".contains(c));
+    let is_endless = text[line.clone()].trim_start().starts_with("t_end") && spells_infinity(bare);
     let follows_a_key = text[..word.start].trim_end().ends_with(['=', '[', ',']);
     let (range, mended) = if text[line.clone()].contains(['“', '”', '‘', '’']) {
         (line.clone(), text[line].replace(['“', '”'], "\"").replace(['‘', '’'], "'"))
-    } else if is_constant && follows_a_key && (bare.contains(['π', 'p', '.', '–', '/'])) {
+    } else if is_endless
+        || (is_constant && follows_a_key && bare.contains(['π', 'p', '.', '–', '/']))
+    {
         (word, format!(" \"{bare}\""))
     } else {
         return None;
@@ -87,12 +90,20 @@ fn repaired(text: &str, at: usize) -> Option<String> {
     Some([&text[..range.start], &mended, &text[range.end..]].concat())
 }
 
+pub(super) fn spells_infinity(text: &str) -> bool {
+    matches!(text.trim().trim_start_matches('+').to_lowercase().as_str(), "inf" | "infinity" | "∞")
+}
+
 fn table(entries: &DeTable, whole: &Place) -> Result<Table, Error> {
-    let entry = |(key, value): (&Spanned<_>, _)| {
-        Ok((
-            String::from(std::borrow::Cow::clone(key.get_ref())),
-            (whole.part(key.span()), item(value, whole)?),
-        ))
+    let entry = |(key, value): (&Spanned<_>, &Spanned<DeValue>)| {
+        let (name, place) =
+            (String::from(std::borrow::Cow::clone(key.get_ref())), whole.part(value.span()));
+        // No other number may be infinite.
+        let item = match name == "t_end" && matches!(place.text(), "inf" | "+inf") {
+            true => Item { content: Content::Number(f64::INFINITY), place },
+            false => item(value, whole)?,
+        };
+        Ok((name, (whole.part(key.span()), item)))
     };
     entries.iter().map(entry).collect()
 }

@@ -112,7 +112,8 @@ impl Dissipation {
         }
         for (read, columns) in self.inputs.iter().zip(boxes) {
             for &(axis, input) in read {
-                let (picked, column) = (self.program.batch_mut(input, rows.len()), &columns[axis][..]);
+                let (picked, column) =
+                    (self.program.batch_mut(input, rows.len()), &columns[axis][..]);
                 let picked = picked.into_slice().expect("inputs are dense");
                 picked.iter_mut().zip(rows).for_each(|(entry, &row)| *entry = column[row]);
             }

@@ -3,6 +3,7 @@
 use super::mesh::{Axis, Ends};
 use super::{Error, MAX_AXES};
 use crate::Problem;
+use crate::recast::Reading;
 use serde::{Deserialize, Serialize};
 
 /// The values at every node and at some times, in `f32`. They are multilinear between those, and
@@ -22,6 +23,9 @@ pub(super) struct Layout {
     /// The number of times, both ends included.
     pub times: usize,
     pub offset: f64,
+    /// With no horizon, how `u(x)` is read from the frames.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reading: Option<Reading>,
 }
 
 impl Layout {
@@ -48,7 +52,11 @@ impl Layout {
         (self.axes.len() == problem.dim()
             && self.axes.len() <= MAX_AXES
             && self.axes.iter().enumerate().all(fits))
-            && (self.t_end == problem.t_end() && self.times >= 2 && self.offset.is_finite())
+            && (self.times >= 2 && self.offset.is_finite())
+            && match self.reading {
+                Some(_) => problem.is_steady() && self.t_end > 0.0,
+                None => self.t_end == problem.t_end(),
+            }
     }
 }
 
@@ -86,7 +94,8 @@ impl Frames {
     /// # Panics
     /// Unless `point` has `d + 1` entries, and `slopes` as many or none.
     pub fn at(&self, point: &[f64], slopes: &mut [f64]) -> f64 {
-        let (Layout { axes, t_end, times, offset }, dim) = (&self.layout, self.layout.axes.len());
+        let (Layout { axes, t_end, times, offset, .. }, dim) =
+            (&self.layout, self.layout.axes.len());
         assert!(
             point.len() == dim + 1 && [0, dim + 1].contains(&slopes.len()),
             "at: needs {} entries",
@@ -124,6 +133,44 @@ impl Frames {
                     * (now(line + above * strides[k]) - now(line + below * strides[k]))
                     / (cells as f64 * axis.spacing);
             }
+        }
+        value
+    }
+
+    /// The last time that is kept, and with no horizon how `u(x)` is read from the frames.
+    #[doc(hidden)]
+    pub fn reading(&self) -> (f64, Option<Reading>) {
+        (self.layout.t_end, self.layout.reading)
+    }
+
+    /// These frames of a stand-in, as the solution of what it stands in for.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn read_by(mut self, reading: Option<Reading>) -> Self {
+        if reading == Some(Reading::Last) {
+            self.values.drain(..(self.layout.times - 2) * self.layout.nodes());
+            self.layout.times = 2;
+        }
+        self.layout.reading = reading;
+        self
+    }
+
+    /// As [`at`](Self::at), by its reading if it has one. If it `steers`, the gradient is the one to steer by.
+    #[doc(hidden)]
+    pub fn read_at(&self, point: &[f64], slopes: &mut [f64], steers: bool) -> f64 {
+        let Some(reading) = self.layout.reading else { return self.at(point, slopes) };
+        let (dim, mut place) = (self.layout.axes.len(), [0.0; MAX_AXES + 1]);
+        place[..dim].copy_from_slice(&point[..dim]);
+        let at = |time: f64, slopes: &mut [f64]| {
+            let mut place = place;
+            place[dim] = time;
+            self.at(&place[..=dim], slopes)
+        };
+        let [value, time, factor] = reading.at(self.layout.t_end, steers, |time| at(time, &mut []));
+        if !slopes.is_empty() {
+            at(time, slopes);
+            slopes.iter_mut().for_each(|slope| *slope *= factor);
+            slopes[dim] = 0.0;
         }
         value
     }

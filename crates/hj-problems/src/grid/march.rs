@@ -194,7 +194,8 @@ impl March {
 
     /// The velocity of the characteristics now, as a field.
     pub fn velocities(&mut self) -> Result<Vec<Point>, Error> {
-        let state = State { mesh: &self.mesh, u: &self.u, t: self.time, change: self.change(&self.u) };
+        let state =
+            State { mesh: &self.mesh, u: &self.u, t: self.time, change: self.change(&self.u) };
         self.sweep.velocities(state)
     }
 

@@ -33,12 +33,15 @@ mod mesh;
 mod obstacles;
 mod planes;
 mod reach;
+mod steady;
 mod steering;
 mod sweep;
 mod tabulation;
 mod trimming;
 mod weno;
 
+#[doc(hidden)]
+pub use steady::{Steady, nothing_arrives};
 pub use {frames::Frames, interpolant::Interpolant, tabulation::Tabulation};
 
 use crate::Problem;
@@ -130,6 +133,10 @@ impl Solver {
         mut work: f64,
         mut go_on: impl FnMut() -> bool,
     ) -> Result<Self, Error> {
+        if problem.needs_recast() {
+            let cause = "marching in time needs a horizon, and no `reach` or `avoid` beside costs";
+            return Err(Error::Input(cause.into()));
+        }
         if problem.dim() > MAX_AXES {
             return Err(Error::Input(format!(
                 "the grid solver takes up to {MAX_AXES} dimensions, and this problem has {}",

@@ -93,6 +93,7 @@ impl Tabulation {
             axes: mesh.axes,
             t_end: solver.problem.t_end(),
             offset: march.entries(0.0)(middle),
+            reading: None,
         };
         let values = Vec::with_capacity(layout.nodes() * layout.times);
         let mut started = Self { solver: solver.clone(), march, frames: Frames { layout, values } };

@@ -31,7 +31,12 @@ impl Solver {
         // The last cell of a trial's padding serves its smearing, which shrinks with the cells.
         let cut = |padding: usize, own: &[usize]| {
             let nodes = |(&own, coarse): (&usize, &usize)| ((padding - 1) * own / coarse + 1, own);
-            self.reach.cut(own.iter().zip(&coarse).map(nodes).map(|(nodes, own)| (nodes as f64 - 0.5) / own as f64))
+            self.reach.cut(
+                own.iter()
+                    .zip(&coarse)
+                    .map(nodes)
+                    .map(|(nodes, own)| (nodes as f64 - 0.5) / own as f64),
+            )
         };
         let pays = |&padding: &usize| {
             cut(padding, cells).mesh(problem, cells).nodes() < MOST_NODES * all.nodes
@@ -55,7 +60,11 @@ impl Solver {
         let trials = || -> Result<Option<Reach>, Error> {
             let (full, change) = solve(&self.reach)?;
             for padding in cuts {
-                let gaps = solve(&cut(padding, &coarse))?.0.into_iter().zip(&full).map(|(a, b)| (a - b).powi(2));
+                let gaps = solve(&cut(padding, &coarse))?
+                    .0
+                    .into_iter()
+                    .zip(&full)
+                    .map(|(a, b)| (a - b).powi(2));
                 let gap = (gaps.sum::<f64>() / full.len() as f64).sqrt();
                 if gap <= UNCHANGED * change {
                     return Ok(Some(cut(padding, cells)));

@@ -2,7 +2,7 @@
 
 use super::cells;
 
-/// The columns to read: the states and `t`. A header may call the states `x1, …, xd`, or by their own names.
+/// The columns to read: the states, and `t` if there is a horizon. A header may call the states `x1, …, xd`, or by their own names.
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct Columns {
@@ -18,10 +18,11 @@ pub struct Columns {
 }
 
 impl Columns {
-    /// `x1, …, xd, t`.
-    pub(crate) fn numbered(dim: usize) -> Self {
-        let names = (1..=dim).map(|axis| format!("x{axis}")).chain(["t".to_owned()]).collect();
-        Self { dim, names, states: Vec::new(), inputs: Vec::new(), required: dim + 1 }
+    /// `x1, …, xd`, and `t` if it `has_time`.
+    pub(crate) fn numbered(dim: usize, has_time: bool) -> Self {
+        let time = has_time.then(|| "t".to_owned());
+        let names = Vec::from_iter((1..=dim).map(|axis| format!("x{axis}")).chain(time));
+        Self { dim, required: names.len(), names, states: Vec::new(), inputs: Vec::new() }
     }
 
     /// The same, where a file may also use these names of the states.
@@ -37,7 +38,7 @@ impl Columns {
 
     /// Lets a file leave out `t`.
     pub fn time_optional(self) -> Self {
-        Self { required: self.names.len() - 1, ..self }
+        Self { required: self.dim.max(self.names.len() - 1), ..self }
     }
 
     /// The header to write for columns with these `names`, of which the states start at `first_state`.

@@ -5,7 +5,7 @@ const CLEAN: &str = "x1,x2,t\n0.5,-0.25,1\n-1,0.125,0.75\n";
 const POINTS: [f64; 6] = [0.5, -0.25, 1.0, -1.0, 0.125, 0.75];
 
 fn open(bytes: &[u8]) -> Result<PointReader> {
-    PointReader::new("in", Cursor::new(bytes.to_vec()), Columns::numbered(2))
+    PointReader::new("in", Cursor::new(bytes.to_vec()), Columns::numbered(2, true))
 }
 
 fn read(bytes: impl AsRef<[u8]>) -> std::result::Result<Vec<f64>, String> {

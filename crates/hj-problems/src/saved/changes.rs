@@ -1,5 +1,6 @@
 //! Whether a problem is the one that a run was begun with.
 
+use crate::problem::sampled_until;
 use crate::{Overrides, Problem};
 use hj_ad::{Program, Tape, concat};
 use ndarray::Array2;
@@ -63,7 +64,7 @@ fn has_same_equation(was: &Problem, now: &Problem) -> bool {
 /// `H` and the equation's other functions at random rows `[x, t, p]`, where `p` is of many sizes.
 fn sampled(problem: &Problem) -> Result<Array2<f64>, hj_ad::Error> {
     let (tape, dim) = (Tape::new(), problem.dim());
-    let ranges = [problem.bounds(), &[(0.0, problem.t_end())]].concat();
+    let ranges = [problem.bounds(), &[(0.0, sampled_until(problem.t_end()))]].concat();
     let mut rng = StdRng::seed_from_u64(0);
     let rows = Array2::from_shape_fn((SAMPLES, 2 * dim + 1), |(row, col)| match ranges.get(col) {
         Some(&(low, high)) => rng.random_range(low..high),
@@ -71,7 +72,13 @@ fn sampled(problem: &Problem) -> Result<Array2<f64>, hj_ad::Error> {
     });
     let input = tape.batch_input(rows.ncols());
     let (x, t, p) = (input.cols(0..dim), input.col(dim), input.cols(dim + 1..rows.ncols()));
-    let optional = [problem.at_least(x, t), problem.at_most(x, t), problem.dirichlet(x, t)];
+    let optional = [
+        problem.at_least(x, t),
+        problem.at_most(x, t),
+        problem.dirichlet(x, t),
+        problem.target(x, t),
+        problem.wall(x, t),
+    ];
     let mut functions = vec![problem.hamiltonian(x, p, t), problem.initial(x)];
     functions.extend(optional.into_iter().flatten());
     let all = concat(&functions);

@@ -21,7 +21,8 @@ pub enum Goal {
     Avoid,
     /// To enter the target without having touched the obstacle. It can where `u ≤ 0`.
     ReachAvoid,
-    /// The least cost, or the greatest.
+    /// The least cost, or the greatest. Paths may end on a [target](crate::Problem::target), and have
+    /// to keep out of a [wall](crate::Problem::wall).
     Cost,
 }
 

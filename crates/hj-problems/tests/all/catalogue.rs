@@ -11,7 +11,7 @@ fn entries() -> impl Iterator<Item = Problem> {
 
 #[test]
 fn entries_are_named_described_and_untuned() {
-    assert_eq!(catalogue::names().count(), 42);
+    assert_eq!(catalogue::names().count(), 51);
     for (name, problem) in catalogue::names().zip(entries()) {
         assert_eq!(problem.name(), Some(name));
         assert!(problem.description().is_some() && problem.train().is_empty(), "{name}");

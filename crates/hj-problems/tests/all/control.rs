@@ -156,7 +156,7 @@ fn mistakes_in_control_problems_are_named() {
         ("[-1, 3]", "{ radius = -1, size = 1 }", "radius"),
         ("abs(at) - 0.1", "abs(at) - push", "`reach` cannot depend on a control"),
         ("reach = 'abs(at) - 0.1'", "", "no goal"),
-        ("t_end = 1", "t_end = 1\nfinal_cost = 'at'", "cannot stand beside"),
+        ("t_end = 1", "t_end = 1\ndiscount = 1", "cannot stand beside"),
         ("t_end = 1", "t_end = 1\nhamiltonian = 'p1'", "`hamiltonian`"),
     ] {
         let error = Problem::parse(&CART.replace(right, wrong), "cart.toml", &Overrides::new());

@@ -12,5 +12,6 @@ mod grid;
 mod layers;
 mod mistakes;
 mod paths;
+mod steady_files;
 mod support;
 mod thin;

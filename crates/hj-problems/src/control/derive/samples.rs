@@ -4,6 +4,7 @@ use super::Game;
 use super::play::{Play, gather, scatter};
 use crate::Error;
 use crate::control::{Flaw, Limits};
+use crate::problem::sampled_until;
 use hj_ad::{Program, Tape, Var, concat, grad};
 use ndarray::{Array2, Axis, s};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
@@ -20,7 +21,7 @@ const COSTATE_DECADES: [f64; 2] = [1.5, 0.5];
 pub(super) fn points(Game { draft, .. }: Game, count: usize) -> Array2<f64> {
     let (shares, mut rng) =
         (vec![(-1.0, 1.0); 2 * draft.input_columns()], StdRng::seed_from_u64(0));
-    let ranges = [&draft.bounds[..], &[(0.0, draft.t_end)], &shares].concat();
+    let ranges = [&draft.bounds[..], &[(0.0, sampled_until(draft.t_end))], &shares].concat();
     Array2::from_shape_fn((count, ranges.len()), |(_, col)| {
         ranges[col].0 + (ranges[col].1 - ranges[col].0) * rng.random::<f64>()
     })

@@ -1,0 +1,234 @@
+//! Problems with no horizon, or with sets beside costs, restated as ordinary ones.
+//!
+//! The least cost to a target is the time at which a tube's front arrives, if the cost is taken for the
+//! clock. Any other problem is solved for long enough to settle, with steep ramps in place of its sets.
+//! Networks, marching grids and their evidence then serve all of them unchanged.
+
+mod measure;
+mod reading;
+
+pub use measure::lowest;
+pub use reading::Reading;
+
+use crate::control;
+use crate::problem::{Statement, function};
+use crate::system::{Goal, System};
+use crate::{Error, Problem};
+use hj_ad::{Expression, Var};
+use measure::{Front, Sizes, Target};
+use std::sync::Arc;
+
+/// The slope of a tube's floor over that of its ceiling. A path that grazes a wall is then clearly inside the tube.
+const WALL_STEEPNESS: f64 = 4.0;
+/// A controller aims this share of the way to the target's deepest point, which also keeps it off the walls.
+const AIM: f64 = 0.2;
+/// To stop a typical distance short of the target costs this many typical values of `u`.
+const RAMP: f64 = 20.0;
+/// To be a typical distance inside a wall costs this many times the typical rate.
+const FINE: f64 = 100.0;
+/// A simulation with no horizon lasts this many of the stand-in's.
+const PATIENCE: f64 = 2.0;
+
+impl Problem {
+    /// Whether it is solved through a [`Recast`].
+    #[doc(hidden)]
+    pub fn needs_recast(&self) -> bool {
+        self.is_steady() || self.has_target() || self.has_wall()
+    }
+}
+
+/// A problem, with what was measured to restate it.
+#[derive(Debug, Clone)]
+pub struct Recast {
+    problem: Problem,
+    sizes: Sizes,
+    target: Option<Target>,
+    front: Option<Front>,
+}
+
+/// An ordinary problem, and how the one that it stands in for is read from its solution.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct StandIn {
+    /// It has a horizon, and no target or wall.
+    pub problem: Problem,
+    /// `None` if the two solutions are the same function of `x` and `t`.
+    pub reading: Option<Reading>,
+}
+
+impl Recast {
+    /// Samples the problem.
+    ///
+    /// # Errors
+    /// If it has no horizon and its target holds no state.
+    pub fn new(problem: &Problem) -> Result<Self, Error> {
+        let problem = problem.without_exact();
+        let sizes = Sizes::of(&problem)?;
+        let target = Target::of(&problem)?;
+        let front = target.as_ref().map(|target| Front::of(&problem, &sizes, target));
+        Ok(Self { front: front.transpose()?.flatten(), problem, sizes, target })
+    }
+
+    /// The problem, without its `exact`.
+    pub fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    /// 1 if costs are minimised, −1 if they are maximised.
+    pub fn sign(&self) -> f64 {
+        self.sizes.sign
+    }
+
+    /// Whether the stand-in is a tube, whose time is the cost.
+    pub fn is_front(&self) -> bool {
+        self.front.is_some()
+    }
+
+    /// Whether it is a tube whose front cannot move in some direction, so that `u` may jump.
+    pub fn drifts(&self) -> bool {
+        self.front.as_ref().is_some_and(|front| front.drifts)
+    }
+
+    /// The typical running cost.
+    pub fn rate(&self) -> f64 {
+        self.sizes.rate
+    }
+
+    /// The stand-in's time in which a typical path crosses half of the domain.
+    pub fn pace(&self) -> f64 {
+        self.sizes.crossing * if self.is_front() { self.sizes.rate } else { 1.0 }
+    }
+
+    /// A typical size of `u`.
+    pub fn scale(&self) -> f64 {
+        let time = match self.problem.discount() {
+            _ if !self.problem.is_steady() => self.problem.t_end(),
+            0.0 => PATIENCE * self.sizes.crossing,
+            discount => discount.recip(),
+        };
+        let scale = self.sizes.rate * time + self.sizes.paid_spread;
+        if scale > 0.0 { scale } else { 1.0 }
+    }
+
+    /// How long a simulation lasts, if the stand-in has this `horizon`.
+    pub fn duration(&self, horizon: f64) -> f64 {
+        match &self.front {
+            _ if !self.problem.is_steady() => self.problem.t_end(),
+            Some(front) => PATIENCE * horizon / front.least_rate,
+            None => PATIENCE * horizon,
+        }
+    }
+
+    /// The stand-in. If the problem has a horizon, `horizon` is not read.
+    ///
+    /// # Errors
+    /// If its functions cannot be recorded.
+    pub fn stand_in(&self, horizon: f64) -> Result<StandIn, Error> {
+        let own = &*self.problem.stated;
+        let t_end = if own.is_steady() { horizon } else { own.t_end };
+        let bare =
+            Statement { t_end, target: None, sources: Vec::new(), wall: None, ..own.clone() };
+        let (stated, reading) = match self.front.as_ref().zip(self.target.as_ref()) {
+            Some((front, target)) => {
+                let reading = Reading::Arrival {
+                    sign: self.sign(),
+                    start: self.sign() * self.sizes.paid,
+                    lead: front.lead,
+                    margin: AIM * target.depth,
+                };
+                (self.tube(bare, front, target)?, Some(reading))
+            }
+            None => (self.ramped(bare)?, own.is_steady().then_some(Reading::Last)),
+        };
+        let problem = Problem { stated: Arc::new(stated), warnings: Vec::new(), file: None };
+        Ok(StandIn { problem, reading })
+    }
+
+    fn tube(&self, bare: Statement, front: &Front, target: &Target) -> Result<Statement, Error> {
+        let (problem, dim, sign) = (&self.problem, self.problem.dim(), self.sign());
+        let steepness = WALL_STEEPNESS * target.slope / self.sizes.wall_slope;
+        let ceiling = function(dim, |[x, _, t]| target.record(problem, x, t))?;
+        let floor = problem
+            .stated
+            .wall
+            .as_ref()
+            .map(|wall| function(dim, |[x, p, t]| wall.record(&[x, p, t]) * -steepness));
+        let floor = floor.transpose()?;
+        let initial = function(dim, |at| {
+            floor.iter().fold(ceiling.record(&at), |value, floor| value.max(floor.record(&at)))
+        })?;
+        let system = problem.system().map(|system| {
+            let of_inputs = |record: &dyn for<'t> Fn([Var<'t>; 3]) -> Var<'t>| {
+                control::function(dim, system.input_columns(), |at| record(at))
+            };
+            Ok::<_, Error>(System {
+                goal: if floor.is_some() { Goal::ReachAvoid } else { Goal::Reach },
+                maximises: false,
+                rates: of_inputs(&|[x, inputs, t]| {
+                    system.rates(x, inputs, t) / (system.running_cost(x, inputs, t) * sign)
+                })?,
+                running_cost: of_inputs(&|[.., t]| t.tape().scalar(0.0))?,
+                best_inputs: function(dim, |[x, p, t]| system.best_inputs(x, p * sign, t))?,
+                ..system.clone()
+            })
+        });
+        Ok(Statement {
+            hamiltonian: function(dim, |[x, p, t]| front.speed(problem, sign, [x, p, t]))?,
+            initial,
+            at_most: Some(ceiling),
+            at_least: floor,
+            system: system.transpose()?,
+            ..bare
+        })
+    }
+
+    fn ramped(&self, mut stated: Statement) -> Result<Statement, Error> {
+        let (problem, dim, sign) = (&self.problem, self.problem.dim(), self.sign());
+        let (scale, sizes) = (self.scale(), &self.sizes);
+        if let Some(wall) = &problem.stated.wall {
+            let rate = sizes.rate.max(scale / stated.t_end) * FINE / sizes.wall;
+            let fine = function(dim, |at| (-wall.record(&at)).max(0.0) * (sign * rate))?;
+            stated.hamiltonian =
+                function(dim, |[x, p, t]| problem.hamiltonian(x, p, t) - fine.record(&[x, p, t]))?;
+            if let Some(system) = &mut stated.system {
+                system.running_cost =
+                    control::function(dim, system.input_columns(), |[x, inputs, t]| {
+                        system.running_cost(x, inputs, t) + fine.record(&[x, x, t])
+                    })?;
+            }
+        }
+        if problem.is_steady() && problem.discount() > 0.0 {
+            let resting = sizes.mean_cost / problem.discount();
+            stated.initial = function(dim, |[.., t]| t.tape().scalar(resting))?;
+        }
+        let Some(target) = &self.target else { return Ok(stated) };
+        let ramp = |slope: f64| {
+            function(dim, |[x, _, t]| {
+                let short = target.record(problem, x, t).max(0.0);
+                problem.final_cost(x, t) + short * (slope * scale / target.size)
+            })
+        };
+        if problem.is_steady() && problem.discount() == 0.0 {
+            stated.initial = ramp(sign)?;
+        }
+        // The other ramp makes a path end on the target even where it would rather go on.
+        let is_forced = |side: f64| side == sign || !sizes.ends_gladly;
+        for (bound, side) in [(&mut stated.at_most, 1.0), (&mut stated.at_least, -1.0)] {
+            if is_forced(side) {
+                *bound = Some(tighter(dim, ramp(side * RAMP)?, bound.as_ref(), side)?);
+            }
+        }
+        Ok(stated)
+    }
+}
+
+/// The lesser of two ceilings if `side` is 1, and the greater of two floors if it is −1.
+fn tighter(
+    dim: usize,
+    new: Expression,
+    old: Option<&Expression>,
+    side: f64,
+) -> Result<Expression, Error> {
+    let Some(old) = old else { return Ok(new) };
+    function(dim, |at| (new.record(&at) * side).min(old.record(&at) * side) * side)
+}
