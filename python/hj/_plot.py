@@ -50,21 +50,23 @@ def draw(
             raise ImportError("`plot` needs matplotlib: pip install matplotlib") from None
         ax = pyplot.subplots()[1]
 
+    is_steady = problem.t_end == np.inf
     nodes = [np.linspace(*problem.domain[axis], resolution) for axis in free]
     anchor = [held.get(axis, (low + high) / 2) for axis, (low, high) in enumerate(problem.domain)]
     x = np.tile(np.array(anchor, dtype=float), (*[resolution] * len(free), 1))
     x[..., free] = np.stack(np.meshgrid(*nodes), axis=-1)
     values, label = (solution.arrival(x), "arrival") if arrival else (solution(x, t), "u")
-    ax.set(xlabel=problem.states[free[0]], title="" if arrival else f"t = {t:g}")
+    ax.set(xlabel=problem.states[free[0]], title="" if arrival or is_steady else f"t = {t:g}")
     if len(free) == 1:
         ax.plot(nodes[0], values)
         ax.set(ylabel=label)
         return ax
 
+    has_front = not arrival and (problem.goal == "avoid" or not is_steady)
     # Smooth shading has no band edges for the noise of a flat region to cross.
     image = ax.pcolormesh(*nodes, np.ma.masked_invalid(values), shading="gouraud", rasterized=True)
     ax.figure.colorbar(image, ax=ax, label=label)
-    for name, colour, style, depth in _outlines(solution, x, t, None if arrival else values):
+    for name, colour, style, depth in _outlines(solution, x, t, values if has_front else None):
         if depth.min() < 0 < depth.max():
             if name == "obstacle":
                 ax.contourf(*nodes, depth, levels=[-np.inf, 0], colors=[colour])
@@ -99,11 +101,11 @@ def _outlines(
         ("avoid", "obstacle", "0.55", "-"),
         ("reach", "target", "w", "--"),
     ]:
-        if key in (problem.goal or ""):
+        if key in (problem.goal or "") or key in problem._sets:
             found.append((name, colour, style, problem._handle.values(key, points).reshape(shape)))
     if u is not None:
         found.append(("u = 0", "r", "-", u))
-        if certificate and certificate.level is not None and t == problem.t_end:
+        if certificate and certificate.level is not None and problem.t_end in (t, np.inf):
             found.append(("certified set", "orange", "-", u - certificate.level))
     return found
 
@@ -113,7 +115,8 @@ def _path(solution: Drawable, start: ArrayLike, t: float) -> Floats:
     problem = solution.problem
     driven = solution.simulate(start, t, progress=False) if problem.goal else None
     if isinstance(driven, Simulation):
-        states = driven.x[driven.t >= (driven.decided_at or 0)]
+        end = driven.t[-1] if driven.decided_at is None else driven.decided_at
+        states = driven.x[(driven.t - end) * (driven.t[0] - end) >= 0]
     else:
         states = solution.trace(start, t).x
     low, high = np.array(problem.domain).T

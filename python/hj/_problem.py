@@ -1,6 +1,7 @@
 """Problems, from the keys of a problem file."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike, fspath
@@ -44,7 +45,7 @@ def _parse(keys: Mapping[str, Any]) -> tuple[_core.Problem, Statement]:
         handle = statement.parse()
         if statement.has_functions:
             facts = json.loads(handle.describe())
-            statement.compare(facts["domain"], facts["t_end"])
+            statement.compare(facts["domain"], facts["t_end"] or 1.0)
         return handle, statement
 
     keys = {**keys, "data": files or None}
@@ -92,7 +93,7 @@ class Problem:
     Wherever a file has a formula, give its text or a function of one point, written with NumPy or
     JAX. A function is traced once, and never called while solving.
 
-    In an equation the functions are `hamiltonian(x, p, t)`, `initial(x)`, and `exact`, `dirichlet`,
+    In an equation the functions are `hamiltonian(x, p, t)`, `initial(x)`, `source(x)`, and `exact`, `dirichlet`,
     `at_least` and `at_most` of `(x, t)`. In a control problem a function names what it reads: any
     state, control, disturbance or parameter, `t` and `clock`, and `state`, `control` and
     `disturbance` for all of each, or `x`, `u` and `d` unless a variable has that name. Other names
@@ -128,6 +129,8 @@ class Problem:
 
     def _adopt(self, handle: _core.Problem) -> None:
         self._handle, facts = handle, json.loads(handle.describe())
+        self._sets = [name for name in facts.pop("sets") if name]
+        facts["t_end"] = facts["t_end"] or math.inf  # JSON has no infinity.
         vars(self).update(
             facts, dim=len(facts["states"]), domain=[tuple(ends) for ends in facts["domain"]]
         )
@@ -181,7 +184,7 @@ class Problem:
             **_reachability.keys(dynamics, domain, periodic, reach, avoid), t_end=t_end, **keys
         )
         _reachability.expect_same_hamiltonian(
-            dynamics, problem._handle, problem.domain, problem.t_end
+            dynamics, problem._handle, problem.domain, 1.0 if problem.t_end == math.inf else problem.t_end
         )
         return problem
 

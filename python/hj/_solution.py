@@ -47,7 +47,7 @@ class Solution:
 
     The last axis of `x` holds the coordinates, and the others broadcast with `t`, the time to go,
     which is `t_end` unless it is given. Outside the domain and the time span values mean nothing,
-    and every call gives an `ExtrapolationWarning`.
+    and every call gives an `ExtrapolationWarning`. With no horizon `u` depends on `x` alone.
     """
 
     def __init__(self, handle: _core.Solution) -> None:
@@ -83,7 +83,7 @@ class Solution:
     def _points(self, x: ArrayLike, t: ArrayLike | None) -> tuple[Floats, tuple[int, ...]]:
         """Rows `[x, t]`, and the shape that they had."""
         dim, places = self.problem.dim, floats(x, "x")
-        times = floats(self.problem.t_end if t is None else t, "t")
+        times = floats(self._handle.times()[1] if t is None else t, "t")
         if dim == 1 and places.shape[-1:] != (1,):
             places = places[..., None]
         if places.shape[-1:] != (dim,):
@@ -177,7 +177,7 @@ class Solution:
 
     def check(
         self,
-        against: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None,
+        against: Sequence[ArrayLike] | None = None,
         *,
         tolerance: float | None = None,
         focus: ArrayLike | None = None,
@@ -186,17 +186,19 @@ class Solution:
     ) -> Check:
         """Estimates the error, from the strongest evidence or `against` known `(x, t, u)`.
 
-        `focus` holds states to judge on their own, in place of the problem's. With `arrival`, the
-        error of arrival times is stated too.
+        With no horizon that may be `(x, u)`. `focus` holds states to judge on their own, in place
+        of the problem's. With `arrival`, the error of arrival times is stated too.
         """
         if against is not None and (focus is not None or arrival):
             raise InputError("`focus` and `arrival` need the check's own evidence, not `against`")
         states = None if focus is None else self._points(focus, None)[0][:, :-1]
         known = None
         if against is not None:
-            points, shape = self._points(against[0], against[1])
+            if len(against) not in (2 if self.problem.t_end == np.inf else 3, 3):
+                raise InputError("`against` must be (x, t, u), or (x, u) if there is no horizon")
+            points, shape = self._points(against[0], against[1] if len(against) == 3 else None)
             known = np.column_stack(
-                [points, np.broadcast_to(floats(against[2], "u"), shape).ravel()]
+                [points, np.broadcast_to(floats(against[-1], "u"), shape).ravel()]
             )
         with meter("checking", progress) as show:
             return Check._read(*self._handle.check(tolerance, known, states, arrival, show))
@@ -213,7 +215,7 @@ class Solution:
         """Drives the true dynamics against the worst disturbance, holding the inputs for `step`.
 
         One state gives its path, and many give their outcomes. With `refine`, each is steered along
-        the best path that Newton's method finds from it.
+        the best path that Newton's method finds from it. With no horizon, `t` is how long to drive.
         """
         points, shape = self._points(x, t)
         with meter("simulating", progress) as show:
@@ -228,7 +230,8 @@ class Solution:
         value, success, unsure = found.T.reshape(3, *shape)
         if unsure.any():
             warn(f"{unsure.sum():.0f} of the outcomes are not sure: such a path {_UNSURE}")
-        return Outcomes(value, None if self.problem.goal == "cost" else success > 0, unsure > 0)
+        can_fail = self.problem.goal != "cost" or self.problem._sets
+        return Outcomes(value, success > 0 if can_fail else None, unsure > 0)
 
     def certify(
         self,
@@ -267,7 +270,7 @@ class Solution:
         `axes` are the one or two that vary, by name or by index from 0. The others are held `at`
         given values, or in their middle. `paths` are states to drive from, or to trace.
         """
-        time = self.problem.t_end if t is None else t
+        time = self._handle.times()[1] if t is None else t
         return _plot.draw(self, ax, time, axes, at or {}, paths, arrival, resolution)
 
     def save(self, run: str | PathLike[str], *, force: bool = False) -> None:

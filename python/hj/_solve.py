@@ -25,7 +25,7 @@ atexit.register(_core.wait_for_cancelled, under_way=True)
 def solve(
     problem: Problem | str | PathLike[str],
     *,
-    method: Literal["network", "grid", "auto"] = "network",
+    method: Literal["network", "grid", "auto"] | None = None,
     cells: int | Sequence[int] | None = None,
     start: Solution | str | PathLike[str] | None = None,
     out: str | PathLike[str] | None = None,
@@ -40,7 +40,8 @@ def solve(
 
     Args:
         method: a network, or in up to five dimensions a grid of `cells`. "auto" takes whichever
-            should be sooner, and says why on standard error unless `progress` is False.
+            should be sooner, and says why on standard error unless `progress` is False. The
+            default is a network, or "auto" if there is no horizon.
         start: the solution or the run of a nearby problem, whose network it starts from.
         out: a folder for checkpoints and the finished run. `resume` goes on from what it holds, and
             `force` replaces that.
@@ -50,6 +51,7 @@ def solve(
     Ctrl-C keeps the checkpoint in `out`, or else in a temporary folder that the exception names.
     """
     problem = problem if isinstance(problem, Problem) else Problem.load(problem)
+    method = method or ("auto" if problem.t_end == np.inf else "network")
     start = start if start is None or isinstance(start, Solution) else load(start)
     settings = {key: value for key, value in settings.items() if value is not None}
     counts = np.ravel([] if cells is None else cells).tolist()

@@ -20,7 +20,7 @@ from ._tracing.graph import Graph
 FIXED = "_is_fixed_by_tracing"
 
 # The arguments of each function of an equation.
-_PLAIN = {"hamiltonian": "xpt", "initial": "x"} | dict.fromkeys(
+_PLAIN = {"hamiltonian": "xpt", "initial": "x", "source": "x"} | dict.fromkeys(
     ["exact", "dirichlet", "at_least", "at_most"], "xt"
 )
 _SECTIONS = {"states": "x", "controls": "u", "disturbances": "d"}

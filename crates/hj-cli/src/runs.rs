@@ -64,6 +64,7 @@ pub fn input_columns(solution: &Solution, taken: &[String]) -> Vec<String> {
 /// The times that a run was trained on, for a message.
 pub fn time_span(solution: &Solution) -> String {
     match solution.times() {
+        _ if solution.problem().is_steady() => "which has no end".into(),
         (first, last) if first == last => format!("t = {last} alone"),
         (first, last) => format!("{first} to {last}"),
     }

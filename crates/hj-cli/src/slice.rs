@@ -45,6 +45,8 @@ pub struct Slice {
     pub axes: Vec<usize>,
     pub nodes: Vec<Vec<f64>>,
     pub times: Vec<f64>,
+    /// With no horizon there is one time, which is not shown.
+    pub is_timed: bool,
     /// A whole position, of which the axes that do not vary keep their value.
     pub anchor: Vec<f64>,
     /// The name of every axis.
@@ -89,7 +91,9 @@ impl SliceArgs {
                 );
             }
         }
-        if let Some(time) = self.times.iter().find(|&&time| !covers(&anchor, time)) {
+        if problem.is_steady() && !self.times.is_empty() {
+            refuse!("--times: with t_end = inf, u does not depend on the time");
+        } else if let Some(time) = self.times.iter().find(|&&time| !covers(&anchor, time)) {
             refuse!("--times: {time} is outside the trained time span, {}", time_span(solution));
         }
         if self.times.len() > bounds.most_times {
@@ -100,7 +104,9 @@ impl SliceArgs {
             );
         }
         let mut times = self.times.clone();
-        if times.is_empty() {
+        if problem.is_steady() {
+            times.push(0.0);
+        } else if times.is_empty() {
             times = evenly_spaced((0.0, problem.t_end()), bounds.default_times[axes.len() - 1]);
             if let [_, first, second, _] = &mut times[..] {
                 // Thirds make ugly captions.
@@ -131,7 +137,14 @@ impl SliceArgs {
             .zip(counts)
             .map(|(&axis, count)| evenly_spaced(problem.bounds()[axis], count as usize));
         let names = (0..problem.dim()).map(|axis| problem.axis_name(axis)).collect();
-        Ok(Slice { nodes: nodes.collect(), axes, times, anchor, names })
+        Ok(Slice {
+            nodes: nodes.collect(),
+            axes,
+            times,
+            is_timed: !problem.is_steady(),
+            anchor,
+            names,
+        })
     }
 
     fn free_axes(

@@ -99,6 +99,7 @@ impl Problem {
             "name": problem.name(),
             "t_end": problem.t_end(),
             "domain": problem.bounds(),
+            "sets": [problem.has_target().then_some("reach"), problem.has_wall().then_some("avoid")],
             "periodic": problem.periodic(),
             "states": Vec::from_iter((0..problem.dim()).map(|axis| problem.axis_name(axis))),
             "goal": system.map(|system| system.goal()),

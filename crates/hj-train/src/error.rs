@@ -41,3 +41,9 @@ impl Error {
         matches!(self, Self::Input(_))
     }
 }
+
+impl From<hj_problems::Error> for Error {
+    fn from(error: hj_problems::Error) -> Self {
+        Self::Input(error.to_string())
+    }
+}

@@ -21,6 +21,7 @@ mod error;
 mod tables;
 mod watcher;
 
+mod horizon;
 mod path;
 
 mod plan;

@@ -68,6 +68,9 @@ pub(super) fn slowest_start() -> Result<(&'static str, f64)> {
     let mut slowest = ("", 0.0);
     for name in catalogue::names() {
         let (problem, mut best) = (catalogue::load(name, &Overrides::new())?, f64::INFINITY);
+        if problem.is_steady() {
+            continue;
+        }
         for _ in 0..3 {
             let start = Instant::now();
             Trainer::builder(&problem).build()?;

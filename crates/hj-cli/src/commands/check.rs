@@ -129,6 +129,9 @@ pub fn state_arrival_error(solution: &Solution) {
     drop(meter);
     match check {
         Ok(Check { arrival: Some(error), .. }) => console::note(&error.to_string()),
+        Ok(Check { mse: Some(mse), .. }) if solution.problem().is_steady() => console::note(
+            &format!("these times are off by about {:.1e} (root mean square)", mse.sqrt()),
+        ),
         Ok(Check { mse: Some(_), .. }) => console::warn(
             "the error of these times is unknown: the check found no moving front to measure it on",
         ),

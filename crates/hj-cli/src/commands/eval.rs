@@ -24,7 +24,7 @@ Examples:
 pub struct EvalArgs {
     /// The folder that `solve` wrote
     run: PathBuf,
-    /// A table or .npy array with the columns x1, …, xd (or the states' names) and t; `-` is standard input
+    /// A table or .npy array with the columns x1, …, xd (or the states' names) and, if there is a horizon, t; `-` is standard input
     #[arg(long, value_name = "FILE")]
     points: PathBuf,
     /// Add the derivatives p1, …, pd and ut
@@ -61,12 +61,13 @@ pub fn run(args: &EvalArgs) -> Result {
     let mut reader =
         runs::points(&args.points, if args.arrival { columns.time_optional() } else { columns })?;
     let (mut names, has_time) = (reader.names().to_vec(), reader.names().len() > dim);
-    if !has_time && (args.grad || args.control || args.refine) {
+    let has_value = has_time || problem.is_steady();
+    if !has_value && (args.grad || args.control || args.refine) {
         refuse!("--grad, --control and --refine need points with a column t");
     }
-    names.extend(has_time.then(|| "u".into()));
+    names.extend(has_value.then(|| "u".into()));
     if args.grad {
-        names.extend((1..=dim).map(|axis| format!("p{axis}")).chain(["ut".into()]));
+        names.extend((1..=dim).map(|axis| format!("p{axis}")).chain(has_time.then(|| "ut".into())));
     }
     names.extend(args.arrival.then(|| "arrival".into()));
     if args.control {
@@ -89,10 +90,10 @@ pub fn run(args: &EvalArgs) -> Result {
                 inputs = Some(controller.inputs(at)?);
             }
             match refined {
-                Some(found) if args.grad => parts.push(as_columns(&found)),
+                Some(found) if args.grad => parts.push(as_columns(&found, has_time)),
                 Some(found) => parts.push(found.u.insert_axis(Axis(1))),
-                None if args.grad => parts.push(as_columns(&evaluator.gradients(at)?)),
-                None if has_time => parts.push(evaluator.values(at)?.insert_axis(Axis(1))),
+                None if args.grad => parts.push(as_columns(&evaluator.gradients(at)?, has_time)),
+                None if has_value => parts.push(evaluator.values(at)?.insert_axis(Axis(1))),
                 None => {}
             }
             if args.arrival {
@@ -115,7 +116,8 @@ pub fn run(args: &EvalArgs) -> Result {
     Ok(())
 }
 
-/// The columns `u, p1, …, pd, ut`.
-pub fn as_columns(Gradients { u, p, u_t, .. }: &Gradients) -> Array2<f64> {
-    concatenate![Axis(1), u.view().insert_axis(Axis(1)), *p, u_t.view().insert_axis(Axis(1))]
+/// The columns `u, p1, …, pd`, and `ut` if it `has_time`.
+pub fn as_columns(Gradients { u, p, u_t, .. }: &Gradients, has_time: bool) -> Array2<f64> {
+    let rate = u_t.view().insert_axis(Axis(1)).slice_move(s![.., ..usize::from(has_time)]);
+    concatenate![Axis(1), u.view().insert_axis(Axis(1)), *p, rate]
 }

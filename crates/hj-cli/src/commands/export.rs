@@ -39,14 +39,16 @@ pub fn run(args: &ExportArgs) -> Result {
         most_times: 10_000,
         default_times: [if is_npz { 5 } else { 1 }; 3],
         default_resolution: [401, 101, 51],
-        numbers_per_node: solution.problem().dim() + 2,
+        numbers_per_node: solution.problem().dim()
+            + 1
+            + usize::from(!solution.problem().is_steady()),
         most_numbers: MAX_GRID_NUMBERS,
     };
     let slice = args.slice.resolve(&solution, &bounds)?;
     let mut file = OutputFile::create(&args.out, Kept::of(&args.run, solution.problem()))?;
     let mut evaluator = solution.evaluator()?;
     let table = slice.tabulate(bounds.numbers_per_node, |points| {
-        Ok(as_columns(&evaluator.gradients(points)?))
+        Ok(as_columns(&evaluator.gradients(points)?, slice.is_timed))
     })?;
     let once = Slice { times: vec![0.0], ..slice.clone() };
     let arrivals = args.arrival.then(|| {
@@ -77,17 +79,20 @@ pub fn run(args: &ExportArgs) -> Result {
         .zip(&slice.nodes)
         .map(|(axis, nodes)| format!("{} along {}", nodes.len(), slice.names[*axis]));
     let along = along.collect::<Vec<_>>().join(", ");
-    console::note(&format!("wrote {}: {along}, at t = {:?}", args.out.display(), slice.times));
+    let when = if slice.is_timed { format!(", at t = {:?}", slice.times) } else { String::new() };
+    console::note(&format!("wrote {}: {along}{when}", args.out.display()));
     Ok(())
 }
 
-/// Splits the last axis of a table into `u`, `p` and `ut`.
-fn fields(table: ArrayViewD<'_, f64>) -> [(&'static str, ArrayViewD<'_, f64>); 3] {
+/// Splits the last axis of a table into `u`, `p` and, if there is a time, `ut`.
+fn fields<'a>(
+    slice: &Slice,
+    table: ArrayViewD<'a, f64>,
+) -> impl Iterator<Item = (&'static str, ArrayViewD<'a, f64>)> + use<'a> {
     let last = Axis(table.ndim() - 1);
-    let dim = table.len_of(last) - 2;
     let (u, rest) = table.split_at(last, 1);
-    let (p, u_t) = rest.split_at(last, dim);
-    [("u", u), ("p", p), ("ut", u_t)]
+    let (p, u_t) = rest.split_at(last, slice.anchor.len());
+    [("u", u), ("p", p)].into_iter().chain(slice.is_timed.then_some(("ut", u_t)))
 }
 
 fn arrays<'a>(slice: &'a Slice, table: ArrayViewD<'a, f64>) -> Vec<(String, ArrayViewD<'a, f64>)> {
@@ -95,23 +100,26 @@ fn arrays<'a>(slice: &'a Slice, table: ArrayViewD<'a, f64>) -> Vec<(String, Arra
         Some(k) => (format!("x{}", axis + 1), aview1(&slice.nodes[k]).into_dyn()),
         None => (format!("x{}", axis + 1), aview0(value).into_dyn()),
     };
+    let table = if slice.is_timed { table } else { table.remove_axis(Axis(0)) };
     let last = Axis(table.ndim() - 1);
-    let fields = fields(table).map(|(name, values)| {
+    let fields = fields(slice, table).map(|(name, values)| {
         (name.into(), if name == "p" { values } else { values.remove_axis(last) })
     });
-    let times = ("t".into(), aview1(&slice.times).into_dyn());
-    slice.anchor.iter().enumerate().map(coordinate).chain([times]).chain(fields).collect()
+    let times = slice.is_timed.then(|| ("t".into(), aview1(&slice.times).into_dyn()));
+    slice.anchor.iter().enumerate().map(coordinate).chain(times).chain(fields).collect()
 }
 
 fn image<'a>(slice: &'a Slice, table: ArrayViewD<'a, f64>) -> Image<'a> {
     // ParaView takes `TimeValue` as the time of a file in a series.
     let is_series = slice.times.len() > 1;
-    let mut notes = vec![("t".to_owned(), slice.times.clone())];
-    notes.extend((!is_series).then(|| ("TimeValue".to_owned(), slice.times.clone())));
+    let mut notes = Vec::from_iter(slice.is_timed.then(|| ("t".to_owned(), slice.times.clone())));
+    notes.extend(
+        (slice.is_timed && !is_series).then(|| ("TimeValue".to_owned(), slice.times.clone())),
+    );
     notes.push(("axes".into(), slice.axes.iter().map(|&axis| (axis + 1) as f64).collect()));
     notes.extend(slice.held().map(|(axis, value)| (format!("x{}", axis + 1), vec![value])));
     let at_time = |(index, table)| {
-        fields(table).map(|(name, values)| {
+        fields(slice, table).map(move |(name, values)| {
             (if is_series { format!("{name}_{index}") } else { name.into() }, values)
         })
     };

@@ -123,7 +123,16 @@ fn draw(args: &PlotArgs, solution: &Solution) -> Result<Scene> {
     }
     let truth = truth(args, problem, &slice)?;
     if !args.fronts {
-        return Ok(plot::solution(&heading, &slice, &u, truth.as_ref(), &outlines, &trails));
+        let has_front =
+            slice.is_timed || problem.system().is_some_and(|own| own.goal() == Goal::Avoid);
+        return Ok(plot::solution(
+            &heading,
+            &slice,
+            (&u, has_front),
+            truth.as_ref(),
+            &outlines,
+            &trails,
+        ));
     }
     let no_fronts =
         || Failure::Input("--fronts: u does not change sign on this slice at these times".into());
@@ -137,26 +146,32 @@ fn driven(
     time: f64,
 ) -> Result<(Array1<f64>, ndarray::Array2<f64>)> {
     let path = solution.simulator()?.path(from, time)?;
-    let rows = path.t.iter().take_while(|&&t| t >= path.outcome.decided_at.unwrap_or(0.0)).count();
+    let is_open =
+        |&&t: &&f64| path.outcome.decided_at.is_none_or(|end| (t - end) * (path.t[0] - end) >= 0.0);
+    let rows = path.t.iter().take_while(is_open).count();
     Ok((path.t.slice_move(s![..rows]), path.x.slice_move(s![..rows, ..])))
 }
 
 /// The obstacle, the target and the certified set, where there are any.
 fn outlines(solution: &Solution, slice: &Slice, u: &ArrayD<f64>) -> Result<Vec<Outline>> {
     let (problem, mut outlines) = (solution.problem(), Vec::new());
-    let Some(goal) = problem.system().map(|system| system.goal()) else { return Ok(outlines) };
-    if matches!(goal, Goal::Avoid | Goal::ReachAvoid) {
+    let goal = problem.system().map_or(Goal::Cost, |system| system.goal());
+    if matches!(goal, Goal::Avoid | Goal::ReachAvoid) || problem.has_wall() {
         let depth = -scalar_field(slice, |points| Ok(problem.avoid_values(points)?))?;
         outlines.push(Outline { stroke: Stroke::OBSTACLE, depth, is_solid: true });
     }
-    if matches!(goal, Goal::Reach | Goal::ReachAvoid) {
+    if matches!(goal, Goal::Reach | Goal::ReachAvoid) || problem.has_target() {
         let depth = -scalar_field(slice, |points| Ok(problem.reach_values(points)?))?;
         outlines.push(Outline { stroke: Stroke::TARGET, depth, is_solid: false });
     }
-    if let Some(level) = solution.certificate().and_then(|certificate| certificate.level) {
-        let mut depth = (u - level) * if goal == Goal::Avoid { 1.0 } else { -1.0 };
-        let earlier =
-            depth.outer_iter_mut().zip(&slice.times).filter(|(_, time)| **time < problem.t_end());
+    if let Some((level, above)) =
+        solution.certificate().and_then(|own| Some((own.level?, own.above)))
+    {
+        let mut depth = (u - level) * if above { 1.0 } else { -1.0 };
+        let earlier = depth
+            .outer_iter_mut()
+            .zip(&slice.times)
+            .filter(|(_, time)| **time < solution.times().1);
         earlier.for_each(|(mut plane, _)| plane.fill(f64::NAN));
         outlines.push(Outline { stroke: Stroke::CERTIFIED, depth, is_solid: false });
     }
@@ -178,6 +193,10 @@ fn truth(args: &PlotArgs, problem: &Problem, slice: &Slice) -> Result<Option<Tru
     }
     if !args.error {
         return Ok(None);
+    } else if problem.needs_recast() && problem.dim() <= grid::MAX_DIM {
+        let other = hj_train::GridSolver::builder(problem).build()?.run()?;
+        let values = scalar_field(slice, |points| Ok(other.values(points)?))?;
+        return Ok(Some(Truth { name: "grid solution", values }));
     } else if problem.dim() > grid::MAX_DIM {
         refuse!(
             "--error: the problem has no `exact`, and the grid solver takes at most {} dimensions",

@@ -9,7 +9,7 @@ use crate::runs::{self, Coverage};
 use hj_problems::control::{Goal, System};
 use hj_problems::points::Columns;
 use hj_train::{Outcome, Simulation, Simulator, Solution};
-use ndarray::{Array2, Axis, aview1, concatenate};
+use ndarray::{Array2, Axis, aview1, concatenate, s};
 use std::path::{Path, PathBuf};
 
 const EXAMPLES: &str = "\
@@ -33,10 +33,10 @@ pub struct SimulateArgs {
     /// A table or .npy array of states, each perhaps with its time to go t; `-` is standard input
     #[arg(long, group = "start", value_name = "FILE")]
     points: Option<PathBuf>,
-    /// The time to go, where the points give none [default: the problem's t_end]
+    /// The time to go, where the points give none; with no horizon, how long to drive [default: the problem's t_end]
     #[arg(long, value_name = "T", allow_hyphen_values = true, value_parser = args::number)]
     time: Option<f64>,
-    /// How long each control is held [default: t_end / 100]
+    /// How long each control is held [default: t_end / 100; shorter with no horizon, or with sets beside costs]
     #[arg(long, value_name = "T", allow_hyphen_values = true, value_parser = args::number)]
     step: Option<f64>,
     /// Steer along the best path that Newton's method finds from each start (a cost, and controls that do not switch)
@@ -65,7 +65,9 @@ fn system(solution: &Solution) -> &System {
 
 fn one_path(args: &SimulateArgs, solution: &Solution, path: &Simulation) -> Result {
     let Simulation { t, x, inputs, outcome, .. } = path;
-    let mut names = [&["t".into()], system(solution).state_names()].concat();
+    let is_steady = solution.problem().is_steady();
+    let mut names =
+        [&[if is_steady { "clock" } else { "t" }.into()], system(solution).state_names()].concat();
     names.extend(runs::input_columns(solution, &names));
     let names = Columns::of(solution.problem()).header(names, 1);
     if !solution.covers(concatenate![Axis(0), x.row(0), aview1(&[t[0]])].view()) {
@@ -77,8 +79,9 @@ fn one_path(args: &SimulateArgs, solution: &Solution, path: &Simulation) -> Resu
     let mut writer = RowWriter::create(args.out.as_deref(), &names, kept)?;
     writer.write(concatenate![Axis(1), t.view().insert_axis(Axis(1)), *x, *inputs].view())?;
     writer.finish()?;
-    console::result(&in_words(system(solution).goal(), outcome, t[0]));
-    if let Some(end) = t.last().filter(|&&end| end > 0.0) {
+    let after = outcome.decided_at.map(|time| (t[0] - time).abs());
+    console::result(&in_words(system(solution).goal(), outcome, after));
+    if let Some(end) = t.last().filter(|&&end| end > 0.0 && !solution.problem().needs_recast()) {
         console::note(&format!(
             "it then leaves where the problem is defined, so its rows stop at t = {end:.4}"
         ));
@@ -89,14 +92,17 @@ fn one_path(args: &SimulateArgs, solution: &Solution, path: &Simulation) -> Resu
     Ok(())
 }
 
-fn in_words(
-    goal: Goal,
-    &Outcome { value, success, decided_at, .. }: &Outcome,
-    start: f64,
-) -> String {
-    let after = decided_at.map_or(String::new(), |time| format!(" after {:.4}", start - time));
+fn in_words(goal: Goal, &Outcome { value, success, .. }: &Outcome, after: Option<f64>) -> String {
+    let (is_decided, after) =
+        (after.is_some(), after.map_or(String::new(), |time| format!(" after {time:.4}")));
     let what = match (goal, success) {
         (_, None) => return format!("cost: {value:.6}"),
+        (Goal::Cost, Some(true)) if is_decided => {
+            return format!("success: it reaches the target{after}; cost: {value:.6}");
+        }
+        (Goal::Cost, Some(true)) => return format!("success; cost: {value:.6}"),
+        (Goal::Cost, _) if is_decided => return format!("failure: it touches the obstacle{after}"),
+        (Goal::Cost, _) => return "failure: it does not reach the target".into(),
         (Goal::Avoid, Some(true)) => "success: it stays clear of the obstacle",
         (Goal::Avoid, _) => "failure: it touches the obstacle",
         (_, Some(true)) => "success: it reaches the target",
@@ -121,9 +127,13 @@ fn outcomes(
     if args.time.is_some() && reader.names().len() > problem.dim() {
         console::warn("--time is ignored, since the points have a column t");
     }
-    let results: &[&str] = if is_cost { &["t", "cost"] } else { &["t", "margin", "success"] };
+    let can_fail = !is_cost || problem.has_target() || problem.has_wall();
+    let results = [if is_cost { "cost" } else { "margin" }, "success"];
+    let (results, has_time) = (&results[..1 + usize::from(can_fail)], !problem.is_steady());
     let states = reader.names()[..problem.dim()].iter().cloned();
-    let names = Vec::from_iter(states.chain(results.iter().map(|&name| name.into())));
+    let names = Vec::from_iter(
+        states.chain(has_time.then(|| "t".into())).chain(results.iter().map(|&name| name.into())),
+    );
     let names = Columns::of(problem).header(names, 0);
     let mut writer = RowWriter::create(args.out.as_deref(), &names, Kept::of(&args.run, problem))?;
     let mut coverage = Coverage::default();
@@ -131,15 +141,16 @@ fn outcomes(
     while let Some(points) = reader.next_block()? {
         let starts = runs::timed(&points, problem.dim(), time);
         let found = simulator.outcomes(starts.view()).map_err(|error| coverage.locate(error))?;
-        let columns = Array2::from_shape_fn((found.len(), results.len() - 1), |(row, col)| {
+        let columns = Array2::from_shape_fn((found.len(), results.len()), |(row, col)| {
             [found[row].value, (found[row].success == Some(true)).into()][col]
         });
         paths += found.len();
         unsure += found.iter().filter(|outcome| outcome.unsure).count();
         successes += found.iter().filter(|outcome| outcome.success == Some(true)).count();
-        total += columns.column(0).sum();
+        total += columns.column(0).iter().filter(|value| value.is_finite()).sum::<f64>();
         meter.clear();
         coverage.count(solution, starts.view());
+        let starts = starts.slice(s![.., ..problem.dim() + usize::from(has_time)]);
         writer.write(concatenate![Axis(1), starts, columns].view())?;
     }
     coverage.warn(solution);
@@ -148,6 +159,10 @@ fn outcomes(
     }
     writer.finish()?;
     console::note(&match is_cost {
+        true if can_fail => format!(
+            "{successes} of {paths} paths succeed, with a mean cost of {:.6}",
+            total / successes.max(1) as f64
+        ),
         true => format!("{paths} paths, with a mean cost of {:.6}", total / paths.max(1) as f64),
         false => format!("{successes} of {paths} paths succeed"),
     });

@@ -7,7 +7,7 @@ use crate::output::{Kept, RowWriter};
 use crate::runs;
 use hj_problems::points::Columns;
 use hj_train::Trace;
-use ndarray::{Axis, concatenate};
+use ndarray::{Axis, concatenate, s};
 use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
@@ -15,7 +15,7 @@ Examples:
   hj trace run --from 0.8,-0.5 --time 1
   hj trace run --from -1,0,3.14 --out path.csv";
 
-/// Print the optimal path through a point, with its costate and value, back to time 0
+/// Print the optimal path through a point, with its costate and value, back to time 0 or to its source
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct TraceArgs {
@@ -45,19 +45,20 @@ pub fn run(args: &TraceArgs) -> Result {
         solution.trace(from, time)
     }?;
     let numbered = |letter| (1..=problem.dim()).map(move |axis| format!("{letter}{axis}"));
-    let names: Vec<String> = ["t".into()]
-        .into_iter()
+    let is_timed = !problem.is_steady();
+    let names: Vec<String> = (is_timed.then(|| "t".into()).into_iter())
         .chain(numbered('x'))
         .chain(numbered('p'))
         .chain(["u".into()])
         .collect();
     if let Some(&end) = t.last().filter(|&&end| end > 1e-9 * problem.t_end()) {
-        console::note(&format!("the path meets the boundary at t = {end}, and ends there"));
+        let what =
+            if problem.has_target() || problem.has_wall() { "a set" } else { "the boundary" };
+        console::note(&format!("the path meets {what} at t = {end}, and ends there"));
     }
-    let names = Columns::of(problem).header(names, 1);
+    let names = Columns::of(problem).header(names, is_timed.into());
     let mut writer = RowWriter::create(args.out.as_deref(), &names, Kept::of(&args.run, problem))?;
-    writer.write(
-        concatenate![Axis(1), t.insert_axis(Axis(1)), x, p, u.insert_axis(Axis(1))].view(),
-    )?;
+    let rows = concatenate![Axis(1), t.insert_axis(Axis(1)), x, p, u.insert_axis(Axis(1))];
+    writer.write(rows.slice(s![.., usize::from(!is_timed)..]))?;
     writer.finish()
 }

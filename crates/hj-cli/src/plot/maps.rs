@@ -161,7 +161,7 @@ pub fn figure(
                 outline.draw(&mut scene, &frame, slice, panel);
             }
             let is_lowest = index + 1 == layers.len() && panel + columns >= count;
-            let is_timed = layer.has_front || layer.is_error;
+            let is_timed = slice.is_timed && (layer.has_front || layer.is_error);
             let caption =
                 if is_timed { format!("t = {}", short_number(time)) } else { String::new() };
             frame.draw_axes(&mut scene, &caption, [is_lowest, column == 0]);

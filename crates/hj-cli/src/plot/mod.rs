@@ -33,11 +33,12 @@ pub struct Truth {
     pub values: ArrayD<f64>,
 }
 
-/// Curves along one axis, or filled contours over two.
+/// Curves along one axis, or filled contours over two. They are blank where `u` is infinite, and show
+/// where it is 0 if it `has_front`.
 pub fn solution(
     heading: &Heading,
     slice: &Slice,
-    u: &ArrayD<f64>,
+    (u, has_front): (&ArrayD<f64>, bool),
     truth: Option<&Truth>,
     outlines: &[Outline],
     trails: &[Trail],
@@ -45,7 +46,8 @@ pub fn solution(
     let error = truth.map(|truth| (format!("u − {}", truth.name), u - &truth.values));
     if slice.axes.len() == 2 {
         let error = error.as_ref().map(|(label, error)| Layer::error(label, error));
-        let layers: Vec<Layer> = [Layer::solution(u)].into_iter().chain(error).collect();
+        let own = if has_front { Layer::solution(u) } else { Layer::plain("u", u) };
+        let layers: Vec<Layer> = [own].into_iter().chain(error).collect();
         return maps::figure(heading, slice, &layers, outlines, trails);
     }
     let curves = |values| curves(slice, values);
@@ -151,7 +153,7 @@ fn by_time(slice: &Slice, lines: Vec<Vec<Vec<[f64; 2]>>>) -> Vec<Series> {
     let series = |(index, lines)| Series {
         lines,
         pen: Pen::solid(time_colour(index, slice.times.len()), 2.2),
-        name: Some(format!("t = {}", short_number(slice.times[index]))),
+        name: slice.is_timed.then(|| format!("t = {}", short_number(slice.times[index]))),
     };
     lines.into_iter().enumerate().map(series).collect()
 }

@@ -49,7 +49,8 @@ impl Solution {
     /// # Errors
     /// Unless its problem is a control problem with `reach` or `avoid`.
     pub fn certifier(&self) -> Result<Certifier, Error> {
-        if self.system()?.goal() == Goal::Cost {
+        let has_sets = self.problem().has_target() || self.problem().has_wall();
+        if self.system()?.goal() == Goal::Cost && !has_sets {
             refuse!(
                 "there is nothing to certify: the problem has a cost and no `reach` or `avoid`, so no path succeeds or fails"
             );
@@ -125,10 +126,10 @@ impl Certifier {
         } else if !(confidence > 0.0 && confidence < 1.0) {
             refuse!("the confidence must lie between 0 and 1, not {confidence}");
         }
-        let above = system.goal() == Goal::Avoid;
+        let (above, last) = (system.maximises(), self.solution.times().1);
         let mut sampler = Sampler {
             evaluator: self.solution.evaluator()?,
-            ranges: [problem.bounds(), &[(problem.t_end(), problem.t_end())]].concat(),
+            ranges: [problem.bounds(), &[(last, last)]].concat(),
             sign: if above { -1.0 } else { 1.0 },
             // The offset keeps these states apart from those of a check.
             rng: StdRng::seed_from_u64(!self.seed),
@@ -141,7 +142,7 @@ impl Certifier {
         let members = |level: f64| survey.partition_point(|&rank| rank <= level);
         let volume = |level: f64| members(level) as f64 / survey.len() as f64;
 
-        let mut outer = survey[survey.len() - 1];
+        let mut outer = survey[members(f64::MAX).max(1) - 1].min(f64::MAX);
         for pilot in 0..MOST_PILOTS {
             let watcher = self.watcher.part(
                 PILOT_SHARE * pilot as f64 / MOST_PILOTS as f64,
@@ -187,6 +188,12 @@ impl Certifier {
                 "the dynamics are as stated, and {substeps} RK4 steps a hold follow them closely enough; a path that may touch the obstacle between two steps counts as failing"
             ),
         ];
+        if problem.is_steady() {
+            assumptions.push(format!(
+                "a path is judged over a time of {:.4}",
+                self.solution.simulated()?.0
+            ));
+        }
         assumptions.extend((system.controls() < system.input_names().len()).then(|| {
             "the disturbance is the worst that the solution knows of, which is no proof against every disturbance".into()
         }));

@@ -30,9 +30,13 @@ pub(super) fn measure(
     let finite = Vec::from_iter(losses.iter().copied().filter(|at| at.error.is_finite()));
     let is_cost = system.goal().succeeds(0.0).is_none();
 
+    let blown_up = found.iter().zip(&outcomes);
+    let blown_up = Vec::from_iter(
+        blown_up.map(|(at, outcome)| Finding { error: outcome.value.is_nan().into(), ..*at }),
+    );
     let (mut promised, mut broken) = (0.0, 0.0);
     for (at, outcome) in found.iter().zip(&outcomes) {
-        if system.goal().succeeds(at.truth + at.error) == Some(true) {
+        if system.goal().succeeds(at.truth + at.error).unwrap_or(outcome.success.is_some()) {
             promised += at.weight;
             broken += at.weight * f64::from(outcome.success != Some(true));
         }
@@ -44,7 +48,7 @@ pub(super) fn measure(
         median_excess: excess(&losses, 0.5).filter(|_| is_cost),
         high_excess: excess(&losses, 0.9).filter(|_| is_cost),
         broken_promises: (promised > 0.0).then(|| broken / promised),
-        blown_up: mean(&losses, |at| f64::from(at.error.is_infinite())),
+        blown_up: mean(&blown_up, |at| at.error),
     }))
 }
 

@@ -15,7 +15,7 @@ const WORK_A_STEP: f64 = 700.0;
 /// The least and the most of that work for one grid, and the most where nothing else can give a verdict.
 const WORK: [f64; 3] = [3e6, 1e8, 1e9];
 /// The least and the most that is believed of the factor by which halving the cells shrinks the error.
-const SHRINKING: (f64, f64) = (0.3, 0.75);
+pub(super) const SHRINKING: (f64, f64) = (0.3, 0.75);
 /// That factor where only two grids are known: of first order, and at a jump of half that.
 const ASSUMED: [f64; 2] = [0.5, 0.7];
 

@@ -10,6 +10,7 @@ mod evidence;
 mod exact;
 mod grid;
 mod paths;
+mod recast;
 mod refute;
 mod report;
 mod residuals;
@@ -113,6 +114,15 @@ impl Checker<'_> {
         let Self { solution, tolerance, known, focus, arrivals, watcher, .. } = self;
         if !(tolerance > 0.0 && tolerance.is_finite()) {
             refuse!("the tolerance must be a positive number, not {tolerance}");
+        }
+        if solution.problem().needs_recast() {
+            return recast::run(
+                &solution,
+                known,
+                &focus_points(&solution, &focus)?,
+                tolerance,
+                &watcher,
+            );
         }
         let (solution, probe) = (&solution, &Probe::new(solution.problem())?);
         let (judge, grids) = (Judge::new(probe, tolerance), Grids::new(solution, probe));

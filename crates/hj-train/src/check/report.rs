@@ -126,8 +126,12 @@ pub struct Check {
     pub reference_mse: Option<f64>,
     /// The largest error that was seen.
     pub max_error: Option<f64>,
-    /// Where: `x1, …, xd, t`.
+    /// Where: `x1, …, xd`, and `t` if there is a horizon.
     pub worst_point: Option<Vec<f64>>,
+    #[serde(skip)]
+    pub(super) worst_has_time: bool,
+    /// Where `u` is infinite at some states, the share at which it is wrongly finite or wrongly infinite.
+    pub misjudged: Option<f64>,
     /// The residuals, where nothing better is known.
     pub residuals: Option<Residuals>,
     /// For a tube, the share of the states where `u` has the wrong sign.
@@ -176,6 +180,8 @@ impl Check {
             reference_mse: None,
             max_error: None,
             worst_point: None,
+            worst_has_time: true,
+            misjudged: None,
             residuals: None,
             wrong_sign: None,
             bracket: None,

@@ -39,10 +39,15 @@ impl fmt::Display for Check {
         if let Some(own) = self.reference_mse {
             write!(f, "\nthe two grids differ by a mean square of {own:.1e}")?;
         }
-        if let Some((error, [x @ .., t])) = self.max_error.zip(self.worst_point.as_deref()) {
+        if let Some(share) = self.misjudged {
+            write!(f, "\nu is wrongly finite or infinite at {:.2}% of the states", 100.0 * share)?;
+        }
+        if let Some((error, point)) = self.max_error.zip(self.worst_point.as_deref()) {
+            let (x, time) = point.split_at(point.len() - usize::from(self.worst_has_time));
             let shown: Vec<String> = x.iter().take(8).map(|value| format!("{value:.4}")).collect();
             let shown = shown.join(", ") + if x.len() > shown.len() { ", …" } else { "" };
-            write!(f, "\nlargest error: {error:.2e} at x = ({shown}), t = {t:.4}")?;
+            write!(f, "\nlargest error: {error:.2e} at x = ({shown})")?;
+            time.iter().try_for_each(|t| write!(f, ", t = {t:.4}"))?;
         }
         if let Some(Residuals { equation, initial }) = self.residuals {
             write!(f, "\nresiduals, which are not errors (root mean square): ")?;

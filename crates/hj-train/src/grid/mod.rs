@@ -1,10 +1,14 @@
 //! Solves on a grid, where a network would otherwise be trained.
 
+mod route;
+
+pub(crate) use route::Route;
+
 use crate::error::refuse;
-use crate::plan::{Jumps, Probe};
+use crate::plan::Jumps;
 use crate::solution::Field;
 use crate::{Error, Solution, Watcher};
-use hj_problems::grid::{self, MIN_CELLS, Solver, Tabulation};
+use hj_problems::grid::{self, Cost, Frames, MIN_CELLS, Solver, Tabulation};
 use hj_problems::{Problem, Thin};
 
 /// The nodes times time steps that a grid is given, by dimension: seconds in one or two, and a minute or so in more.
@@ -30,11 +34,13 @@ pub(crate) const SIGNATURE: &[u8] = b"hj-grid\n";
 #[derive(Debug)]
 pub struct GridSolver {
     pub(crate) problem: Problem,
-    solver: Solver,
+    route: Route,
     cells: Vec<usize>,
     pub(crate) reasons: Vec<String>,
     /// None until the first step, so that nothing large is held before its size has been told.
     march: Option<Tabulation>,
+    /// What a scheme with no time gives in its one step.
+    solved: Option<Frames>,
     pub(crate) watcher: Watcher,
 }
 
@@ -42,14 +48,14 @@ pub struct GridSolver {
 #[derive(Debug)]
 #[must_use]
 pub struct GridSolverBuilder<'a> {
-    problem: Problem,
+    pub(crate) problem: Problem,
     pub(crate) cells: Option<Vec<usize>>,
     pub(crate) checkpoint: Option<&'a [u8]>,
     pub(crate) watcher: Watcher,
 }
 
 /// What is measured of a problem before any of its grids is sized.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Survey {
     pub problem: Problem,
     pub solver: Solver,
@@ -90,12 +96,11 @@ impl<'a> GridSolverBuilder<'a> {
     /// # Errors
     /// Above five dimensions, if the grid would not fit in memory, or if the checkpoint is not that of this grid.
     pub fn build(self) -> Result<GridSolver, Error> {
-        let solver = pilot(&self.problem, f64::INFINITY, &self.watcher)?;
-        let (problem, jumps) = (self.problem.clone(), Jumps::find(&Probe::new(&self.problem)?));
-        self.build_on(Survey { problem, solver, jumps })
+        let route = Route::find(&self.problem, None, &self.watcher)?;
+        self.build_on(route)
     }
 
-    pub(crate) fn build_on(self, survey: Survey) -> Result<GridSolver, Error> {
+    pub(crate) fn build_on(self, mut route: Route) -> Result<GridSolver, Error> {
         let Self { problem, cells, checkpoint, watcher } = self;
         let dim = problem.dim();
         let cells = match cells {
@@ -104,22 +109,25 @@ impl<'a> GridSolverBuilder<'a> {
             Some(cells) => {
                 refuse!("`cells` has {} counts, but the dimension is {dim}", cells.len())
             }
-            None => survey.usual_cells(),
+            None => route.usual_cells(),
         };
         // A grid that cannot be had is refused before any time is spent on it.
-        survey.admit(&cells)?;
-        let solver = survey.solver.trimmed(&cells, || watcher.report(0.0).is_ok())?;
-        let survey = Survey { solver, ..survey };
-        let (reasons, solver) = (survey.admit(&cells)?, survey.solver);
-        let march = match checkpoint.map(|bytes| bytes.strip_prefix(SIGNATURE)) {
-            Some(None) => {
+        route.admit(&cells)?;
+        if let Route::March(Survey { solver, .. }, _) = &mut route {
+            *solver = solver.clone().trimmed(&cells, || watcher.report(0.0).is_ok())?;
+        }
+        let march = match (checkpoint.map(|bytes| bytes.strip_prefix(SIGNATURE)), &route) {
+            (Some(None), _) => {
                 refuse!("cannot resume with another method: it was a network, now a grid")
             }
-            Some(Some(state)) if !state.is_empty() => Some(solver.resume(state)?),
+            (Some(Some(state @ [_, ..])), Route::March(survey, _)) => {
+                Some(survey.solver.resume(state)?)
+            }
             _ => None,
         };
         march.iter().try_for_each(|march| expect_same_cells(&march.cells(), &cells))?;
-        Ok(GridSolver { problem, solver, cells, reasons, march, watcher })
+        let reasons = route.admit(&cells)?;
+        Ok(GridSolver { problem, route, cells, reasons, march, solved: None, watcher })
     }
 }
 
@@ -179,38 +187,42 @@ impl Survey {
 
     /// A few lines on the grid of these `cells`, or why it cannot be had.
     pub fn admit(&self, cells: &[usize]) -> Result<Vec<String>, Error> {
-        if cells.iter().any(|&count| count < MIN_CELLS) {
-            refuse!("`cells` must be at least {MIN_CELLS} along each axis");
-        }
-        let cost = self.solver.cost(cells);
-        let counts = Vec::from_iter(cells.iter().map(usize::to_string)).join(" × ");
-        let needs = format!("{:.0} MB", (cost.bytes / 1e6).ceil());
-        let free = free_memory().unwrap_or(f64::INFINITY);
-        if cost.bytes > free || cost.nodes > Tabulation::MAX_NODES as f64 {
-            let limit = if cost.bytes > free {
-                format!("{:.0} MB are free", free / 1e6)
-            } else {
-                format!("the limit is {} nodes", Tabulation::MAX_NODES)
-            };
-            refuse!(
-                "a grid of {counts} cells has {:.2e} nodes and needs {needs}, but {limit}; take fewer cells, or a network",
-                cost.nodes
-            );
-        }
-        let mut reasons = vec![
-            format!(
-                "{counts} cells; {:.0} nodes with the padding that paths come in from",
-                cost.nodes
-            ),
-            format!(
-                "it needs {needs} of memory, and about {:.0} WENO5 steps",
-                cost.work / cost.nodes
-            ),
-        ];
+        let steps = |cost: Cost| format!("about {:.0} WENO5 steps", cost.work / cost.nodes);
+        let mut reasons = admit(cells, |cells| self.solver.cost(cells), steps)?;
         let unseen = self.unseen(cells);
         reasons.extend(unseen.map(|thin| format!("something is too thin for these cells: {thin}")));
         Ok(reasons)
     }
+}
+
+/// Two lines on a grid of these `cells`, which end with its `effort`; or why it cannot be had.
+fn admit(
+    cells: &[usize],
+    cost: impl Fn(&[usize]) -> Cost,
+    effort: impl Fn(Cost) -> String,
+) -> Result<Vec<String>, Error> {
+    if cells.iter().any(|&count| count < MIN_CELLS) {
+        refuse!("`cells` must be at least {MIN_CELLS} along each axis");
+    }
+    let cost = cost(cells);
+    let counts = Vec::from_iter(cells.iter().map(usize::to_string)).join(" × ");
+    let needs = format!("{:.0} MB", (cost.bytes / 1e6).ceil());
+    let free = free_memory().unwrap_or(f64::INFINITY);
+    if cost.bytes > free || cost.nodes > Tabulation::MAX_NODES as f64 {
+        let limit = if cost.bytes > free {
+            format!("{:.0} MB are free", free / 1e6)
+        } else {
+            format!("the limit is {} nodes", Tabulation::MAX_NODES)
+        };
+        refuse!(
+            "a grid of {counts} cells has {:.2e} nodes and needs {needs}, but {limit}; take fewer cells, or a network",
+            cost.nodes
+        );
+    }
+    Ok(vec![
+        format!("{counts} cells; {:.0} nodes with the padding that paths come in from", cost.nodes),
+        format!("it needs {needs} of memory, and {}", effort(cost)),
+    ])
 }
 
 /// The bytes that can still be had, where the system tells: the machine's, or those of a job's or a container's limit.
@@ -244,24 +256,32 @@ impl GridSolver {
 
     /// Whether it has reached `t_end`.
     pub fn is_done(&self) -> bool {
-        self.march.as_ref().is_some_and(Tabulation::is_done)
+        self.solved.is_some() || self.march.as_ref().is_some_and(Tabulation::is_done)
     }
 
     /// The share of the time span that is done.
     pub fn done(&self) -> f64 {
-        self.march.as_ref().map_or(0.0, Tabulation::time) / self.problem.t_end()
+        match (&self.route, &self.march) {
+            (Route::March(survey, _), Some(march)) => march.time() / survey.problem.t_end(),
+            _ => self.is_done().into(),
+        }
     }
 
-    /// Takes one time step.
+    /// Takes one time step. A scheme with no time solves in one step, during which it reports.
     ///
     /// # Errors
     /// If the problem is not finite where it matters, the solution blows up, or it is cancelled.
     pub fn step(&mut self) -> Result<(), Error> {
-        let march = match &mut self.march {
-            Some(march) => march,
-            none => none.insert(self.solver.tabulate(&self.cells)?),
-        };
-        march.step()?;
+        match (&self.route, &mut self.march) {
+            (Route::Steady(steady), _) => {
+                self.solved =
+                    Some(steady.solve(&self.cells, |done| self.watcher.report(done).is_ok())?);
+            }
+            (_, Some(march)) => march.step()?,
+            (Route::March(survey, _), none) => {
+                none.insert(survey.solver.tabulate(&self.cells)?).step()?
+            }
+        }
         self.watcher.report(self.done())
     }
 
@@ -284,7 +304,13 @@ impl GridSolver {
             }
             Ok::<_, Error>(())
         })?;
-        let frames = self.march.and_then(Tabulation::finish).expect("it is done");
+        let frames = match self.route {
+            Route::March(_, reading) => {
+                self.march.and_then(Tabulation::finish).map(|all| all.read_by(reading))
+            }
+            Route::Steady(_) => self.solved,
+        };
+        let frames = frames.expect("it is done");
         Ok(Solution::new(Field::grid(&self.problem, frames)))
     }
 }

@@ -5,7 +5,7 @@ use crate::error::refuse;
 use crate::path::{Bounds, Equation, Scaling};
 use crate::{Error, Options, Settings};
 use hj_ad::{Expression, Var};
-use hj_problems::Problem;
+use hj_problems::{Problem, recast::Recast};
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
@@ -29,6 +29,11 @@ impl Recording {
         (scaling, bounds): (Scaling, Bounds),
     ) -> Result<Self, Error> {
         expect_sound(problem, settings, &scaling)?;
+        let stand_in =
+            problem.needs_recast().then(|| Recast::new(problem)?.stand_in(settings.horizon));
+        let stand_in = stand_in.transpose()?;
+        let (problem, reading) =
+            stand_in.as_ref().map_or((problem, None), |own| (&own.problem, own.reading));
         let equation = Equation { bounds, ..Equation::new(problem, scaling) };
         let network = Network::new(&equation, settings);
         let arguments = [("z", problem.dim()), ("elapsed", 1)];
@@ -36,8 +41,19 @@ impl Recording {
         let record = |steers: bool| {
             Expression::with_matrices(&arguments, &matrices, |args| {
                 let [z, elapsed, start, weights @ ..] = args else { unreachable!("as declared") };
-                let reading = network.read(weights, [*z, *elapsed, *elapsed + *start]);
-                if steers { reading.steering } else { reading.value }
+                let Some(reading) = reading else {
+                    let reading = network.read(weights, [*z, *elapsed, *elapsed + *start]);
+                    return if steers { reading.steering } else { reading.value };
+                };
+                let Scaling { duration, offset, spread, .. } = equation.scaling;
+                let place = |t| [*z, t / duration, t / duration];
+                let value = |t| network.value(weights, place(t)) * spread + offset;
+                let end = z.tape().scalar(problem.t_end()).broadcast(elapsed.shape());
+                if !steers {
+                    return (reading.record(end, value) - offset) / spread;
+                }
+                let (time, factor) = reading.record_slope(end, true, value);
+                network.read(weights, place(time)).steering * factor
             })
         };
         let slab_length = network.horizon.slab_length;

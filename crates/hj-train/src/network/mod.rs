@@ -123,7 +123,9 @@ impl Network {
 
     /// Records `U` before it is held within its bounds.
     pub fn free_value<'t>(&self, weights: &[Var<'t>], z: Var<'t>, elapsed: Var<'t>) -> Var<'t> {
-        let steps = self.settings.coasting;
+        let (steps, settled) =
+            (self.settings.coasting, self.settings.plateau * self.horizon.slab_length);
+        let elapsed = if settled > 0.0 { elapsed.min(settled) } else { elapsed };
         let foot =
             coast(&self.equation, [z, elapsed, elapsed * (1.0 / steps.max(1) as f64)], steps);
         let at_foot = self.equation.initial(foot);

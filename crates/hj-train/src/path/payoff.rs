@@ -3,6 +3,7 @@
 
 use super::{Equation, Rounding, Window};
 use hj_ad::Var;
+use hj_problems::control::Goal;
 
 /// Which cost, of all the paths from a point, is `U` there.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -81,7 +82,11 @@ impl Payoff<'_> {
         let initial = self.equation.rounded_initial(z, rounding);
         match stated.into_iter().flatten().reduce(Var::max) {
             None => initial,
-            Some(sets) if self.equation.problem.system().is_some() => sets,
+            Some(sets)
+                if self.equation.problem.system().is_some_and(|own| own.goal() != Goal::Cost) =>
+            {
+                sets
+            }
             Some(_) => Window::open(z.tape()).passing(stated).hold(initial),
         }
     }

@@ -165,6 +165,9 @@ settings! {
     // Paths
     /// The length of a time slab.
     dt: f64 = 1e-300..=1e300,
+    /// With `t_end = inf`, the time over which the problem is trained in its place. At 0 it is measured.
+    #[serde(default)]
+    horizon: f64 = 0.0..=1e30,
     /// How characteristics are integrated.
     scheme: Scheme,
     /// The scheme's steps along one characteristic.
@@ -269,6 +272,9 @@ settings! {
     /// whose lengths `g` or the obstacles take. It needs one slab, and `rescale`.
     #[serde(default)]
     features: bool,
+    /// Above 0, the network does not change after this share of a slab's time, so all later paths teach one function.
+    #[serde(default)]
+    plateau: f64 = 0.0..=1.0,
     /// Whether `u` is held within the bounds that the comparison principle gives.
     #[serde(default)]
     bounded: bool,
@@ -351,7 +357,7 @@ pub(crate) const NAMES_STRATEGIES: u32 = 3;
 const STRATEGIES: &str = "throttle trust edge_guard value_memory gradient_memory tether hop_growth \
                           nodes opening lateness alike padding worse_weight overhang faces";
 const NETWORK: &str = "depth width first_width beta rescale harmonics initial_feature squares anchor \
-                       coasting features roots paths";
+                       coasting features roots paths horizon plateau";
 
 fn is_among(keys: &str, key: &str) -> bool {
     keys.split(' ').any(|each| each == key)
@@ -424,5 +430,5 @@ impl Settings {
 
 /// A `dt` that divides `t_end` but for rounding leaves no sliver of a slab.
 pub(super) fn slab_count(dt: f64, t_end: f64) -> usize {
-    ((t_end / dt * (1.0 - 1e-9)).ceil() as usize).max(1)
+    if t_end.is_finite() { ((t_end / dt * (1.0 - 1e-9)).ceil() as usize).max(1) } else { 1 }
 }

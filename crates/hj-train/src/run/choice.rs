@@ -6,12 +6,12 @@
 
 use super::Job;
 use crate::error::refuse;
-use crate::grid::{self, Survey};
+use crate::grid::{self, Route, Survey};
 use crate::plan::{Jumps, Probe};
 use crate::{Error, GridSolverBuilder, Preset, Scheme, Settings, Trainer, TrainerBuilder, Watcher};
 use hj_ad::walk::Primitive;
 use hj_problems::Problem;
-use hj_problems::grid::{MAX_AXES, MIN_CELLS, Solver};
+use hj_problems::grid::{MAX_AXES, MAX_DIM, MIN_CELLS, Solver};
 use ndarray::{Array1, Array2};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 
@@ -41,6 +41,10 @@ const PRICING_LIMITS: [f64; 2] = [0.3, 0.5];
 const FREE_COST: (f64, f64) = (2.0, 0.1);
 /// How many times sooner a grid must be to deserve a hint.
 const MUCH_SOONER: f64 = 10.0;
+const IN_FEW_DIMENSIONS: &str =
+    "since in up to three dimensions it takes seconds, and a network minutes";
+const IN_MANY_DIMENSIONS: &str =
+    "since above three dimensions a grid of the same cost would be too coarse";
 
 impl Job {
     /// The job that gives an answer sooner, at the accuracy that the network usually reaches. The
@@ -75,11 +79,18 @@ impl Job {
         } else if let Some(cells) = grid.checkpoint.and_then(grid::saved_cells) {
             return Ok(Self::from(grid.cells(&cells).build()?).because(as_begun));
         }
+        if grid.problem.needs_recast() {
+            // A network needs minutes for what a grid does in seconds, while that has cells enough.
+            return Ok(match grid.problem.dim() {
+                ..=MAX_DIM => Self::from(grid.build()?).because(IN_FEW_DIMENSIONS),
+                _ => Self::from(network.build()?).because(IN_MANY_DIMENSIONS),
+            });
+        }
         let trainer = network.afresh().build()?;
         Ok(match choose(&trainer, &grid.watcher)? {
             (Some((survey, cells)), why) => {
                 drop(trainer);
-                Self::from(grid.cells(&cells).build_on(survey)?).because(&why)
+                Self::from(grid.cells(&cells).build_on(Route::March(survey, None))?).because(&why)
             }
             (None, why) => Self::from(trainer).because(&why),
         })
@@ -90,6 +101,10 @@ impl Job {
     pub fn hint(&self) -> Option<String> {
         let Self::Network(trainer) = self else { return None };
         let (problem, settings) = (&trainer.problem, trainer.settings());
+        if problem.needs_recast() {
+            let hint = "a grid should be as accurate in seconds; `method=auto` takes it";
+            return (problem.dim() <= 2).then(|| hint.into());
+        }
         // At most this, so that what is hopeless is not measured.
         let most = step_cost(problem, settings) * settings.steps as f64;
         if trainer.device().simd().is_none() || MUCH_SOONER * least_grid_cost(problem) > most {

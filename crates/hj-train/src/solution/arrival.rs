@@ -14,11 +14,22 @@ const HALVINGS: usize = 17;
 impl Evaluator<'_> {
     /// For each of the rows `x1, …, xd`, the first time at which `u` is at or under 0: 0 if it starts
     /// so, and infinity if it never is. From a point, a line or another source with no inside, where `u`
-    /// only touches 0, it is extrapolated from the times at which `u` passes two small levels.
+    /// only touches 0, it is extrapolated from the times at which `u` passes two small levels. With no
+    /// horizon it is `u` itself.
     ///
     /// # Errors
     /// Unless `places` has `d` columns of finite numbers, and the solution covers all times.
     pub fn arrivals(&mut self, places: ArrayView2<f64>) -> Result<Array1<f64>, Error> {
+        let problem = self.solution.problem();
+        if problem.is_steady()
+            && (problem.has_target() || problem.has_dirichlet() || !problem.sources().is_empty())
+        {
+            return self.values(places);
+        } else if problem.needs_recast() {
+            refuse!(
+                "arrival times are those of a front, and the u of this problem is a cost or a lasting margin"
+            );
+        }
         let Some([near, far, _]) = source::levels(&self.solution) else {
             return self.first_times(places, 0.0);
         };

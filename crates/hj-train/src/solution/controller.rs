@@ -1,5 +1,6 @@
 //! The feedback that a solution of a control problem gives.
 
+use super::recast::Timed;
 use super::{Evaluator, Solution};
 use crate::Error;
 use crate::error::refuse;
@@ -17,6 +18,7 @@ pub struct Controller {
     /// The points, the gradients there, and the inputs.
     ports: [VarId; 3],
     layout: Layout,
+    timed: Timed,
     inputs: usize,
 }
 
@@ -31,13 +33,14 @@ impl Solution {
         let (points, slopes) = (layout.declare(&tape), tape.batch_input(dim));
         let (x, t) = layout.split(points);
         let x = Equation::new(self.problem(), Scaling::identity(dim)).position(x);
-        let best = system.best_inputs(x, slopes, t);
+        let best = system.best_inputs(x, self.shy(x, slopes, t), t);
         let (program, ports) = (Program::new(&[best])?, [points, slopes, best].map(Into::into));
         Ok(Controller {
             evaluator: self.compile(true)?,
             program,
             ports,
             layout,
+            timed: Timed::default(),
             inputs: system.input_names().len(),
         })
     }
@@ -100,6 +103,7 @@ impl Controller {
 
     /// The inputs at `points`, whose gradients are set.
     fn choose(&mut self, points: ArrayView2<f64>) -> Result<ArrayView2<'_, f64>, Error> {
+        let points = self.timed.of(self.evaluator.solution.problem(), points.view());
         self.program.set(self.ports[0], &points)?;
         self.program.run()?;
         let chosen = self.program.output(self.ports[2]).slice_move(s![.., ..self.inputs]);

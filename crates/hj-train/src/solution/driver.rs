@@ -1,5 +1,6 @@
 //! The policy that drives the true dynamics, with the inputs held from one reading to the next.
 
+use super::ends::Ends;
 use super::lookout::{Lookout, Sighting};
 use super::stepper::{Batch, Stepper};
 use super::{Outcome, Solution};
@@ -7,7 +8,7 @@ use crate::Error;
 use crate::path::{Equation, Scaling, State};
 use hj_problems::Problem;
 use hj_problems::control::Goal;
-use ndarray::{Array2, ArrayView2, };
+use ndarray::{Array2, ArrayView2};
 
 /// A path that is this many widths of the domain from its start is lost.
 const FAR: f64 = 1e9;
@@ -47,6 +48,7 @@ pub(super) struct Driver {
     /// The RK4 steps in a hold.
     steps: usize,
     lookout: Option<Lookout>,
+    ends: Option<Ends>,
     is_hasty: bool,
 }
 
@@ -74,7 +76,18 @@ impl Driver {
                 weight: at.weight * -equation.discount(),
             }
         })?;
-        Ok(Self { stepper, equation, goal: system.goal(), holds, steps, lookout: None, is_hasty: false })
+        // A path with costs is over once it has met a set.
+        let (ends, is_hasty) = (Ends::new(&equation)?, problem.has_target() || problem.has_wall());
+        Ok(Self {
+            stepper,
+            equation,
+            goal: system.goal(),
+            holds,
+            steps,
+            lookout: None,
+            ends,
+            is_hasty,
+        })
     }
 
     /// Also looks for the obstacle between the ends of each step.
@@ -96,22 +109,41 @@ impl Driver {
         mut steer: impl FnMut(usize, ArrayView2<f64>) -> Result<Array2<f64>, Error>,
         mut visit: impl FnMut(&Batch, f64) -> Result<(), Error>,
     ) -> Result<Vec<Outcome>, Error> {
-        let Self { ref equation, ref mut lookout, ref mut stepper, goal, holds, steps, is_hasty } = *self;
+        let Self {
+            ref equation,
+            ref mut lookout,
+            ref mut ends,
+            ref mut stepper,
+            goal,
+            holds,
+            steps,
+            is_hasty,
+        } = *self;
         let (positions, times) =
             (equation.layout().positions(&starts), equation.layout().time_table(&starts));
-        let count = holds.count(times);
+        let (count, problem) = (holds.count(times), &equation.problem);
+        let (impossible, has_sets) =
+            (problem.impossible(), problem.has_target() || problem.has_wall());
         let mut fates = vec![Fate::default(); starts.nrows()];
         let mut length = Array2::zeros(times.dim());
         lookout.iter_mut().for_each(|lookout| lookout.start(starts.nrows(), starts.ncols()));
         let policy = |step: usize, before: &Batch, paths: &mut Batch| {
             let hold = step / steps;
+            ends.iter_mut().try_for_each(|ends| ends.look(paths, step == 0))?;
             for (row, fate) in fates.iter_mut().enumerate().filter(|(_, fate)| !fate.is_lost) {
                 fate.is_lost =
                     !is_near(&equation.problem, paths.position.row(row), positions.row(row));
                 if let Some(lookout) =
                     lookout.as_mut().filter(|_| !fate.is_lost && fate.decided.is_none())
                 {
-                    fate.is_unsure |= !look_out(lookout, goal, row, before, paths);
+                    match look_out(lookout, goal, row, before, paths) {
+                        Sighting::Unsure => fate.is_unsure = true,
+                        Sighting::Hit(_) if goal == Goal::Cost => fate.decided = Some(impossible),
+                        _ => {}
+                    }
+                }
+                if let Some(ends) = ends.as_ref().filter(|_| !fate.is_lost) {
+                    fate.decided = fate.decided.or(ends.entered(row));
                 }
                 let worth = paths.worth[[row, 0]];
                 if goal != Goal::Cost && worth <= 0.0 && !fate.is_lost {
@@ -130,7 +162,7 @@ impl Driver {
                 let is_open = |&row: &usize| !is_hasty || fates[row].decided.is_none();
                 let open = Vec::from_iter((0..fates.len()).filter(is_open));
                 if open.is_empty() {
-                    return Ok(None);
+                    return visit(paths, 1.0).map(|()| None);
                 }
                 let inputs = steer(hold, points_of(paths, &open).view())?;
                 for (&row, own) in open.iter().zip(inputs.rows()) {
@@ -145,13 +177,17 @@ impl Driver {
         };
         let worth = stepper.run(positions, times, policy)?.worth;
         let outcome = |(&value, fate): (&f64, Fate)| {
-            let value = if fate.is_lost || !value.is_finite() {
-                fate.decided.unwrap_or(f64::NAN)
-            } else {
-                value
+            let must_arrive = problem.has_target() && problem.is_steady();
+            let value = match fate.decided {
+                Some(decided) if has_sets => decided,
+                None if must_arrive && problem.discount() == 0.0 => impossible,
+                decided if fate.is_lost || !value.is_finite() => decided.unwrap_or(f64::NAN),
+                _ => value,
             };
-            let unsure = fate.is_unsure && goal.succeeds(value) == Some(true);
-            Outcome { value, success: goal.succeeds(value), decided_at: fate.decided_at, unsure }
+            let has_done = value.is_finite() && (fate.decided.is_some() || !must_arrive);
+            let success = goal.succeeds(value).or(has_sets.then_some(has_done));
+            let unsure = fate.is_unsure && success == Some(true);
+            Outcome { value, success, decided_at: fate.decided_at, unsure }
         };
         Ok(worth.iter().zip(fates).map(outcome).collect())
     }
@@ -167,27 +203,27 @@ fn points_of(paths: &Batch, rows: &[usize]) -> Array2<f64> {
     Array2::from_shape_vec((rows.len(), paths.position.ncols() + 1), entries).expect("whole rows")
 }
 
-/// Fails the path in `row` if its last step crossed the obstacle. Returns whether that could be told.
+/// What the last step of the path in `row` met. A tube's path fails on the obstacle.
 fn look_out(
     lookout: &mut Lookout,
     goal: Goal,
     row: usize,
     before: &Batch,
     paths: &mut Batch,
-) -> bool {
+) -> Sighting {
     let at = [row, 0];
     let has_failed =
         if goal == Goal::Avoid { paths.worth[at] <= 0.0 } else { paths.floor[at] > 0.0 };
     if has_failed {
-        return true;
+        return Sighting::Clear;
     }
     let ends = |axis: usize| match paths.position.get([row, axis]) {
         Some(&to) => (before.position[[row, axis]], to),
         None => (before.time[at], paths.time[at]),
     };
-    match lookout.look(row, ends) {
-        Sighting::Clear => {}
-        Sighting::Unsure => return false,
+    let sighting = lookout.look(row, ends);
+    match sighting {
+        Sighting::Clear | Sighting::Unsure => {}
         Sighting::Hit(depth) if goal == Goal::Avoid => {
             (paths.ceiling[at], paths.worth[at]) = (depth, depth)
         }
@@ -197,7 +233,7 @@ fn look_out(
             }
         }
     }
-    true
+    sighting
 }
 
 fn is_near(

@@ -1,6 +1,7 @@
 //! A solution compiled for evaluation.
 
 use super::obstacles::Obstacles;
+use super::recast::Timed;
 use super::{Gradients, Solution, field::Reader};
 use crate::Error;
 use crate::error::refuse;
@@ -21,6 +22,7 @@ pub struct Evaluator<'s> {
     steers: bool,
     reader: Reader,
     obstacles: Option<Obstacles>,
+    timed: Timed,
     lifetime: PhantomData<&'s ()>,
 }
 
@@ -37,7 +39,14 @@ impl Solution {
     pub(super) fn compile(&self, steers: bool) -> Result<Evaluator<'static>, Error> {
         let (solution, reader) = (self.clone(), self.field.reader(steers)?);
         let obstacles = Obstacles::new(self.problem())?;
-        Ok(Evaluator { solution, steers, reader, obstacles, lifetime: PhantomData })
+        Ok(Evaluator {
+            solution,
+            steers,
+            reader,
+            obstacles,
+            timed: Timed::default(),
+            lifetime: PhantomData,
+        })
     }
 }
 
@@ -143,8 +152,11 @@ impl Evaluator<'_> {
         derivatives: bool,
         mut take: impl FnMut(usize, f64, &[f64]),
     ) -> Result<(), Error> {
-        let (dim, mut lost) = (self.solution.problem().dim(), None);
-        if points.ncols() != dim + 1 {
+        let (problem, mut lost) = (self.solution.problem(), None);
+        let (dim, points) = (problem.dim(), self.timed.of(problem, points.view()));
+        if problem.is_steady() && points.ncols() != dim + 1 {
+            refuse!("points need {dim} columns (x1…x{dim}), not {}", points.ncols());
+        } else if points.ncols() != dim + 1 {
             refuse!("points need {} columns (x1…x{dim}, t), not {}", dim + 1, points.ncols());
         } else if !points.fold(true, |all, value| all & value.is_finite()) {
             let finite = points.iter().take_while(|value| value.is_finite()).count();
@@ -152,7 +164,9 @@ impl Evaluator<'_> {
         }
         let windows = self.obstacles.as_mut().map(|obstacles| obstacles.at(points)).transpose()?;
         self.reader.read(points, derivatives, |row, value, slopes| {
-            lost = lost.or((!value.is_finite()).then_some(first + row + 1));
+            let is_sound =
+                value.is_finite() || (problem.is_steady() && value == problem.impossible());
+            lost = lost.or((!is_sound).then_some(first + row + 1));
             take(
                 row,
                 windows.map_or(value, |at| value.min(at[[row, 1]]).max(at[[row, 0]])),

@@ -1,6 +1,6 @@
 //! A solution as expressions, for use without this library.
 
-use super::{Solution, field::Recorded};
+use super::{Solution, field::Recorded, obstacles::given};
 use crate::Error;
 use crate::path::{Equation, Scaling};
 use hj_ad::{Expression, Var, concat};
@@ -38,11 +38,14 @@ impl Solution {
         // Unlike `max`, a choice leaves the whole gradient to `u` at a tie.
         let value = part(&|Recorded { u, .. }, x, t| {
             let u = problem.at_most(x, t).map_or(u, |ceiling| u.gt(ceiling).select(ceiling, u));
-            problem.at_least(x, t).map_or(u, |floor| u.lt(floor).select(floor, u))
+            let u = problem.at_least(x, t).map_or(u, |floor| u.lt(floor).select(floor, u));
+            given(problem, x, t).into_iter().fold(u, |u, (applies, value)| applies.select(value, u))
         })?;
         let gradient = part(&|all, _, _| concat(&[all.gradient, all.rate]))?;
         let system = problem.system().filter(|system| !system.input_names().is_empty());
-        let inputs = system.map(|system| part(&|all, x, t| system.best_inputs(x, all.steering, t)));
+        let inputs = system.map(|system| {
+            part(&|all, x, t| system.best_inputs(x, self.shy(x, all.steering, t), t))
+        });
         Ok(Expressions { value, gradient, inputs: inputs.transpose()? })
     }
 }

@@ -24,7 +24,8 @@ pub(crate) struct Gridded {
 
 impl Field {
     pub fn grid(problem: &Problem, frames: Frames) -> Self {
-        let settings = Settings { dt: problem.t_end(), ..Settings::unaided() };
+        let (dt, reading) = frames.reading();
+        let settings = Settings { dt, horizon: reading.map_or(0.0, |_| dt), ..Settings::unaided() };
         Self::Grid(Gridded { problem: problem.clone(), frames, settings }.into())
     }
 
@@ -65,6 +66,7 @@ impl Field {
             Self::Network(fitted) => Reader::Network(network::Reader::new(fitted, steers)?.into()),
             Self::Grid(grid) => Reader::Grid {
                 grid: grid.clone(),
+                steers,
                 hurries: steers && grid.problem.is_better_early(),
                 room: [(); 2].map(|()| vec![0.0; grid.problem.dim() + 1]),
             },
@@ -84,6 +86,20 @@ impl Field {
         };
         let (table, hurries) = (grid.frames.interpolant()?, grid.problem.is_better_early());
         Ok(Box::new(move |x, t| {
+            if let (end, Some(reading)) = grid.frames.reading() {
+                let (end, value) =
+                    (x.tape().scalar(end).broadcast(t.shape()), |t| table.value(x, t));
+                let [gradient, steering] = [false, true].map(|steers| {
+                    let (time, factor) = reading.record_slope(end, steers, value);
+                    table.gradient(x, time) * factor
+                });
+                return Recorded {
+                    u: reading.record(end, value),
+                    gradient,
+                    rate: end * 0.0,
+                    steering,
+                };
+            }
             let gradient = table.gradient(x, t);
             let steering = if hurries { table.hurried_gradient(x, t) } else { gradient };
             Recorded { u: table.value(x, t), gradient, rate: table.rate(x, t), steering }
@@ -107,6 +123,7 @@ pub(super) enum Reader {
     /// With room for a point and its slopes.
     Grid {
         grid: Arc<Gridded>,
+        steers: bool,
         hurries: bool,
         room: [Vec<f64>; 2],
     },
@@ -120,16 +137,16 @@ impl Reader {
         derivatives: bool,
         mut take: impl FnMut(usize, f64, &[f64]),
     ) -> Result<(), Error> {
-        let (frames, hurries, [point, slopes]) = match self {
+        let (frames, [steers, hurries], [point, slopes]) = match self {
             Self::Network(reader) => return reader.read(points, derivatives, take),
-            Self::Grid { grid, hurries, room } => (&grid.frames, *hurries, room),
+            Self::Grid { grid, steers, hurries, room } => (&grid.frames, [*steers, *hurries], room),
         };
         for (row, given) in points.outer_iter().enumerate() {
             point.iter_mut().zip(given).for_each(|(entry, given)| *entry = *given);
             let value = match derivatives {
                 true if hurries => frames.hurried_at(point, slopes),
-                true => frames.at(point, slopes),
-                false => frames.at(point, &mut []),
+                true => frames.read_at(point, slopes, steers),
+                false => frames.read_at(point, &mut [], false),
             };
             take(row, value, slopes);
         }

@@ -43,6 +43,7 @@ impl Lookout {
         let x = equation.position(z);
         let (avoid, least) = match goal {
             Goal::Avoid => (problem.at_most(x, t)?, f64::MIN_POSITIVE),
+            Goal::Cost => (problem.wall(x, t)?, 0.0),
             _ => (-problem.at_least(x, t)?, 0.0),
         };
         let widths = Vec::from_iter(problem.bounds().iter().map(|(low, high)| high - low));

@@ -5,11 +5,14 @@ mod arrival;
 mod certificate;
 mod controller;
 mod driver;
+mod ends;
 mod evaluator;
 mod expressions;
 mod field;
 mod lookout;
 mod obstacles;
+mod ray;
+mod recast;
 mod refine;
 mod response;
 mod simulate;
@@ -34,6 +37,7 @@ use std::sync::Arc;
 const SLACK: f64 = 1e-6;
 
 /// A function of `(x, t)` that is cheap to clone. Points are rows `x1, …, xd, t`; periodic axes wrap.
+/// With no horizon `t` is ignored, and may be left out. `u` is infinite where no path can do what is asked.
 /// Outside the domain and the time span its values mean nothing: see [`covers`](Self::covers).
 #[derive(Debug, Clone)]
 pub struct Solution {
@@ -106,14 +110,23 @@ impl Solution {
         let (problem, times) = (self.problem(), self.times());
         let mut axes = point.iter().zip(problem.bounds()).zip(problem.periodic());
         let within = |value, (low, high), slack: f64| (low - slack..=high + slack).contains(&value);
-        point.len() == problem.dim() + 1
-            && within(point[problem.dim()], times, SLACK * times.1)
+        let is_in_time = match point.len().checked_sub(problem.dim()) {
+            Some(0 | 1) if problem.is_steady() => true,
+            Some(1) => within(point[problem.dim()], times, SLACK * times.1),
+            _ => false,
+        };
+        is_in_time
             && axes.all(|((&x, &ends), &wraps)| wraps || within(x, ends, SLACK * (ends.1 - ends.0)))
     }
 
-    /// The first and the last time that it covers.
+    /// `points`, at time 0 if there is no horizon.
+    pub(crate) fn timed(&self, points: ArrayView2<f64>) -> Array2<f64> {
+        recast::Timed::default().of(self.problem(), points.view()).to_owned()
+    }
+
+    /// The first and the last time that it covers. With no horizon both are 0.
     pub fn times(&self) -> (f64, f64) {
-        let end = self.problem().t_end();
+        let end = if self.problem().is_steady() { 0.0 } else { self.problem().t_end() };
         (if self.settings().final_time_only { end } else { 0.0 }, end)
     }
 

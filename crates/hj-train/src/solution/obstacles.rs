@@ -1,10 +1,25 @@
-//! `at_least` and `at_most` in full precision, so that values obey them exactly.
+//! `at_least`, `at_most`, targets and walls in full precision, so that values obey them exactly.
 
 use crate::Error;
 use crate::path::{Equation, Rounding, Scaling};
-use hj_ad::{Program, Tape, VarId, concat};
+use hj_ad::{Program, Tape, Var, VarId, concat};
 use hj_problems::Problem;
 use ndarray::ArrayView2;
+
+/// More point sources than this are left to the solution's own interpolation.
+const MOST_SOURCES: usize = 64;
+
+/// Where `u` is given, and its value there: on point sources, on the target, and in the wall, which wins.
+pub(super) fn given<'t>(problem: &Problem, x: Var<'t>, t: Var<'t>) -> Vec<(Var<'t>, Var<'t>)> {
+    let (tape, sources) = (x.tape(), problem.sources());
+    let sources =
+        sources.outer_iter().take(if sources.nrows() > MOST_SOURCES { 0 } else { MOST_SOURCES });
+    let ends =
+        sources.map(|source| (x - tape.row(&source.to_vec())).norm()).chain(problem.target(x, t));
+    let end = ends.reduce(Var::min).map(|least| (least.le(0.0), problem.final_cost(x, t)));
+    let wall = problem.wall(x, t).map(|wall| (wall.lt(0.0), tape.scalar(problem.impossible())));
+    end.into_iter().chain(wall).collect()
+}
 
 #[derive(Debug)]
 pub(super) struct Obstacles {
@@ -15,7 +30,7 @@ pub(super) struct Obstacles {
 
 impl Obstacles {
     pub fn new(problem: &Problem) -> Result<Option<Self>, Error> {
-        if !problem.has_obstacles() {
+        if !(problem.has_obstacles() || problem.needs_recast()) {
             return Ok(None);
         }
         let (tape, dim) = (Tape::new(), problem.dim());
@@ -24,9 +39,13 @@ impl Obstacles {
         let [floor, ceiling] =
             equation.payoff().stated(points.cols(0..dim), points.col(dim), Rounding::Sharp);
         let ends = concat(&[
-            floor.unwrap_or(tape.scalar(f64::MIN)),
-            ceiling.unwrap_or(tape.scalar(f64::MAX)),
+            floor.unwrap_or(tape.scalar(f64::NEG_INFINITY)),
+            ceiling.unwrap_or(tape.scalar(f64::INFINITY)),
         ]);
+        let given = given(problem, equation.position(points.cols(0..dim)), points.col(dim));
+        let ends =
+            given.into_iter().fold(ends, |ends, (applies, value)| applies.select(value, ends));
+        let ends = ends.broadcast(points.shape().with_cols(2));
         Ok(Some(Self { program: Program::new(&[ends])?, points: points.id(), ends: ends.id() }))
     }
 

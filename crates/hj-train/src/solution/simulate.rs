@@ -12,6 +12,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// The holds in the horizon, unless a step is given, and the most that it may make.
 const HOLDS: (f64, f64) = (100.0, 1e6);
+/// Those of a simulation with no horizon, most of whose paths end early; and those beside a wall or a target.
+const FINE_HOLDS: [f64; 2] = [2000.0, 500.0];
 /// The fewest RK4 steps in the horizon, and the fewest for each turn of the dynamics, and of a stiff problem.
 const STEPS: (f64, f64, f64) = (200.0, 20.0, 4.0);
 /// The paths that one thread drives at a time: by the controller, and along refined paths.
@@ -26,6 +28,8 @@ type Compiled = (Driver, Controller, Option<Refiner<'static>>);
 #[must_use]
 pub struct Simulator {
     solution: Solution,
+    /// The horizon, or with none how long a path is driven unless its start says so.
+    duration: f64,
     hold: f64,
     /// The RK4 steps that the horizon needs.
     steps: f64,
@@ -40,7 +44,7 @@ pub struct Simulator {
 pub struct Outcome {
     /// What it achieved, in the measure of `u`: its margin, or its cost.
     pub value: f64,
-    /// Whether it met its goal. A cost has none.
+    /// Whether it met its goal. A cost has none, unless it has a target or a wall; it is infinite if the path fails.
     pub success: Option<bool>,
     /// The time to go when the target was first reached safely, or for `avoid` alone when the obstacle
     /// was first touched, to within a hold.
@@ -68,15 +72,26 @@ pub struct Simulation {
 impl Solution {
     /// Starts setting up simulations, with a hold of a hundredth of `t_end`.
     ///
+    /// With no horizon, a start's time is how long it is driven, and times in the results count up from 0. If
+    /// that is left out, 0 or infinite, it is twice the time in which paths end or settle, in 2,000 holds.
+    ///
     /// # Errors
     /// Unless its problem is a control problem.
     pub fn simulator(&self) -> Result<Simulator, Error> {
-        let (_, probe) = (self.system()?, Probe::new(self.problem())?);
+        let (_, (duration, ordinary)) = (self.system()?, self.simulated()?);
+        let (probe, problem) = (Probe::new(&ordinary)?, self.problem());
+        let holds = if problem.needs_recast() {
+            FINE_HOLDS[usize::from(!problem.is_steady())]
+        } else {
+            HOLDS.0
+        };
         // Where paths are optimised, the turns are mostly the costate's, which a simulation does not follow.
-        let a_turn = if self.settings().paths > 0 { STEPS.2 } else { STEPS.1 };
+        let a_turn =
+            if self.settings().paths > 0 || problem.is_steady() { STEPS.2 } else { STEPS.1 };
         Ok(Simulator {
             solution: self.clone(),
-            hold: self.problem().t_end() / HOLDS.0,
+            duration,
+            hold: duration / holds,
             steps: STEPS
                 .0
                 .max(a_turn * probe.stiffness)
@@ -112,13 +127,14 @@ impl Simulator {
     pub fn path(&self, x: &[f64], t: f64) -> Result<Simulation, Error> {
         let (start, mut rows) = ([x, &[t]].concat(), Vec::new());
         let start = aview1(&start).insert_axis(Axis(0));
-        self.expect_sound(start)?;
+        let start = self.sound(start)?;
+        let start = start.view();
         let mut compiled = self.compile()?;
         let visit = |drive: &Batch, done| {
             rows.push(drive.clone());
             self.watcher.report(done)
         };
-        let outcomes = expect_finite(start, self.drive(&mut compiled, start, visit)?)?;
+        let outcomes = expect_finite(x.len(), start, self.drive(&mut compiled, start, visit)?)?;
         let table = |field: fn(&Batch) -> ArrayView2<f64>| {
             ndarray::concatenate(Axis(0), &Vec::from_iter(rows.iter().map(field))).expect("alike")
         };
@@ -126,6 +142,7 @@ impl Simulator {
             .slice_move(s![.., ..self.solution.system()?.input_names().len()]);
         let (t, x) =
             (table(|row| row.time.view()).remove_axis(Axis(1)), table(|row| row.position.view()));
+        let t = if self.solution.problem().is_steady() { t[0] - &t } else { t };
         Ok(Simulation { t, x, inputs, outcome: outcomes[0] })
     }
 
@@ -135,7 +152,7 @@ impl Simulator {
     /// If a start has the wrong length or its time is outside the horizon, the step is not positive or
     /// is too short, or a path is not finite.
     pub fn outcomes(&self, starts: ArrayView2<f64>) -> Result<Vec<Outcome>, Error> {
-        expect_finite(starts, self.outcomes_or_lost(starts)?)
+        expect_finite(self.solution.problem().dim(), starts, self.outcomes_or_lost(starts)?)
     }
 
     /// For a caller who asks only whether each path succeeds.
@@ -145,13 +162,16 @@ impl Simulator {
 
     /// The time for which the inputs are held, and the RK4 steps in it.
     pub(crate) fn stepping(&self) -> (f64, usize) {
-        let t_end = self.solution.problem().t_end();
+        let t_end = self.duration;
         let (hold, in_all) = (self.hold.min(t_end), self.steps.min(HOLDS.1));
         (hold, (hold / t_end * in_all - super::SLACK).ceil().max(1.0) as usize)
     }
 
     fn compile(&self) -> Result<Compiled, Error> {
         let (hold, steps) = self.stepping();
+        if self.is_refined && self.solution.problem().needs_recast() {
+            refuse!("cannot steer along refined paths with no horizon, or with sets beside costs");
+        }
         let refiner = self.is_refined.then(|| self.solution.refiner()).transpose()?;
         let driver = Driver::new(&self.solution, Holds::Length(hold), steps)?.watchful();
         let driver = if self.is_hasty { driver.hasty() } else { driver };
@@ -178,12 +198,17 @@ impl Simulator {
         for outcome in outcomes.iter_mut().filter(|_| self.steps > HOLDS.1) {
             outcome.unsure = outcome.success != Some(false);
         }
+        if self.solution.problem().is_steady() {
+            for (outcome, start) in outcomes.iter_mut().zip(starts.slice(s![.., -1])) {
+                outcome.decided_at = outcome.decided_at.map(|left| start - left);
+            }
+        }
         Ok(outcomes)
     }
 
     /// As [`outcomes`](Self::outcomes), but a path that is not finite fails, with the value NaN.
     pub(crate) fn outcomes_or_lost(&self, starts: ArrayView2<f64>) -> Result<Vec<Outcome>, Error> {
-        self.expect_sound(starts)?;
+        let starts = self.sound(starts)?;
         let rows = starts
             .nrows()
             .div_ceil(rayon::current_num_threads())
@@ -204,9 +229,18 @@ impl Simulator {
         Ok(blocks.par_iter().map_init(|| None, drive).collect::<Result<Vec<_>, _>>()?.concat())
     }
 
-    fn expect_sound(&self, starts: ArrayView2<f64>) -> Result<(), Error> {
-        let (dim, t_end) = (self.solution.problem().dim(), self.solution.problem().t_end());
-        let is_late = |&t: &f64| !(0.0..=t_end * (1.0 + super::SLACK)).contains(&t);
+    /// `starts`, checked, and each with a time.
+    fn sound(&self, given: ArrayView2<f64>) -> Result<Array2<f64>, Error> {
+        let (problem, mut starts) = (self.solution.problem(), self.solution.timed(given));
+        let (dim, t_end) = (problem.dim(), self.duration);
+        for row in (0..starts.nrows())
+            .filter(|_| problem.is_steady() && (dim..=dim + 1).contains(&given.ncols()))
+        {
+            let own = given.get([row, dim]).filter(|&&t| t != 0.0 && t != f64::INFINITY);
+            starts[[row, dim]] = own.copied().unwrap_or(t_end);
+        }
+        let latest = if problem.is_steady() { HOLDS.1 * self.hold } else { t_end };
+        let is_late = |&t: &f64| !(0.0..=latest * (1.0 + super::SLACK)).contains(&t);
         if !(t_end / HOLDS.1..f64::INFINITY).contains(&self.hold) {
             refuse!(
                 "the step must be at least {:e}, a millionth of t_end, not {}",
@@ -222,21 +256,25 @@ impl Simulator {
             refuse!("point {} is not finite", at / (dim + 1) + 1);
         } else if let Some(row) = starts.column(dim).iter().position(is_late) {
             refuse!(
-                "point {}: the time to go is {}, outside 0 to {t_end}",
+                "point {}: the time to go is {}, outside 0 to {latest}",
                 row + 1,
                 starts[[row, dim]]
             );
         }
-        Ok(())
+        Ok(starts)
     }
 }
 
-fn expect_finite(starts: ArrayView2<f64>, outcomes: Vec<Outcome>) -> Result<Vec<Outcome>, Error> {
+fn expect_finite(
+    dim: usize,
+    starts: ArrayView2<f64>,
+    outcomes: Vec<Outcome>,
+) -> Result<Vec<Outcome>, Error> {
     let Some(row) = outcomes.iter().position(|outcome| outcome.value.is_nan()) else {
         return Ok(outcomes);
     };
     Err(Error::Diverged(format!(
         "the path from {} blows up, or leaves where the problem is defined",
-        starts.slice(s![row, ..-1])
+        starts.slice(s![row, ..dim])
     )))
 }

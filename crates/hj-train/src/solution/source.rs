@@ -3,13 +3,10 @@
 
 use super::Solution;
 use hj_ad::{Ranges, Tape};
-use hj_problems::Problem;
-use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
+use hj_problems::recast::lowest;
 
 /// The distance over which a solution rounds a corner: in cells of a grid, and in widths of the domain for a network.
 const ROUNDED: (f64, f64) = (3.0, 0.02);
-/// The trials of the search for the lowest point of `g`: anywhere, and in all.
-const TRIALS: (usize, usize) = (2000, 6000);
 /// A lowest value under this share of the first level is 0 but for the search's own error.
 const TOUCHING: f64 = 0.02;
 const HALVINGS: usize = 40;
@@ -20,7 +17,7 @@ pub(super) fn levels(solution: &Solution) -> Option<[f64; 3]> {
     let (tape, problem) = (Tape::new(), solution.problem());
     let x = tape.batch_input(problem.dim());
     let mut initial = Ranges::new(&[problem.initial(x)], &[x]);
-    let (source, depth) = lowest(problem, &mut initial);
+    let (source, depth) = lowest(problem.bounds(), &mut initial);
     let width = |axis: usize| problem.bounds()[axis].1 - problem.bounds()[axis].0;
     let step = |axis| {
         solution.cells().map_or(ROUNDED.1, |cells| ROUNDED.0 / cells[axis] as f64) * width(axis)
@@ -44,27 +41,4 @@ pub(super) fn levels(solution: &Solution) -> Option<[f64; 3]> {
     let levels = ways.filter_map(along).max_by(|a, b| a[0].total_cmp(&b[0]))?;
     (depth < TOUCHING * levels[0] && levels[0] < levels[1] && levels[1] < levels[2])
         .then_some(levels)
-}
-
-/// The lowest point of `function` in the domain, and its value.
-fn lowest(problem: &Problem, function: &mut Ranges) -> (Vec<f64>, f64) {
-    let (mut rng, mut length) = (StdRng::seed_from_u64(0), 0.1_f64);
-    let mut best = (vec![0.0; problem.dim()], f64::INFINITY);
-    for trial in 0..TRIALS.1 {
-        let place =
-            best.0.iter().zip(problem.bounds()).map(|(x, &(low, high))| match trial < TRIALS.0 {
-                true => rng.random_range(low..high),
-                false => (x + length * (high - low) * rng.random_range(-1.0..1.0)).clamp(low, high),
-            });
-        let place = Vec::from_iter(place);
-        let value = function.at(&place)[0];
-        // Steps settle at the length at which one in five gains.
-        if trial >= TRIALS.0 {
-            length = (length * if value < best.1 { 1.5 } else { 0.9 }).clamp(1e-9, 0.1);
-        }
-        if value < best.1 {
-            best = (place, value);
-        }
-    }
-    best
 }

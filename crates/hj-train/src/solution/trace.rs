@@ -6,7 +6,7 @@ use super::tracer::Tracer;
 use crate::Error;
 use crate::error::refuse;
 use crate::plan::Probe;
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, Axis, aview1, concatenate};
 
 /// The fewest and the most steps of a path, and those for each of its turns.
 const STEPS: [f64; 3] = [200.0, 20_000.0, 20.0];
@@ -17,6 +17,8 @@ const CLEAR_GAIN: f64 = 2e-3;
 
 /// An optimal path, with one row or entry for each time, from the last down to 0. It ends early if
 /// it meets a Dirichlet boundary. Periodic axes are not wrapped, so it has no jumps.
+///
+/// With no horizon its times count up from 0, and it ends on its source or its target.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Trace {
@@ -39,6 +41,9 @@ impl Solution {
     /// not finite.
     pub fn trace(&self, x: &[f64], t: f64) -> Result<Trace, Error> {
         let (dim, point) = (self.problem().dim(), self.covered_point(x, t)?);
+        if self.problem().needs_recast() {
+            return self.trace_to_its_end(x, t);
+        }
         let probe = Probe::new(self.problem())?;
         let (scaling, mut history) = (&probe.equation.scaling, Vec::new());
         let steps = (STEPS[2] * probe.stiffness.floor()).clamp(STEPS[0], STEPS[1]);
@@ -69,6 +74,25 @@ impl Solution {
             true => Ok(trace),
             false => Err(Error::Diverged("the path is not finite; check the solution".into())),
         }
+    }
+
+    /// The path that the controller drives, or with no controls the ray.
+    fn trace_to_its_end(&self, head: &[f64], t: f64) -> Result<Trace, Error> {
+        let start = [head, &[t]].concat();
+        if self.values(aview1(&start).insert_axis(Axis(0)))?[0].is_infinite() {
+            refuse!("u is infinite at {head:?}, so no path from there can do what is asked");
+        }
+        let (t, x) = if self.problem().system().is_some() {
+            self.simulator()?.path(head, t).map(|path| (path.t, path.x))?
+        } else {
+            let stops = self.rays(aview1(head).insert_axis(Axis(0)))?.swap_remove(0).stops;
+            let x =
+                Array2::from_shape_fn((stops.len(), head.len()), |(row, axis)| stops[row].1[axis]);
+            (stops.iter().map(|stop| stop.0).collect(), x)
+        };
+        let found =
+            self.gradients(concatenate![Axis(1), x, t.view().insert_axis(Axis(1))].view())?;
+        Ok(Trace { t, x, p: found.p, u: found.u })
     }
 
     /// `[x, t]`, if the solution was trained there.

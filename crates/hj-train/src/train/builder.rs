@@ -3,7 +3,7 @@
 use super::checkpoint::{self, FORMAT_VERSION, Memory};
 use super::loss::{ExtraLoss, Terms};
 use super::trainer::{MAX_RETRIES, Trainer};
-use super::{device, pace::Pace, slab::Slab, warm};
+use super::{device, pace::Pace, recast, slab::Slab, warm};
 use crate::error::refuse;
 use crate::network::{Fingerprint, Network};
 use crate::plan::Recipe;
@@ -113,6 +113,9 @@ impl<'a> TrainerBuilder<'a> {
     /// If a setting is out of range or does not suit the problem, the checkpoint is damaged or has
     /// other settings, or the device fails.
     pub fn build(self) -> Result<Trainer, Error> {
+        if self.problem.is_steady() || self.problem.has_target() || self.problem.has_wall() {
+            refuse!("a network needs a horizon, and no `reach` or `avoid` beside costs");
+        }
         let Self {
             problem,
             options,
@@ -123,7 +126,6 @@ impl<'a> TrainerBuilder<'a> {
             extra_losses,
             watcher,
         } = self;
-        let blind = problem.without_exact();
         let mut options = options.or(Options::from_problem(&problem)?);
         let start = start
             .as_ref()
@@ -141,6 +143,9 @@ impl<'a> TrainerBuilder<'a> {
         if let Some((header, _, remembered)) = &saved {
             options = header.settings.as_begun(remembered.version, options);
         }
+        let horizon = saved.as_ref().map(|(header, ..)| header.settings.horizon);
+        let (blind, options) =
+            recast::stand_in(problem.without_exact(), options, horizon, &watcher)?;
         let (mut recipe, mut reasons) = Recipe::choose(&blind, &options)?;
         if let Some((header, _, remembered)) = &saved {
             header.settings.expect_same(&recipe.settings, &options, remembered.version)?;
@@ -149,6 +154,13 @@ impl<'a> TrainerBuilder<'a> {
                 (recipe, reasons) = Recipe::choose(&blind, &saved)?;
             }
             memory = remembered.clone();
+        }
+        if problem.is_steady() {
+            let why = format!(
+                "it is trained over a horizon of {:.4}, by when u has settled",
+                blind.t_end()
+            );
+            reasons.insert(0, why);
         }
         let network = Network::new(&recipe.equation, &recipe.settings);
         recipe.enforce_limits(network.shapes().iter().map(|(rows, cols)| rows * cols).sum())?;

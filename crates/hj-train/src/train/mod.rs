@@ -6,6 +6,7 @@ mod device;
 mod diagnosis;
 mod loss;
 mod pace;
+mod recast;
 mod rounds;
 mod sampler;
 mod slab;

@@ -319,7 +319,7 @@ impl Trainer {
             return Ok(None);
         }
         let solution = self.solution_of(
-            &self.slab.recipe.equation.problem,
+            &self.problem.without_exact(),
             vec![self.weights_in(&self.memory.last_good)],
         )?;
         // A cancelled check ends no round, and the step then reports that it was cancelled.

@@ -19,8 +19,9 @@ fn the_catalogue_compiles_under_the_real_nvrtc_and_steps_as_on_the_cpu() {
             ("the paper's preset", problem("cosine"), Options::new().preset(Preset::Paper)),
         ];
         // An anchored network can be exact from the start, which leaves only rounding to compare.
-        let defaults =
-            catalogue::names().map(|name| (name, problem(name), Options::new().anchor(0.0)));
+        let defaults = catalogue::names()
+            .map(|name| (name, problem(name), Options::new().anchor(0.0)))
+            .filter(|(_, problem, _)| !problem.is_steady());
         let (mut modules, mut kernels) = (0, 0);
         for (name, problem, options) in defaults.chain(others) {
             // The step ends the first slab, so a second one is compiled too.

@@ -2,7 +2,7 @@
 
 use crate::console;
 use crate::failure::{Failure, Result};
-use crate::meter::Meter;
+use crate::meter::{Meter, ShareMeter};
 use crate::signals::Interrupt;
 use hj_train::{Error, Job, RunFolder, Solution, Trainer};
 use std::path::Path;
@@ -47,6 +47,10 @@ pub fn complete(mut job: Job, store: &Store) -> Result<(Solution, Effort)> {
     // The first checkpoint finds a full disk early, and records which run the folder is now for.
     let mut due = keep(&job, store).map_err(advise)?;
     let (start, mut steps, mut meter) = (Instant::now(), 0, Meter::new());
+    // With no horizon a grid may be solved in one long step.
+    let within = (matches!(job, Job::Grid(_)) && job.problem().is_steady())
+        .then(|| ShareMeter::new("solving"));
+    within.iter().for_each(|within| job.watch(within.watcher()));
     while !job.is_done() {
         let progress = match (job.step(), &job) {
             (Err(Error::Diverged(cause)), Job::Network(trainer)) => {
@@ -56,7 +60,7 @@ pub fn complete(mut job: Job, store: &Store) -> Result<(Solution, Effort)> {
             (other, _) => other.map_err(advise)?,
         };
         progress.iter().for_each(|progress| meter.show(progress));
-        if let Job::Grid(solver) = &job {
+        if let (Job::Grid(solver), None) = (&job, &within) {
             meter.show_share(solver.done());
         }
         steps += 1;
@@ -73,12 +77,13 @@ pub fn complete(mut job: Job, store: &Store) -> Result<(Solution, Effort)> {
             return Err(Failure::Other("interrupted".into()));
         }
     }
-    drop(meter);
+    drop((meter, within));
     let effort = Effort { steps, seconds: start.elapsed().as_secs_f64() };
     let solution = job.finish()?;
     store.folder.save(&solution).map_err(advise)?;
     let (path, time) = (store.path.display(), console::duration(effort.seconds));
-    console::note(&format!("saved {path} after {steps} steps in {time}"));
+    let plural = if steps == 1 { "" } else { "s" };
+    console::note(&format!("saved {path} after {steps} step{plural} in {time}"));
     Ok((solution, effort))
 }
 

@@ -43,9 +43,9 @@ pub struct SolveArgs {
     /// A point file of the states that matter most: part of the training is drawn around them, and the check reports on them
     #[arg(long, value_name = "FILE")]
     focus: Option<PathBuf>,
-    /// A network suits many dimensions; a grid suits up to five, and thin walls; auto takes whichever should be sooner
-    #[arg(long, value_enum, default_value = "network")]
-    method: Method,
+    /// A network suits many dimensions; a grid suits up to five, and thin walls; auto takes whichever should be sooner [default: network; auto with t_end = inf]
+    #[arg(long, value_enum)]
+    method: Option<Method>,
     /// The grid's cells: one count for all axes, or one for each [default: what takes seconds to a minute]
     #[arg(long, value_name = "N1,N2,…", value_delimiter = ',')]
     cells: Vec<usize>,
@@ -89,6 +89,12 @@ enum DeviceChoice {
     Auto,
     Cpu,
     Cuda,
+}
+
+impl SolveArgs {
+    fn method_for(&self, problem: &Problem) -> Method {
+        self.method.unwrap_or(if problem.is_steady() { Method::Auto } else { Method::Network })
+    }
 }
 
 fn seconds(text: &str) -> Result<f64, &'static str> {
@@ -160,7 +166,9 @@ pub fn run(args: &SolveArgs) -> Result {
             problem.dim()
         ));
         reasons.iter().for_each(|reason| console::note(&format!("  {reason}")));
-        if let Some(hint) = (args.method != Method::Auto).then(|| job.hint()).flatten() {
+        if let Some(hint) =
+            (args.method_for(&problem) != Method::Auto).then(|| job.hint()).flatten()
+        {
             let hint = check::with_flags(&hint);
             console::note(&format!("hint: {hint}"));
             reasons.push(hint);
@@ -222,12 +230,12 @@ fn plan(
     start_from: Option<&Solution>,
     checkpoint: Option<&[u8]>,
 ) -> Result<Job> {
-    let options = args.training.options()?;
+    let (options, method) = (args.training.options()?, args.method_for(problem));
     let _heartbeat = ShareMeter::new("measuring the problem");
     let grid = GridSolver::builder(problem);
     let grid = if args.cells.is_empty() { grid } else { grid.cells(&args.cells) };
     let grid = checkpoint.into_iter().fold(grid, |grid, state| grid.resume(state));
-    if args.method == Method::Grid {
+    if method == Method::Grid {
         if args.training.is_for_a_network()?
             || args.device == DeviceChoice::Cuda
             || start_from.is_some()
@@ -237,7 +245,7 @@ fn plan(
             );
         }
         return Ok(grid.build()?.into());
-    } else if args.method == Method::Network && !args.cells.is_empty() {
+    } else if method == Method::Network && !args.cells.is_empty() {
         refuse!("--cells sets a grid; add --method grid");
     }
     let network = start_from
@@ -251,11 +259,7 @@ fn plan(
         }
     };
     let network = checkpoint.into_iter().fold(network, |network, state| network.resume(state));
-    Ok(if args.method == Method::Auto {
-        Job::auto(network, grid)?
-    } else {
-        network.build()?.into()
-    })
+    Ok(if method == Method::Auto { Job::auto(network, grid)? } else { network.build()?.into() })
 }
 
 /// The most memory that the process has had resident, where the system tells.

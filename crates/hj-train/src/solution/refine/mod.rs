@@ -12,6 +12,7 @@ use crate::error::refuse;
 use crate::plan::{Curvature, Jumps, Probe};
 use crate::{Error, Watcher};
 use hj_ad::{Program, Tape};
+use hj_problems::recast::Reading;
 use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 use rounded::Rounded;
 use smooth::Smooth;
@@ -26,6 +27,8 @@ const BLOCK_ROWS: usize = 64;
 /// the lifetime is `'static` and restricts nothing.
 pub struct Refiner<'s> {
     solution: Solution,
+    /// If `solution` is that of a stand-in: the one that it stands in for, and how it is read.
+    outer: Option<(Solution, Option<Reading>)>,
     probe: Probe,
     jumps: Jumps,
     /// For values, wherever Newton's method does not suit or does not pay.
@@ -41,6 +44,14 @@ impl Solution {
     /// # Errors
     /// If `H` is neither convex nor concave in `p`.
     pub fn refiner(&self) -> Result<Refiner<'static>, Error> {
+        if self.problem().needs_recast() {
+            let Some((inner, reading)) = self.inner()? else {
+                refuse!(
+                    "cannot refine: on a grid, a problem with no horizon or with sets beside costs has no paths to start from"
+                );
+            };
+            return Ok(Refiner { outer: Some((self.clone(), reading)), ..inner.refiner()? });
+        }
         let probe = Probe::new(self.problem())?;
         Refiner::new(self, Jumps::find(&probe), probe)
     }
@@ -65,6 +76,7 @@ impl Refiner<'_> {
         let takes_newton = probe.suits_newton() && (pays || solution.settings().paths > 0);
         Ok(Self {
             solution: solution.clone(),
+            outer: None,
             rounded: (!takes_newton).then(|| Rounded::new(solution, &probe)).transpose()?,
             smooth: Smooth::new(solution, &equation),
             probe,
@@ -98,6 +110,14 @@ impl Refiner<'_> {
     /// # Errors
     /// Unless `points` has `d + 1` columns of finite numbers, or if a point has no path of finite cost.
     pub fn gradients(&mut self, points: ArrayView2<f64>) -> Result<Gradients, Error> {
+        let Some((outer, reading)) = self.outer.clone() else { return self.refined(points) };
+        let (own, at) = (outer.gradients(points)?, outer.on_stand_in(reading, points)?);
+        let found = self.refined(at.view())?;
+        let u = outer.read_from(&self.solution, reading, &at, &found.u)?;
+        Ok(Gradients { u, p: if self.gives_gradient() { found.p } else { own.p }, ..own })
+    }
+
+    fn refined(&mut self, points: ArrayView2<f64>) -> Result<Gradients, Error> {
         let own = self.solution.gradients(points)?;
         if self.jumps.in_equation {
             return Ok(own);
@@ -129,7 +149,8 @@ impl Refiner<'_> {
     /// # Errors
     /// As there, and unless its problem is a control problem.
     pub fn inputs(&mut self, points: ArrayView2<f64>) -> Result<(Gradients, Array2<f64>), Error> {
-        let (mut controller, found) = (self.solution.controller()?, self.gradients(points)?);
+        let solution = self.outer.as_ref().map_or(&self.solution, |outer| &outer.0);
+        let (mut controller, found) = (solution.controller()?, self.gradients(points)?);
         let inputs = match self.gives_gradient() {
             true => controller.inputs_for(points, &found.p)?,
             false => controller.inputs(points)?,
@@ -143,12 +164,17 @@ impl Refiner<'_> {
     /// # Errors
     /// As there, and unless `H` is smooth in `p`, with no jumps, obstacles or Dirichlet data.
     pub fn trace(&mut self, x: &[f64], t: f64) -> Result<Trace, Error> {
+        let is_steady = self.outer.as_ref().is_some_and(|outer| outer.1.is_some());
+        let t = if is_steady { self.solution.problem().t_end() } else { t };
         let point = self.solution.covered_point(x, t)?;
         let best = self.best_paths(point.view().insert_axis(Axis(0)))?.remove(0);
         let nodes = if t > 0.0 { best.times().len() } else { 1 };
         let p = Vec::from_iter((0..nodes).flat_map(|node| best.gradient(node)));
         Ok(Trace {
-            t: best.times().slice_move(s![..nodes]),
+            t: best
+                .times()
+                .slice_move(s![..nodes])
+                .mapv(|own| if is_steady { t - own } else { own }),
             x: best.positions().slice_move(s![..nodes, ..]),
             p: Array2::from_shape_vec((nodes, x.len()), p).expect("whole rows"),
             u: best.values().slice_move(s![..nodes]),
