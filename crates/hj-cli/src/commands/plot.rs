@@ -93,7 +93,11 @@ fn draw(args: &PlotArgs, solution: &Solution) -> Result<Scene> {
         } else {
             [5, 4, 4]
         },
-        default_resolution: [601, if args.arrival { 301 } else { 161 }, 161],
+        default_resolution: [
+            601,
+            if args.arrival || solution.problem().needs_recast() { 401 } else { 161 },
+            161,
+        ],
         numbers_per_node: 1,
         most_numbers: 4_000_000,
     };

@@ -182,11 +182,13 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
     let rounds = if dim > MANY_DIMENSIONS { 4 } else { 5 };
     let (depth, width, batch, first_round, rounds, settle) = match preset {
         Preset::Fast => (3, 64, 256, 1500, 1, 0.0),
-        Preset::Accurate => (4, 96, 512, 6000, 5, 1e-8),
+        Preset::Accurate if probe.is_demanding() => (3, 96, 512, 1500, rounds + 1, 4e-9),
+        Preset::Accurate => (3, 96, 512, 750, rounds + 1, 4e-9),
         _ if probe.is_demanding() => (3, 64, 256, 1500, rounds, 1.5e-7),
         _ => (3, 64, 256, 750, rounds + 1, 1.5e-6),
     };
     let steps = (first_round * ((1 << rounds) - 1)) as f64 * slab_share;
+    let care = if preset == Preset::Accurate { 3 } else { 1 };
     let is_wide = is_intricate && preset != Preset::Fast && dim <= MANY_DIMENSIONS;
     let first_width = options.width.unwrap_or(if is_wide { 2 * width } else { width });
     let width = options.width.unwrap_or(width);
@@ -203,7 +205,11 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
         substeps: substeps.min(MOST_SUBSTEPS).ceil() as usize,
         lookback,
         smoothing: 0.8,
-        polish: if one_line && !equation.kinks.initial.is_empty() { POLISH_STEPS } else { 0 },
+        polish: if one_line && !equation.kinks.initial.is_empty() {
+            care * POLISH_STEPS
+        } else {
+            0
+        },
         // The nodes of a path crowd together, which in many dimensions leaves most of the window bare.
         follow: match (has_inflow, is_intricate) {
             (true, _) => 0.4,
@@ -213,7 +219,7 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
         depth,
         width,
         // A corner along an axis takes two units on each side of it.
-        first_width: (4 * dim).next_multiple_of(16).min(256).max(first_width),
+        first_width: ((2 + 2 * care) * dim).next_multiple_of(16).min(256).max(first_width),
         beta: if stays_soft { 3.0 } else { 10.0 },
         rescale: true,
         harmonics: 1,

@@ -113,9 +113,6 @@ impl<'a> TrainerBuilder<'a> {
     /// If a setting is out of range or does not suit the problem, the checkpoint is damaged or has
     /// other settings, or the device fails.
     pub fn build(self) -> Result<Trainer, Error> {
-        if self.problem.is_steady() || self.problem.has_target() || self.problem.has_wall() {
-            refuse!("a network needs a horizon, and no `reach` or `avoid` beside costs");
-        }
         let Self {
             problem,
             options,

@@ -167,7 +167,8 @@ impl March<'_> {
                 seed(index, rise);
             }
         });
-        let share = FACTORED.0 * (mesh.nodes() / count as f64).powf((dim as f64).recip());
+        let cells: f64 = mesh.axes.iter().map(|axis| axis.cells() as f64).product();
+        let share = FACTORED.0 * (cells / count as f64).powf((dim as f64).recip());
         terrain::near(mesh, &source, (share as usize).max(FACTORED.1), |index, offset| {
             let other = self.cones.get(usize::from(self.cone_at[index]).wrapping_sub(1));
             let height = |other: &Cone| other.height(&self.cells_from(other, index));

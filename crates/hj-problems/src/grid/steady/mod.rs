@@ -7,6 +7,7 @@ mod marching;
 mod padding;
 mod policy;
 mod queue;
+mod sharpening;
 mod terrain;
 
 use super::frames::{Frames, Layout};
@@ -20,7 +21,7 @@ use padding::Sides;
 type GoOn<'a> = &'a mut dyn FnMut(f64) -> bool;
 
 /// By dimension, the nodes that take about a second of marching, and seconds of policy iteration.
-const MARCHED_NODES: [f64; MAX_AXES] = [1e5, 2e6, 4e6, 5e6, 5e6];
+const MARCHED_NODES: [f64; MAX_AXES] = [1e5, 4e6, 4e6, 5e6, 5e6];
 const ITERATED_NODES: [f64; MAX_AXES] = [8e3, 2.5e5, 6e5, 8e5, 8e5];
 /// The same for the grids that find the padding.
 const PILOT_NODES: [f64; MAX_AXES] = [200.0, 1200.0, 3000.0, 4000.0, 4000.0];

@@ -4,6 +4,7 @@
 //! differences name, and Gauss-Seidel sweeps in alternating orders then carry the costs along the paths. The
 //! second-order part of a difference is limited, and lags behind as a change of the cost, so every sweep is monotone.
 
+use super::sharpening::sharpen;
 use super::terrain::{self, Kind, Lattice, Terrain};
 use super::{GoOn, Solved};
 use crate::Problem;
@@ -114,7 +115,11 @@ pub fn solve(recast: &Recast, sign: f64, mesh: &Mesh, go_on: GoOn) -> Result<Sol
     let own = |(&value, &kind)| {
         if kind == Kind::Ghost || value > 0.5 * cap { f64::INFINITY } else { value }
     };
-    Ok(Solved { w: now.w.iter().zip(&now.kinds).map(own).collect(), started, duration })
+    let mut w = Vec::from_iter(now.w.iter().zip(&now.kinds).map(own));
+    if meshes.len() > 2 && !problem.has_obstacles() {
+        sharpen(problem, sign, mesh, &now.kinds, &mut w)?;
+    }
+    Ok(Solved { w, started, duration })
 }
 
 impl<'a> Iteration<'a> {
