@@ -7,6 +7,7 @@ mod job;
 mod references;
 mod reproduce;
 mod runs;
+mod steady;
 mod stress;
 mod table;
 mod truth;
@@ -38,6 +39,12 @@ enum Task {
     #[command(hide = true)]
     Memory {
         points: usize,
+    },
+    /// Prints the peak memory, in MB, of a catalogue problem on a grid of this many cells an axis
+    #[command(hide = true)]
+    GridMemory {
+        name: String,
+        cells: usize,
     },
 }
 
@@ -103,6 +110,7 @@ fn main() -> ExitCode {
         Task::Job { job, out } => serde_json::from_str::<job::Job>(&job)
             .map_err(Into::into)
             .and_then(|job| job.execute(&out)),
+        Task::GridMemory { name, cells } => bench::print_grid_memory(&name, cells),
         Task::Memory { points } => bench::print_memory(points),
     };
     result.map_or_else(

@@ -3,10 +3,13 @@
 mod accuracy;
 mod chart;
 mod grid;
+mod marching;
 mod peers;
 mod race;
 mod rollouts;
 mod workloads;
+
+pub use marching::print_memory as print_grid_memory;
 
 use crate::table::Table;
 use crate::{DeviceChoice, Result, output_of, peak_memory, workspace};
@@ -27,8 +30,11 @@ const JAX_ROLLOUTS: &str = "rollout_peer.py";
 #[derive(clap::Args)]
 pub struct Args {
     /// Do one part alone
-    #[arg(long, value_parser = ["steps", "workloads", "rollouts", "grids", "accuracy", "scaling"])]
+    #[arg(long, value_parser = ["steps", "workloads", "rollouts", "grids", "accuracy", "marching", "scaling"])]
     only: Option<String>,
+    /// A .npy array of speeds for `marching`, such as Marmousi's [default: folded layers]
+    #[arg(long, value_name = "FILE")]
+    speeds: Option<PathBuf>,
     /// Where the tables go [default: target/bench]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -53,6 +59,9 @@ pub fn run(args: &Args) -> Result {
     }
     if wants("accuracy") {
         accuracy::compare(&peers, &out)?;
+    }
+    if wants("marching") {
+        marching::compare(&peers, args.speeds.as_deref(), &out)?;
     }
     if wants("grids") {
         grid::compare(&peers, &out)?;

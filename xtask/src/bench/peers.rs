@@ -35,6 +35,13 @@ impl Peers {
         Ok(Self { python })
     }
 
+    /// Builds our own package, and installs it beside them.
+    pub fn install_hj(&self) -> Result {
+        let mut pip = Command::new(&self.python);
+        pip.args(["-m", "pip", "install", "--quiet", "--no-deps", "--force-reinstall"]);
+        output_of(pip.arg(workspace(""))).map(drop)
+    }
+
     /// Starts `xtask/peers/SCRIPT` on `workload`, and waits until it has compiled and warmed up.
     pub fn start(&self, script: &'static str, workload: &str, size: impl ToString) -> Result<Peer> {
         let mut child = Command::new(&self.python)

@@ -73,11 +73,9 @@ fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
 #[test]
 fn every_catalogue_problem_has_a_bar() {
     for name in hj_problems::catalogue::names() {
-        if hj_problems::catalogue::source(name).unwrap().contains("t_end = inf") {
-            continue;
-        }
         let reports = [report(), super::control::report(), super::costs::report(0)];
         let mut jobs = reports.into_iter().flat_map(|report| report.jobs);
-        assert!(jobs.any(|job| job.problem == name), "{name}");
+        let is_steady = crate::steady::BARS.iter().any(|bar| bar.0 == name);
+        assert!(is_steady || jobs.any(|job| job.problem == name), "{name}");
     }
 }

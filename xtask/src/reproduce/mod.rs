@@ -22,7 +22,7 @@ use std::path::{Path, PathBuf};
 #[derive(clap::Args)]
 pub struct Args {
     what: What,
-    /// Only these problems of `control`, `costs`, `cases` or `outside`, or these settings of `aids`
+    /// Only these problems of `control`, `costs`, `cases`, `steady` or `outside`, or these settings of `aids`
     names: Vec<String>,
     /// How many paths of each problem `costs` refines
     #[arg(long, value_name = "N", default_value_t = 256)]
@@ -57,6 +57,8 @@ enum What {
     Outside,
     /// Hard problems from public questions and other solvers' examples
     Cases,
+    /// The catalogue's problems with no horizon, with their verdicts and controllers
+    Steady,
 }
 
 /// The runs that a report needs, and how it is made from their outcomes, which come in that order.
@@ -86,7 +88,7 @@ impl Report {
     }
 }
 
-fn expect_known(names: &[String], known: &[String]) -> Result {
+pub fn expect_known(names: &[String], known: &[String]) -> Result {
     match names.iter().find(|name| !known.contains(name)) {
         Some(name) => Err(format!("`{name}` is not one of {}", known.join(", ")).into()),
         None => Ok(()),
@@ -99,6 +101,9 @@ pub fn default_folder() -> PathBuf {
 
 pub fn run(args: &Args) -> Result {
     let out = args.runs.out.clone().unwrap_or_else(default_folder);
+    if let What::Steady = args.what {
+        return expect_no_miss(crate::steady::catalogue(&args.names, &args.runs, &out)?);
+    }
     let mut reports = reports(args)?;
     let mut jobs: Vec<Job> = Vec::new();
     for job in reports.iter_mut().flat_map(|report| &mut report.jobs) {
@@ -123,6 +128,7 @@ fn reports(args: &Args) -> Result<Vec<Report>> {
         What::Costs => vec![costs::report(args.refined).only(names)?],
         What::Cases => vec![cases::report().only(names)?],
         What::Outside => vec![outside::report()?.only(names)?],
+        What::Steady => Vec::new(),
         What::Aids => vec![aids::report(names, args.seeds)?],
         _ if !names.is_empty() => {
             return Err("this report is made whole, and takes no names".into());

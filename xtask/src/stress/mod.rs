@@ -1,6 +1,7 @@
 //! `cargo xtask stress`: solves seeded random problems, and compares each with its true solution.
 
 mod draft;
+mod endless;
 mod equations;
 mod families;
 mod oracles;
@@ -35,7 +36,7 @@ pub struct Args {
 /// Which problems are drawn.
 #[derive(clap::Args, Default)]
 struct Choice {
-    /// Only this group of families [default: both, but no textbook problems for --preset fast]
+    /// Only this group of families [default: the first two, but no textbook problems for --preset fast]
     #[arg(long, value_enum, conflicts_with = "family")]
     only: Option<Group>,
     /// Only this family
@@ -56,11 +57,14 @@ enum Group {
     Equations,
     /// Plants with running costs, judged at t_end by their values and their controllers
     Textbook,
+    /// Problems with no horizon, or with sets beside costs, by `--method auto`
+    Steady,
 }
 
 fn family_names() -> Vec<&'static str> {
     let equations = families::FAMILIES.iter().map(|family| family.0);
-    equations.chain(plants::FAMILIES.iter().map(|family| family.0)).collect()
+    let steady = endless::FAMILIES.iter().map(|family| family.0);
+    equations.chain(plants::FAMILIES.iter().map(|family| family.0)).chain(steady).collect()
 }
 
 impl Choice {
@@ -127,11 +131,11 @@ pub fn usual_problems(draw: u32) -> [Vec<Drawn>; 2] {
 fn groups(choice: &Choice, is_fast: bool) -> [Vec<Drawn>; 2] {
     let is_narrowed = choice.only.is_some() || choice.family.is_some();
     let equations = match choice.only {
-        Some(Group::Textbook) => Vec::new(),
+        Some(Group::Textbook | Group::Steady) => Vec::new(),
         _ => equations::draw(choice, if is_fast { 200 } else { 30 }),
     };
     let textbook = match choice.only {
-        Some(Group::Equations) => Vec::new(),
+        Some(Group::Equations | Group::Steady) => Vec::new(),
         _ if is_narrowed => textbook::draw(choice, 30),
         _ if is_fast => Vec::new(),
         _ => textbook::draw(choice, plants::FAMILIES.len() as u32),
@@ -143,7 +147,22 @@ pub fn run(args: &Args) -> Result {
     let is_fast = args.runs.preset.as_deref() == Some("fast");
     let [equations, textbook] = groups(&args.choice, is_fast);
     let drawn: Vec<&Drawn> = equations.iter().chain(&textbook).collect();
-    if let Some(folder) = &args.write {
+    let is_asked = args.choice.only == Some(Group::Steady) || args.choice.family.is_some();
+    let steady = args
+        .choice
+        .turns(&endless::FAMILIES, if is_asked { 2 * endless::FAMILIES.len() as u32 } else { 0 });
+    let out = args.runs.out.clone().unwrap_or_else(|| workspace("target/stress"));
+    if !steady.is_empty() {
+        let folder = args.write.clone().unwrap_or(out.join("problems"));
+        let files =
+            Vec::from_iter(steady.iter().map(|(_, title, _)| folder.join(format!("{title}.toml"))));
+        files.iter().zip(&steady).try_for_each(|(file, (.., text))| table::write(file, text))?;
+        if args.write.is_none() {
+            return expect_no_miss(crate::steady::drawn(&files, &args.runs, &out)?);
+        }
+        files.iter().for_each(|file| println!("{}", file.display()));
+        return Ok(());
+    } else if let Some(folder) = &args.write {
         for drawn in drawn {
             drawn.write(folder)?;
             println!("{}", drawn.file(folder)?.display());
@@ -151,7 +170,6 @@ pub fn run(args: &Args) -> Result {
         return Ok(());
     }
 
-    let out = args.runs.out.clone().unwrap_or_else(|| workspace("target/stress"));
     let folder = out.join("problems");
     let jobs = drawn.iter().map(|drawn| Ok(args.runs.apply_to(drawn.job(&folder)?)));
     let jobs = jobs.collect::<Result<Vec<_>>>()?;
