@@ -49,6 +49,7 @@ class Check:
     controller_at_focus: dict[str, Any] | None = None
     arrival: dict[str, float] | None = None
     hamiltonian_error: float | None = None
+    misjudged: float | None = None
 
     @classmethod
     def _read(cls, facts: str, words: str) -> "Check":

@@ -5,12 +5,11 @@ import sys
 from collections.abc import Callable
 
 import eikonalfm
+import hj
 import numpy as np
 import skfmm
 from numpy.typing import NDArray
 from timing import Work, serve
-
-import hj
 
 Floats = NDArray[np.float64]
 #: The cells' size, and the source's place as a share of each axis.

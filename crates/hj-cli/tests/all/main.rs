@@ -8,6 +8,7 @@ mod pictures;
 #[cfg(unix)]
 mod power;
 mod solving;
+mod steady;
 
 use std::path::PathBuf;
 use std::process::{Command, Output};

@@ -53,9 +53,19 @@ fn the_robot_crosses_the_map_after_the_map_has_gone() {
     assert!(outcomes[1].err.starts_with("success"), "{}", outcomes[1].err);
 
     std::fs::remove_file(desk.path("rooms.png")).unwrap();
-    let times = desk.piped("eval robot --points - --arrival", "x1,x2\n7,2\n7,1\n2.4,2");
+    let times = desk.piped("eval robot --points -", "x1,x2\n7,2\n7,1\n2.4,2");
     let times =
         Vec::from_iter(times.out.lines().skip(1).map(|row| row.rsplit(',').next().unwrap()));
     assert!((times[0].parse::<f64>().unwrap() - 0.7).abs() < 0.02, "{times:?}");
     assert_eq!(times[1..], ["0.0", "inf"]);
+}
+
+#[test]
+fn the_earthquakes_ray_ends_on_its_source() {
+    let outcomes =
+        follow(&Desk::new(), include_str!("../../../../docs/no-horizon.md"), "quake.toml");
+    assert!(outcomes[0].err.contains("verdict: ok"), "{}", outcomes[0].err);
+    let ray = outcomes[1].rows("x1,x2,p1,p2,u");
+    let end = &ray[ray.len() - 1];
+    assert!((end[0] - 2.137).hypot(end[1] - 0.871) < 1e-9, "{end:?}");
 }

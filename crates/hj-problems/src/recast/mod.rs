@@ -99,6 +99,12 @@ impl Recast {
         self.sizes.crossing * if self.is_front() { self.sizes.rate } else { 1.0 }
     }
 
+    /// For a tube, the time in which its front typically falls from 0 to its lowest.
+    pub fn crossing_of_target(&self) -> Option<f64> {
+        let target = self.target.as_ref().filter(|_| self.is_front())?;
+        Some(self.pace() * target.depth / target.slope)
+    }
+
     /// A typical size of `u`.
     pub fn scale(&self) -> f64 {
         let time = match self.problem.discount() {

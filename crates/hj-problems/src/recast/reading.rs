@@ -28,7 +28,7 @@ pub enum Reading {
         start: f64,
         /// The cost of crossing what was added to a thin target.
         lead: f64,
-        /// A controller steers by the time at which it falls this far under 0.
+        /// A controller steers by the time at which it falls this far under 0, or half as far as it ever does.
         margin: f64,
     },
 }
@@ -60,6 +60,7 @@ impl Reading {
             Self::Last => (end, one),
             Self::Marked { .. } => (zero, if steers { one } else { value(end).le(0.5) }),
             Self::Arrival { sign, margin, .. } if steers => {
+                let margin = (value(end) * -0.5).min(margin);
                 (record_fall(end, &|time| value(time) + margin)[0].stop_gradient(), one * sign)
             }
             Self::Arrival { sign, .. } => {
@@ -76,8 +77,9 @@ impl Reading {
             Self::Marked { sign } if value(end) > 0.5 => [sign * f64::INFINITY, 0.0, steers.into()],
             Self::Marked { .. } => [value(0.0), 0.0, 1.0],
             Self::Arrival { sign, start, lead, margin } => {
-                let [time, rate] = fall(end, &value);
-                let (u, factor) = match value(end) > 0.0 {
+                let ([time, rate], last) = (fall(end, &value), value(end));
+                let margin = margin.min(-0.5 * last);
+                let (u, factor) = match last > 0.0 {
                     true => (f64::INFINITY, 0.0),
                     false => {
                         (start + lead + time, if rate > LEAST_FALL { rate.recip() } else { 0.0 })

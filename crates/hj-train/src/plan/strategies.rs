@@ -11,6 +11,9 @@ const GRADIENT_TURNS: f64 = 2.0;
 /// Memories shorten in proportion once a bounded control can cover more half widths than this in all.
 const LASTING_SPEED: f64 = 2.0;
 
+/// With more hops than this, nearly every path has switched late somewhere.
+const MANY_HOPS: f64 = 64.0;
+
 /// `settings`, with the strategies that suit them and the `equation` as it will be trained.
 pub(super) fn choose(probe: &Probe, equation: &Equation, settings: Settings) -> Settings {
     let is_bound = equation.sense != Sense::Neither;
@@ -54,7 +57,11 @@ pub(super) fn choose(probe: &Probe, equation: &Equation, settings: Settings) -> 
         alike: 0.125,
         padding: settings.rescale && !equation.problem.has_dirichlet(),
         // A switch that comes late, or a start in the wrong valley, can only make a path worse.
-        worse_weight: if may_be_late || settings.starts > 1 { 0.6 } else { 1.0 },
+        worse_weight: match may_be_late {
+            true if settings.lookback * MANY_HOPS < 1.0 => 0.3,
+            false if settings.starts <= 1 => 1.0,
+            _ => 0.6,
+        },
         // Where paths can stop, their targets on a bound are exact.
         overhang: if equation.bounds.stop.is_some() { 0.1 } else { 0.0 },
         faces: match probe.curvature {

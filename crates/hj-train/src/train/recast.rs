@@ -10,6 +10,10 @@ use ndarray::{Array1, s};
 const ROUGH_STEPS: usize = 700;
 /// The points of such a one at which paths are optimised, where they can be.
 const REFINED_POINTS: usize = 48;
+/// The fewest and the most hops towards a target. One that is longer than the target is deep overshoots it.
+const HOPS: (f64, f64) = (32.0, 128.0);
+/// The hops for which a path's own gradient is kept. Once it has passed the target, that is noise.
+const REMEMBERED: f64 = 4.0;
 /// The share of a horizon after which its values have settled.
 const PLATEAU: f64 = 0.6;
 
@@ -38,11 +42,14 @@ pub(super) fn stand_in(
         refuse!("with t_end = inf there are no slabs, so `dt` cannot be set");
     }
     // A front is read at every time, and a settled value at the last alone.
-    let ruled = if recast.is_front() {
-        Options::new().lateness(0.0)
-    } else {
-        Options::new().plateau(PLATEAU)
-    };
+    let ruled = recast.crossing_of_target().map_or(Options::new().plateau(PLATEAU), |crossing| {
+        let hops = (horizon / crossing).clamp(HOPS.0, HOPS.1).round();
+        Options::new()
+            .lateness(0.0)
+            .lookback(hops.recip())
+            .gradient_memory(REMEMBERED / hops)
+            .beta(8.0)
+    });
     Ok((recast.stand_in(horizon)?.problem, options.horizon(horizon).or(ruled)))
 }
 

@@ -15,6 +15,7 @@ mod paths;
 mod repeatability;
 mod solving;
 mod stability;
+mod steady;
 mod textbook;
 mod thin;
 
