@@ -178,6 +178,7 @@ impl ProblemBuilder {
             target: record(self.source)?,
             sources: Vec::new(),
             wall: None,
+            exit: None,
         };
         let points = Vec::from_iter(self.sources.outer_iter().map(|point| point.to_vec()));
         let sources = focus::checked("source", &stated, &points)

@@ -58,6 +58,9 @@ pub(crate) struct Statement {
     /// Under 0 where no path may go: `avoid` beside costs.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub wall: Option<Expression>,
+    /// In a stand-in alone: the target at which its paths are to stop, and what they are paid there.
+    #[serde(skip)]
+    pub exit: Option<[Expression; 2]>,
 }
 
 /// JSON has no infinity, so `t_end` is a number or the text `inf`.
@@ -124,6 +127,7 @@ impl Statement {
             target: None,
             sources: Vec::new(),
             wall: None,
+            exit: None,
         }
     }
 

@@ -24,6 +24,10 @@ const STRAGGLERS: f64 = 0.003;
 /// What the later half of the time may change, as a share of the spread: in a solve that has settled,
 /// in one whose change has stopped shrinking, and past which the next is four times as long.
 const CHANGE: [f64; 3] = [0.04, 0.15, 0.4];
+/// The shares of a horizon at which values are compared; the third is a half.
+const SHARES: [f64; 5] = [0.25, 0.35, 0.5, 0.7, 1.0];
+/// If values change by less than the first after some time, the second times that time is horizon enough.
+const DONE: (f64, f64) = (3e-3, 2.0);
 /// After this many times the inverse of a discount, nothing later counts.
 const DISCOUNTED: f64 = 14.0;
 /// Costs that grow by this share of the growth of the horizon, so many times running, never end.
@@ -97,17 +101,21 @@ fn of_values(recast: &Recast, solve: Rough) -> Result<f64, Error> {
         if MARGIN * horizon >= longest {
             return Ok(longest);
         }
-        let mut values = table(recast, horizon, &[0.5, 1.0], solve)?;
+        let mut values = table(recast, horizon, &SHARES, solve)?;
         if is_margin {
             // How deep a lost state sinks matters to nobody, and may never settle.
             let deepest = -values.fold(0.0, |most: f64, &value| most.max(value));
             values.mapv_inplace(|value| value.max(deepest));
         }
-        let [half, whole] = [0, 1].map(|col| values.slice(s![.., col]));
+        let [half, whole] = [2, 4].map(|col| values.slice(s![.., col]));
         let size = |values: Array1<f64>| values.pow2().mean().unwrap_or(0.0).sqrt();
-        let change = size(&whole - &half) / whole.std(0.0).max(f64::MIN_POSITIVE);
+        let since =
+            |col: usize| size(&whole - &values.column(col)) / whole.std(0.0).max(f64::MIN_POSITIVE);
+        let change = since(2);
         if change <= CHANGE[0] || (change <= CHANGE[1] && change > 0.7 * before) {
-            return Ok((MARGIN * horizon).min(longest));
+            let done =
+                (0..SHARES.len()).find(|&col| since(col) <= DONE.0).map_or(1.0, |col| SHARES[col]);
+            return Ok((MARGIN.min(DONE.1 * done) * horizon).min(longest));
         }
         let is_growing = size(whole.to_owned()) > 2.0 * ENDLESS.0 * size(half.to_owned());
         growing = if is_growing && longest.is_infinite() { growing + 1 } else { 0 };

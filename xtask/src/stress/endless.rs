@@ -96,7 +96,7 @@ fn round_a_ball(dice: &mut Dice) -> String {
     let keys = format!(
         "t_end = inf\nreach = 'straight - 0.3'\navoid = 'norm(at) - R'\n\
          exact = 'max(0, where(arc > 0, sqrt(r^2 - R^2) + sqrt(D^2 - R^2) + R * arc, straight) - 0.3) / {speed:?}'\n\
-         [params]\nR = {ball:?}\nD = {far:?}\ngoal = {:?}\n[let]\nr = 'max(norm(at), R)'\nstraight = 'norm(at - goal)'\n\
+         [params]\nR = {ball:?}\nD = {far:?}\ngoal = {:?}\n[let]\nr = 'max(norm(at), R + 1e-9)'\nstraight = 'norm(at - goal)'\n\
          arc = 'acos(at[1] / max(norm(at), 1e-9)) - acos(R / r) - acos(R / D)'",
         Vec::from_iter((0..dim).map(|axis| if axis == 0 { far } else { 0.0 }))
     );

@@ -19,6 +19,8 @@ const LEAST_DEPTH: f64 = 0.02;
 const TOUCHING: f64 = 1e-4;
 /// The widths of the domain within which a target is sought, if it is not in the domain.
 const BEYOND: f64 = 4.0;
+/// The states that stand for a target's edge, and the halvings that find each.
+const EDGE: (usize, usize) = (256, 12);
 /// The trials of the search for a lowest point: anywhere, and in all.
 const TRIALS: (usize, usize) = (2000, 6000);
 
@@ -163,6 +165,25 @@ impl Target {
         target.widening = if is_thin { target.depth } else { 0.0 };
         target.depth = if least < 0.0 && !is_thin { -least } else { target.depth };
         Ok(Some(Self { deepest, ..target }))
+    }
+
+    /// Some states on its edge, one after another: where it is left on the way from its deepest to random ones.
+    pub fn edge(&self, problem: &Problem) -> Vec<f64> {
+        let (tape, mut rng) = (Tape::new(), StdRng::seed_from_u64(0));
+        let x = tape.batch_input(problem.dim());
+        let mut function = Ranges::new(&[self.record(problem, x, tape.scalar(0.0))], &[x]);
+        let state = |_| {
+            let outside = problem.bounds().iter().map(|&(low, high)| rng.random_range(low..high));
+            let mut ends = [self.deepest.clone(), outside.collect()];
+            for _ in 0..EDGE.1 {
+                let middle =
+                    Vec::from_iter(ends[0].iter().zip(&ends[1]).map(|(a, b)| a.midpoint(*b)));
+                let is_outside = function.at(&middle)[0] > 0.0;
+                ends[usize::from(is_outside)] = middle;
+            }
+            std::mem::take(&mut ends[1])
+        };
+        (0..EDGE.0).flat_map(state).collect()
     }
 
     fn deepest_point(&self, problem: &Problem) -> (Vec<f64>, f64) {

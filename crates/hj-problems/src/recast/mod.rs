@@ -24,8 +24,10 @@ const WALL_STEEPNESS: f64 = 4.0;
 const AIM: f64 = 0.2;
 /// To stop a typical distance short of the target costs this many typical values of `u`.
 const RAMP: f64 = 20.0;
-/// To be a typical distance inside a wall costs this many times the typical rate.
-const FINE: f64 = 100.0;
+/// To be inside a wall costs this many times the typical rate, from this share of a half width in.
+const FINE: (f64, f64) = (40.0, 0.02);
+/// Paths would be thrown about by so steep a fine. They pay this many times the rate at a typical distance inside.
+const GENTLE_FINE: f64 = 20.0;
 /// A simulation with no horizon lasts this many of the stand-in's.
 const PATIENCE: f64 = 2.0;
 
@@ -34,6 +36,18 @@ impl Problem {
     #[doc(hidden)]
     pub fn needs_recast(&self) -> bool {
         self.is_steady() || self.has_target() || self.has_wall()
+    }
+
+    /// In a stand-in [for paths](Recast::for_paths), records the function that is at most 0 where they stop, and what they are paid there.
+    #[doc(hidden)]
+    pub fn exit<'t>(&self, x: Var<'t>, t: Var<'t>) -> Option<[Var<'t>; 2]> {
+        Some(self.stated.exit.as_ref()?.each_ref().map(|part| part.record(&[x, x, t])))
+    }
+
+    /// Whether it has an [`exit`](Self::exit).
+    #[doc(hidden)]
+    pub fn has_exit(&self) -> bool {
+        self.stated.exit.is_some()
     }
 }
 
@@ -44,6 +58,7 @@ pub struct Recast {
     sizes: Sizes,
     target: Option<Target>,
     front: Option<Front>,
+    is_for_paths: bool,
 }
 
 /// An ordinary problem, and how the one that it stands in for is read from its solution.
@@ -66,7 +81,20 @@ impl Recast {
         let sizes = Sizes::of(&problem)?;
         let target = Target::of(&problem)?;
         let front = target.as_ref().map(|target| Front::of(&problem, &sizes, target));
-        Ok(Self { front: front.transpose()?.flatten(), problem, sizes, target })
+        Ok(Self {
+            front: front.transpose()?.flatten(),
+            problem,
+            sizes,
+            target,
+            is_for_paths: false,
+        })
+    }
+
+    /// The same, for a solver that stops its paths on the target itself. A path that stopped on a ramp
+    /// would take the ramp's slope for its gradient.
+    #[must_use]
+    pub fn for_paths(self) -> Self {
+        Self { is_for_paths: true, ..self }
     }
 
     /// The problem, without its `exact`.
@@ -99,9 +127,9 @@ impl Recast {
         self.sizes.crossing * if self.is_front() { self.sizes.rate } else { 1.0 }
     }
 
-    /// For a tube, the time in which its front typically falls from 0 to its lowest.
+    /// The stand-in's time in which a typical path gets from the target's edge to its deepest.
     pub fn crossing_of_target(&self) -> Option<f64> {
-        let target = self.target.as_ref().filter(|_| self.is_front())?;
+        let target = self.target.as_ref()?;
         Some(self.pace() * target.depth / target.slope)
     }
 
@@ -192,8 +220,14 @@ impl Recast {
         let (problem, dim, sign) = (&self.problem, self.problem.dim(), self.sign());
         let (scale, sizes) = (self.scale(), &self.sizes);
         if let Some(wall) = &problem.stated.wall {
-            let rate = sizes.rate.max(scale / stated.t_end) * FINE / sizes.wall;
-            let fine = function(dim, |at| (-wall.record(&at)).max(0.0) * (sign * rate))?;
+            let rate = sign * sizes.rate.max(scale / stated.t_end);
+            let fine = function(dim, |at| {
+                let depth = (-wall.record(&at)).max(0.0);
+                match self.is_for_paths {
+                    true => depth * (rate * GENTLE_FINE / sizes.wall),
+                    false => (depth / (FINE.1 * sizes.wall_slope)).min(1.0) * (rate * FINE.0),
+                }
+            })?;
             stated.hamiltonian =
                 function(dim, |[x, p, t]| problem.hamiltonian(x, p, t) - fine.record(&[x, p, t]))?;
             if let Some(system) = &mut stated.system {
@@ -216,6 +250,13 @@ impl Recast {
         };
         if problem.is_steady() && problem.discount() == 0.0 {
             stated.initial = ramp(sign)?;
+        }
+        if self.is_for_paths {
+            let set = function(dim, |[x, _, t]| target.record(problem, x, t))?;
+            stated.exit = Some([set, problem.stated.initial.clone()]);
+            // What the target is worth spreads from its edge, which uniform points hardly ever meet.
+            stated.focus.extend(target.edge(problem));
+            return Ok(stated);
         }
         // The other ramp makes a path end on the target even where it would rather go on.
         let is_forced = |side: f64| side == sign || !sizes.ends_gladly;

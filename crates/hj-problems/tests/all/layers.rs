@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 /// Each may use only those before it.
-const ORDER: [&str; 18] = [
+const ORDER: [&str; 19] = [
     "error",
     "encoding",
     "points",
@@ -20,6 +20,7 @@ const ORDER: [&str; 18] = [
     "file",
     "catalogue",
     "saved",
+    "recast",
     "details",
     "grid",
     "paths",

@@ -125,6 +125,13 @@ pub(super) fn run(
     if !matches!(truth.method, Method::Reference | Method::Exact) {
         follow(&mut check, solution, &probe, &watcher.part(0.9, 0.1))?;
     }
+    let is_optional = problem.has_target() && (!problem.is_steady() || problem.discount() > 0.0);
+    if is_optional && matches!(truth.method, Method::Paths | Method::Bracket) {
+        check.verdict = check.verdict.or_worse(Verdict::Unverified);
+        check
+            .advice
+            .push("known values, since no slope shows a path a target that it passes by".into());
+    }
     if check.verdict != Verdict::Ok {
         check.advice.push(match solution.cells() {
             Some(cells) => format!(
@@ -254,6 +261,16 @@ fn by_paths(
         points.slice_mut(s![.., -1]).mapv_inplace(|time| SOONER * time);
         doubts += &(0.5 * change(&found[0], &search(&points)?[0])).abs();
     }
+    let mut ends = [low, high];
+    if inner.problem().has_exit() && solution.problem().system().is_some() && !is_game {
+        // An optimiser's steps can pass over the target, which a simulation does not.
+        let real = solution.simulator()?.outcomes_or_lost(sample.points.view())?;
+        let sign = solution.problem().impossible().signum();
+        for (end, real) in ends.iter_mut().flat_map(|ends| ends.iter_mut().zip(&real)) {
+            *end = sign * (sign * *end).min(sign * real.value);
+        }
+    }
+    let [low, high] = ends;
     let (values, kept) = (0.5 * (low + high), |row: &usize| found[0][*row].is_finite());
     let rows = Vec::from_iter((0..values.len()).filter(kept));
     let (method, how) = match is_game {

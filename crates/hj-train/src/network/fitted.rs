@@ -29,8 +29,9 @@ impl Recording {
         (scaling, bounds): (Scaling, Bounds),
     ) -> Result<Self, Error> {
         expect_sound(problem, settings, &scaling)?;
-        let stand_in =
-            problem.needs_recast().then(|| Recast::new(problem)?.stand_in(settings.horizon));
+        let stand_in = problem
+            .needs_recast()
+            .then(|| Recast::new(problem)?.for_paths().stand_in(settings.horizon));
         let stand_in = stand_in.transpose()?;
         let (problem, reading) =
             stand_in.as_ref().map_or((problem, None), |own| (&own.problem, own.reading));

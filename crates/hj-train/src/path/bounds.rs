@@ -51,7 +51,9 @@ impl Bounds {
         let ends = |y| <[f64; 2]>::from(range(y, &[(x, &space), (t, &[(0.0, problem.t_end())])]));
 
         let initial = ends(problem.initial(x));
-        let boundary = problem.dirichlet(x, t).map(ends);
+        let given =
+            problem.dirichlet(x, t).into_iter().chain(problem.exit(x, t).map(|[_, paid]| paid));
+        let boundary = given.map(ends).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]);
         // A ceiling can bring `u` down to itself, and a floor can lift it.
         let obstacles =
             [problem.at_most(x, t), problem.at_least(x, t)].map(|obstacle| obstacle.map(ends));

@@ -7,11 +7,11 @@ use hj_ad::Var;
 /// Stands for the ends of a periodic axis, which no path reaches.
 const NO_FACE: (f64, f64) = (-1e30, 1e30);
 
-/// A characteristic on its way back. It stops where it meets a Dirichlet boundary.
+/// A characteristic on its way back. It stops where it meets a Dirichlet boundary or a target.
 #[derive(Clone, Copy)]
 pub(crate) struct Characteristic<'t> {
     pub state: State<'t>,
-    /// With Dirichlet boundaries, 1 for the rows that have not met one, else 0.
+    /// With either, 1 for the rows that have not met one, else 0.
     pub inside: Option<Var<'t>>,
 }
 
@@ -46,8 +46,9 @@ impl<'t> Characteristic<'t> {
     ) -> Self {
         let length = self.inside.map_or(length, |inside| length * inside);
         let next = scheme.step(field, self.state, length);
+        let (next, before) = self.up_to_target(equation, next);
         if !equation.problem.has_dirichlet() {
-            return Self { state: next, inside: None };
+            return Self { state: next, inside: before };
         }
         let (from, to, tape) = (self.state.position, next.position, next.position.tape());
         let faces = equation.domain().each(|low, high| (low, high), |_, _| NO_FACE);
@@ -58,12 +59,37 @@ impl<'t> Characteristic<'t> {
         let mut state = self.state.zip(next, |now, next| now + share.mul_or_zero(next - now));
         state.position = state.position.clamp(tape.row(&lows), tape.row(&highs));
         let inside = 1.0 - crossed.row_max();
-        Self { state, inside: Some(self.inside.map_or(inside, |before| before * inside)) }
+        Self { state, inside: Some(before.map_or(inside, |before| before * inside)) }
+    }
+
+    /// The step to `next`, cut short where it enters a target; and the rows that go on.
+    fn up_to_target(self, equation: &Equation, next: State<'t>) -> (State<'t>, Option<Var<'t>>) {
+        let [Some([from, _]), Some([to, _])] =
+            [self.state, next].map(|at| equation.payoff().target(at.position, at.time))
+        else {
+            return (next, self.inside.filter(|_| equation.problem.has_dirichlet()));
+        };
+        let (is_outside, enters) = (from.gt(0.0), to.le(0.0));
+        let share = is_outside.select(enters.select(from / (from - to), 1.0), 0.0);
+        let goes_on = is_outside * (1.0 - enters);
+        let state = self.state.zip(next, |now, next| now + share.mul_or_zero(next - now));
+        (state, Some(self.inside.map_or(goes_on, |before| before * goes_on)))
     }
 
     /// The value where it has arrived: `interior`, unless it stopped on a boundary.
     pub fn end_value(self, equation: &Equation, interior: Var<'t>) -> Var<'t> {
-        match self.inside.zip(equation.payoff().exit(self.state.position, self.state.time)) {
+        let (payoff, State { position, time, .. }) = (equation.payoff(), self.state);
+        let given = match (payoff.target(position, time), payoff.exit(position, time)) {
+            (Some([_, paid]), Some(data)) => Some(
+                equation
+                    .domain()
+                    .distance(position)
+                    .lt(equation.domain().within(1.0))
+                    .select(paid, data),
+            ),
+            (target, data) => target.map(|[_, paid]| paid).or(data),
+        };
+        match self.inside.zip(given) {
             Some((inside, boundary)) => inside.select(interior, boundary),
             None => interior,
         }

@@ -91,6 +91,16 @@ impl Payoff<'_> {
         }
     }
 
+    /// The function that is at most 0 on a target where paths stop, and what they get there.
+    pub fn target<'t>(self, z: Var<'t>, s: Var<'t>) -> Option<[Var<'t>; 2]> {
+        let (equation, t) = (self.equation, s * self.equation.scaling.duration);
+        let [set, paid] = equation
+            .problem
+            .has_exit()
+            .then(|| equation.problem.exit(equation.position(z), t))??;
+        Some([set, equation.scaled_value(paid)])
+    }
+
     /// What a path gets if it leaves by a face at `z`, where there are Dirichlet data.
     pub fn exit<'t>(self, z: Var<'t>, s: Var<'t>) -> Option<Var<'t>> {
         let equation = self.equation;

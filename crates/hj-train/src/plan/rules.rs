@@ -168,7 +168,7 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
     let anchor = LONGEST_ANCHOR.min(probe.spreading.recip());
     // Data that comes in from a face makes `u − g` cornered from the start, and its fronts meet on
     // ridges that no path passes, which only heads sample.
-    let has_inflow = equation.problem.has_dirichlet();
+    let has_inflow = equation.problem.has_dirichlet() || equation.problem.has_exit();
     // A path's gradient misses every jump, and Euler's is too rough to be of use.
     let has_gradients = !(equation.has_jumps || (papers_slabs && is_linear));
 
@@ -262,6 +262,8 @@ fn optimised(probe: &Probe, pilot: &Pilot, options: &Options, ruled: Settings) -
     // Cliffs take a sharper one, and more steps, here counted in first rounds.
     let (beta, length) = if is_wide && dim <= CLIFF_DIMENSIONS { (6.0, 24) } else { (3.0, 17) };
     let width = options.width.unwrap_or(if is_wide { ruled.width.max(96) } else { ruled.width });
+    // With no horizon they are steeper still, and a gradient on one says nothing of its height.
+    let is_sheer = is_wide && dim <= CLIFF_DIMENSIONS && options.plateau.is_some();
     Settings {
         // As many as take about as long as the steps between.
         paths: (SWEEP_ENTRIES / (dim * dim)).clamp(2, 28),
@@ -273,7 +275,7 @@ fn optimised(probe: &Probe, pilot: &Pilot, options: &Options, ruled: Settings) -
         polish: 0,
         width,
         first_width: ruled.first_width.max(width),
-        beta,
+        beta: if is_sheer { 2.5 * beta } else { beta },
         rate: 5e-3,
         initial_feature: false,
         squares: 0,
@@ -282,7 +284,7 @@ fn optimised(probe: &Probe, pilot: &Pilot, options: &Options, ruled: Settings) -
         coasting: 0,
         features: false,
         // In few dimensions only values show the cliffs where a bounded control no longer suffices.
-        costate_weight: (dim as f64 / 50.0).min(0.3),
+        costate_weight: (dim as f64 / if is_sheer { 400.0 } else { 50.0 }).min(0.3),
         robustness: 0.0,
         ..ruled
     }

@@ -58,7 +58,7 @@ impl Solution {
         else {
             return Ok(None);
         };
-        let stand_in = Recast::new(problem)?.stand_in(settings.horizon)?;
+        let stand_in = Recast::new(problem)?.for_paths().stand_in(settings.horizon)?;
         let fitted =
             Fitted::new(&stand_in.problem, settings, (scaling.clone(), *bounds), slabs.clone())?;
         let inner =

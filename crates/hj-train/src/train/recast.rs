@@ -9,7 +9,7 @@ use ndarray::{Array1, s};
 /// The steps of a training that only measures a horizon.
 const ROUGH_STEPS: usize = 700;
 /// The points of such a one at which paths are optimised, where they can be.
-const REFINED_POINTS: usize = 48;
+const REFINED_POINTS: usize = 120;
 /// The fewest and the most hops towards a target. One that is longer than the target is deep overshoots it.
 const HOPS: (f64, f64) = (32.0, 128.0);
 /// The hops for which a path's own gradient is kept. Once it has passed the target, that is noise.
@@ -30,9 +30,12 @@ pub(super) fn stand_in(
     } else if !problem.needs_recast() {
         return Ok((problem, options));
     }
-    let recast = Recast::new(&problem)?;
+    let recast = Recast::new(&problem)?.for_paths();
     if !problem.is_steady() {
-        return Ok((recast.stand_in(0.0)?.problem, options));
+        return Ok((
+            recast.stand_in(0.0)?.problem,
+            options.or(towards_a_target(&recast, problem.t_end())),
+        ));
     } else if options.final_time_only == Some(true) || options.preset == Some(Preset::Paper) {
         refuse!("with t_end = inf there is no final time, and the paper has no recipe");
     }
@@ -42,20 +45,30 @@ pub(super) fn stand_in(
         refuse!("with t_end = inf there are no slabs, so `dt` cannot be set");
     }
     // A front is read at every time, and a settled value at the last alone.
-    let ruled = recast.crossing_of_target().map_or(Options::new().plateau(PLATEAU), |crossing| {
-        let hops = (horizon / crossing).clamp(HOPS.0, HOPS.1).round();
-        Options::new()
-            .lateness(0.0)
-            .lookback(hops.recip())
-            .gradient_memory(REMEMBERED / hops)
-            .beta(8.0)
-    });
+    let ruled = if recast.is_front() {
+        Options::new().lateness(0.0)
+    } else {
+        Options::new().plateau(PLATEAU)
+    };
+    let ruled = ruled.or(towards_a_target(&recast, horizon));
     Ok((recast.stand_in(horizon)?.problem, options.horizon(horizon).or(ruled)))
+}
+
+fn towards_a_target(recast: &Recast, horizon: f64) -> Options {
+    recast.crossing_of_target().map_or(Options::new(), |crossing| {
+        let hops = (horizon / crossing).clamp(HOPS.0, HOPS.1).round();
+        Options::new().lookback(hops.recip()).gradient_memory(REMEMBERED / hops).beta(8.0)
+    })
 }
 
 fn measured(recast: &Recast, watcher: &Watcher) -> Result<f64, Error> {
     horizon::find(recast, &mut |stand_in, points| {
         let options = Options::new().preset(Preset::Fast).steps(ROUGH_STEPS).lateness(0.0);
+        let options = if stand_in.has_exit() {
+            options.or(towards_a_target(recast, stand_in.t_end()))
+        } else {
+            options
+        };
         let builder = Trainer::builder(stand_in).options(options).watcher(watcher.part(0.0, 0.0));
         let solution = builder.build()?.run(|_| {})?;
         if solution.settings().paths == 0 {

@@ -23,7 +23,7 @@ const PAPERS_DECAY: (f64, usize) = (0.99, 2000);
 const FIRST_RESIDUAL: f32 = 0.1;
 /// SOAP's bases are refreshed half as often as by default, which costs no accuracy here.
 const REFRESH_STEPS: usize = 40;
-/// Its decays. Targets move with the network, and so suit less momentum than the default.
+/// Its decays where targets move with the network, which suits less momentum. Optimised paths do not.
 const BETAS: (f64, f64) = (0.9, 0.99);
 
 /// The samples that one batch of rollouts supplies, and the most steps that it serves. More would be
@@ -71,7 +71,8 @@ impl Slab {
         let program = ProgramBuilder::new().device(&device).outputs(&[loss.residual]);
         let program =
             loss.averages.iter().fold(program, |program, &(now, next)| program.update(now, next));
-        let soap = Soap::new().refresh_every(REFRESH_STEPS).betas(BETAS.0, BETAS.1);
+        let soap = Soap::new().refresh_every(REFRESH_STEPS);
+        let soap = if recipe.settings.paths > 0 { soap } else { soap.betas(BETAS.0, BETAS.1) };
         let mut fit = match recipe.settings.optimizer {
             OptimizerKind::Adam => Fit::new(program, loss.objective, weights, Adam::new())?,
             OptimizerKind::Soap => Fit::new(program, loss.objective, weights, soap)?,

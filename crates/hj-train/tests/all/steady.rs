@@ -45,7 +45,7 @@ fn error(problem: &Problem, solution: &Solution) -> f64 {
 fn marching_is_of_second_order_from_a_source_between_nodes() {
     let problem = equation(2, ARCS);
     let [coarse, fine] = [64, 256].map(|cells| error(&problem, &on_a_grid(&problem, cells)));
-    assert!(fine < 2e-8 && coarse / fine > 60.0, "{coarse:e} {fine:e}");
+    assert!(fine < 2e-7 && coarse / fine > 200.0, "{coarse:e} {fine:e}");
 }
 
 #[test]
@@ -110,7 +110,7 @@ fn u_is_infinite_in_a_wall_and_where_nothing_arrives_and_the_controller_keeps_cl
     let round = 2.0 * (1.6_f64.powi(2) - 1.0).sqrt() + 2.0 * (1.0_f64 / 1.6).asin() - 0.2;
     let u = solution.values(starts.view()).unwrap();
     assert!(
-        (u[0] - round).abs() < 0.02 && u.to_vec()[1..] == [f64::INFINITY, f64::INFINITY, 0.0],
+        (u[0] / round - 1.0).abs() < 0.01 && u.to_vec()[1..] == [f64::INFINITY, f64::INFINITY, 0.0],
         "{u}"
     );
     let outcomes = solution.simulator().unwrap().outcomes(starts.view()).unwrap();

@@ -154,29 +154,32 @@ impl Steady {
             return Err(Error::Input(format!("cannot solve on {cells:?} cells")));
         }
         let mesh = self.mesh(cells, &self.padding);
-        let Solved { w, started, duration } = self.field(&mesh, &mut go_on)?;
+        let Solved { mut w, started, duration } = self.field(&mesh, &mut go_on)?;
         let [mut low, mut high, mut finite] = [f64::INFINITY, f64::NEG_INFINITY, 0.0];
         let (len, mut values) = (mesh.axes[0].nodes, vec![0.0; 2 * mesh.nodes() as usize]);
         let (own, marks) = values.split_at_mut(mesh.nodes() as usize);
-        let (lattice, mut gaps) = (terrain::Lattice::new(&mesh), Vec::new());
-        for (first, line) in (0..).step_by(len).zip(mesh.face(0)) {
-            for (node, index) in (first..first + len).zip(mesh.index(line)..) {
-                let mut value = w[index];
-                if value.is_finite() {
-                    (low, high, finite) = (low.min(value), high.max(value), finite + 1.0);
-                } else {
-                    value = lattice.beside_finite(&w, index);
-                    // Beside a wall its own function says where `u` is infinite.
-                    marks[node] = f32::from(!(value.is_finite() && problem.has_wall()));
-                    gaps.extend((!value.is_finite()).then_some(node));
-                }
-                own[node] = (self.sign * value) as f32;
+        let nodes = || {
+            let lines = (0..).step_by(len).zip(mesh.face(0));
+            lines.flat_map(|(first, line)| (first..first + len).zip(mesh.index(line)..))
+        };
+        let (lattice, mut rim) = (terrain::Lattice::new(&mesh), Vec::new());
+        nodes().for_each(|(node, index)| {
+            if w[index].is_finite() {
+                (low, high, finite) = (low.min(w[index]), high.max(w[index]), finite + 1.0);
+                return;
             }
-        }
+            let value = lattice.beside_finite(&w, index);
+            // Beside a wall its own function says where `u` is infinite.
+            marks[node] = f32::from(!(value.is_finite() && problem.has_wall()));
+            rim.extend(value.is_finite().then_some((index, value)));
+        });
         if finite <= started as f64 {
             return Err(Error::Input(nothing_arrives(problem.system().is_some()).into()));
         }
-        gaps.into_iter().for_each(|node| own[node] = (self.sign * high) as f32);
+        lattice.extend(&mut w, &rim);
+        nodes().for_each(|(node, index)| {
+            own[node] = (self.sign * if w[index].is_finite() { w[index] } else { high }) as f32;
+        });
         let horizon = match self.recast.is_front() {
             true => high - low,
             false => duration.unwrap_or((high - low) / self.recast.rate()),

@@ -24,7 +24,7 @@ const IMPROVEMENTS: [usize; 2] = [600, 120];
 const SETTLED: f64 = 0.1;
 /// The share of the way to `w` that the field behind the second-order parts moves at each improvement.
 const CATCHING_UP: f64 = 0.7;
-/// With no discount those parts leave at least this share of a cost, so that no loop is free.
+/// Those parts leave at least this share of what a cost is over the least, so that no loop gains by them.
 const LEAST_COST: f64 = 0.25;
 /// The cells round a point source that get the cost of a straight way to it, and the directions that measure that.
 const SOURCE: (usize, [usize; MAX_AXES]) = (6, [2, 360, 4000, 8000, 8000]);
@@ -49,6 +49,8 @@ struct Iteration<'a> {
     hamiltonian: Hamiltonian,
     sign: f64,
     discount: f64,
+    /// With a discount, the least cost of any node; else 0.
+    least_cost: f64,
     cap: f64,
     kinds: Vec<Kind>,
     /// The floor and the ceiling of each entry.
@@ -171,6 +173,7 @@ impl<'a> Iteration<'a> {
             hamiltonian: Hamiltonian::new(problem)?,
             sign,
             discount: problem.discount(),
+            least_cost: 0.0,
             cap,
             policies: vec![idle; kinds.len()],
             kinds,
@@ -219,6 +222,9 @@ impl<'a> Iteration<'a> {
                 .then_some(())
                 .ok_or(Error::Cancelled)?;
             let before = Vec::from_iter(window.iter().map(|&index| self.w[index]));
+            let costs = free.iter().map(|&index| f64::from(self.policies[index].cost));
+            let least = costs.filter(|_| self.discount > 0.0).fold(f64::INFINITY, f64::min);
+            self.least_cost = if least.is_finite() { least } else { 0.0 };
             for (nodes, points) in free.chunks(BLOCK).zip(points.chunks(BLOCK)) {
                 self.improve(nodes, points)?;
             }
@@ -267,7 +273,7 @@ impl<'a> Iteration<'a> {
             let is_ghost = both.map(|at| self.kinds[at] == Kind::Ghost);
             sides.push((both.map(|at| self.w[at]), is_ghost, self.corrections(index, axis)));
         }
-        let discount = self.discount;
+        let (discount, least) = (self.discount, self.least_cost);
         // To leave the grid is allowed only if every control does, and that part of the motion is dropped.
         let rank = |policy: &mut Policy, sides: &[([f64; 2], [bool; 2], [f64; 2])]| {
             let cost = f64::from(policy.cost);
@@ -284,9 +290,7 @@ impl<'a> Iteration<'a> {
                     );
                 }
             }
-            policy.source =
-                if discount > 0.0 { source } else { source.max(cost.min(LEAST_COST * cost)) }
-                    as f32;
+            policy.source = source.max(cost.min(least + LEAST_COST * (cost - least))) as f32;
             (leaves as f32, (f64::from(policy.source) + sum) / total)
         };
         let own = nodes.iter().zip(sides.chunks(dim));

@@ -55,6 +55,22 @@ impl Lattice {
         ]
     }
 
+    /// Gives the nodes of the `rim` their values, and those next to it others that go on rising, since
+    /// the gradient at the rim reads them.
+    pub fn extend(&self, w: &mut [f64], rim: &[(usize, f64)]) {
+        rim.iter().for_each(|&(index, value)| w[index] = value);
+        let mut further = Vec::new();
+        for (&(index, value), axis) in rim.iter().flat_map(|at| (0..self.dim).map(move |k| (at, k)))
+        {
+            let both = self.around(index, axis);
+            for side in (0..2).filter(|&side| !w[both[side]].is_finite()) {
+                let rise = value - w[both[1 - side]];
+                further.push((both[side], value + rise.max(0.0)));
+            }
+        }
+        further.into_iter().for_each(|(index, value)| w[index] = value);
+    }
+
     /// A value for a node where `w` is infinite: a step above its highest finite neighbour, so that
     /// gradients lead away from it. Infinite if it has none.
     pub fn beside_finite(&self, w: &[f64], index: usize) -> f64 {

@@ -105,7 +105,7 @@ impl Probe {
         // Where `H` depends on time, a path may do better to wait and go on than to stop for good.
         let is_plain =
             !problem.has_dirichlet() && !problem.has_obstacles() && problem.discount() == 0.0;
-        let may_stop = !depends_on_t && is_plain;
+        let may_stop = !depends_on_t && is_plain && !problem.has_exit();
         let stop = if may_stop { kinks::stop(&equation, samples)? } else { None };
         equation.bounds = Bounds::of(problem, &equation.scaling, stop);
         let mut flow = FlowProgram::new(&equation)?;
@@ -149,7 +149,8 @@ impl Probe {
 
     /// Whether a path's velocity or cost can jump, which makes every scheme of first order.
     pub fn switches(&self) -> bool {
-        self.kinked_hamiltonian || self.equation.has_jumps || self.equation.payoff().is_held()
+        let may_end = self.equation.payoff().is_held() || self.equation.problem.has_exit();
+        self.kinked_hamiltonian || self.equation.has_jumps || may_end
     }
 
     /// Whether bounded controls steer dynamics of many dimensions. Few paths then stand for many, and their targets are noisy.

@@ -110,6 +110,11 @@ fn steer<'t>(formula: &Formula<'_, 't>, node: Node<Var<'t>>, span: Var<'t>) -> N
     let (domain, (z, s)) = (equation.domain(), node.position_and_time());
     let reach = domain.distance(z) * domain.within(settings.trust).recip();
     let (reading, trusted) = (formula.read(z, s), reach.lt(1.0));
+    // A path that has ended on a target would repeat that node.
+    let trusted = equation
+        .payoff()
+        .target(z, s)
+        .map_or(trusted, |[set, _]| trusted * set.gt(0.0).max(node.is_head));
     let (mut steers, carried) =
         (trusted, node.is_head.select(grad(formula.start_value(z), z), node.costate));
     if settings.edge_guard {
