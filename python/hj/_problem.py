@@ -93,11 +93,12 @@ class Problem:
     Wherever a file has a formula, give its text or a function of one point, written with NumPy or
     JAX. A function is traced once, and never called while solving.
 
-    In an equation the functions are `hamiltonian(x, p, t)`, `initial(x)`, `source(x)`, and `exact`, `dirichlet`,
-    `at_least` and `at_most` of `(x, t)`. In a control problem a function names what it reads: any
-    state, control, disturbance or parameter, `t` and `clock`, and `state`, `control` and
-    `disturbance` for all of each, or `x`, `u` and `d` unless a variable has that name. Other names
-    go by their place in `(x, u, d, t)`. `dynamics` is a dict of rates, or one function for all.
+    In an equation the functions are `hamiltonian(x, p, t)`, `initial(x)`, `source(x)`, and
+    `exact`, `dirichlet`, `at_least` and `at_most` of `(x, t)`. In a control problem a function
+    names what it reads: any state, control, disturbance or parameter, `t` and `clock`, and `state`,
+    `control` and `disturbance` for all of each, or `x`, `u` and `d` unless a variable has that
+    name. Other names go by their place in `(x, u, d, t)`. `dynamics` is a dict of rates, or one
+    function for all.
     """
 
     name: str | None
@@ -184,7 +185,10 @@ class Problem:
             **_reachability.keys(dynamics, domain, periodic, reach, avoid), t_end=t_end, **keys
         )
         _reachability.expect_same_hamiltonian(
-            dynamics, problem._handle, problem.domain, 1.0 if problem.t_end == math.inf else problem.t_end
+            dynamics,
+            problem._handle,
+            problem.domain,
+            1.0 if problem.t_end == math.inf else problem.t_end,
         )
         return problem
 

@@ -78,7 +78,9 @@ def scored(name: str, cells: int, truth: str) -> Work:
 
     def work() -> Array:
         end = -float(rows[0, -2])
-        return hj.step(settings, model, grid, 0.0, start, end, progress_bar=False).block_until_ready()
+        return hj.step(
+            settings, model, grid, 0.0, start, end, progress_bar=False
+        ).block_until_ready()
 
     found = jax.vmap(grid.interpolate, (None, 0))(work(), rows[:, :-2])
     return Work(work, figure=float(((found - rows[:, -1]) ** 2).mean() / rows[:, -1].var()))

@@ -123,7 +123,9 @@ def rollouts(system: System, paths: int, hops: int, substeps: int, widths: list[
                 foot, cost, least = walk(y, slope)
                 leaning = (later[1] * (foot - jax.lax.stop_gradient(foot))).sum(1)
                 both = cost + later[0] + leaning, cost + later[2]
-                return jax.tree.map(lambda v: jnp.minimum(v, least), both) if system.is_tube else both
+                return (
+                    jax.tree.map(lambda v: jnp.minimum(v, least), both) if system.is_tube else both
+                )
 
             blended, pull_back, real = jax.vjp(values, x, has_aux=True)
             value = jnp.clip(blended, real - TETHER, real + TETHER)
@@ -136,7 +138,9 @@ def rollouts(system: System, paths: int, hops: int, substeps: int, widths: list[
         return jax.lax.scan(inward, (g, pull_back(jnp.ones_like(g))[0], g), nodes, reverse=True)[1]
 
     half_widths = jnp.array(system.half_widths)
-    heads = half_widths * jax.random.uniform(jax.random.key(0), (paths, len(half_widths)), minval=-1)
+    heads = half_widths * jax.random.uniform(
+        jax.random.key(0), (paths, len(half_widths)), minval=-1
+    )
     layers, compiled = init([system.features(heads).shape[1] + 2, *widths, 2]), jax.jit(run)
     return Work(lambda: jax.block_until_ready(compiled(layers, heads)))
 

@@ -148,9 +148,8 @@ impl Data {
         mut visit: impl FnMut(usize, [f64; N]),
     ) -> Result<(), Error> {
         self.each_line(mesh, 0.0, |first, columns| {
-            for node in 0..columns[0].len() {
-                visit(first + node, std::array::from_fn(|col| columns[col][node]));
-            }
+            let values_at = |node: usize| std::array::from_fn(|col| columns[col][node]);
+            (0..columns[0].len()).for_each(|node| visit(first + node, values_at(node)));
         })
     }
 

@@ -193,7 +193,7 @@ impl Recast {
         })?;
         let system = problem.system().map(|system| {
             let of_inputs = |record: &dyn for<'t> Fn([Var<'t>; 3]) -> Var<'t>| {
-                control::function(dim, system.input_columns(), |at| record(at))
+                control::function(dim, system.input_columns(), record)
             };
             Ok::<_, Error>(System {
                 goal: if floor.is_some() { Goal::ReachAvoid } else { Goal::Reach },

@@ -51,6 +51,6 @@ impl Ends {
         let [[outside, early], [inside, late]] =
             [&self.before, &self.now].map(|at| [at[[row, 0]], at[[row, 1]]]);
         let share = if outside > 0.0 { outside / (outside - inside) } else { 1.0 };
-        (inside <= 0.0).then(|| early + share * (late - early))
+        (inside <= 0.0).then_some(early + share * (late - early))
     }
 }
