@@ -13,8 +13,6 @@ const PAPER_MSE: [(&str, [f64; 3]); 3] = [
     ("concave", [8.59e-6, 1.63e-4, 1.23e-3]),
     ("collision", [7.08e-6, 5.57e-5, 1.13e-3]),
 ];
-/// The share of the paper's error that each cell is held to.
-const BAR: f64 = 0.1;
 const PAPER_STEP_MS: [f64; 3] = [15.18, 16.30, 18.64];
 const PAPER_MEMORY_MB: [f64; 3] = [42.648, 42.648, 43.623];
 
@@ -23,6 +21,11 @@ pub(super) fn cells() -> impl Iterator<Item = (Job, f64)> {
     PAPER_MSE.into_iter().flat_map(|(name, row)| {
         DIMS.into_iter().zip(row).map(move |(dim, mse)| (Job::new(name, Some(dim)), mse))
     })
+}
+
+/// The share of the paper's error that a cell is held to.
+fn bar(job: &Job) -> f64 {
+    if job.settings.get("preset").is_some_and(|preset| preset == "accurate") { 0.01 } else { 0.1 }
 }
 
 pub(super) fn report() -> Report {
@@ -37,7 +40,7 @@ fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
     };
     for ((name, paper), ours) in PAPER_MSE.iter().zip(outcomes.chunks(DIMS.len())) {
         row(&format!("`{name}`"), &|i| {
-            [format!("{:.2e}", paper[i]), against(ours[i].mse, BAR * paper[i])]
+            [format!("{:.2e}", paper[i]), against(ours[i].mse, bar(&ours[i].job) * paper[i])]
         });
     }
     let column = |i: usize| outcomes.iter().skip(i).step_by(DIMS.len());
@@ -58,7 +61,7 @@ fn publish(outcomes: &[Outcome], out: &Path) -> Result<usize> {
     });
 
     let note = format!(
-        "The bar is a tenth of the paper's error. The network alone, on {} fresh uniform points of [−1, 1]^d × (0, 1]. The paper gives no domain, so the domain is our choice.\n\
+        "The bar is a tenth of the paper's error, or a hundredth with `--preset accurate`. The network alone, on {} fresh uniform points of [−1, 1]^d × (0, 1]. The paper gives no domain, so the domain is our choice.\n\
          The paper's times are for 200,000 steps of 5,000 points on a TITAN V. Unless `--preset paper` is given, our steps are fewer and smaller,\n\
          and the network has g as a feature, which makes solutions of the form g + ct (`concave`, and `collision` outside its flat part) easy.",
         crate::truth::POINTS

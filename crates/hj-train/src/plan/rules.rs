@@ -182,8 +182,8 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
     let rounds = if dim > MANY_DIMENSIONS { 4 } else { 5 };
     let (depth, width, batch, first_round, rounds, settle) = match preset {
         Preset::Fast => (3, 64, 256, 1500, 1, 0.0),
-        Preset::Accurate if probe.is_demanding() => (3, 96, 512, 1500, rounds + 1, 4e-9),
-        Preset::Accurate => (3, 96, 512, 750, rounds + 1, 4e-9),
+        Preset::Accurate if probe.is_demanding() => (3, 96, 512, 1500, rounds + 1, 1.5e-8),
+        Preset::Accurate => (3, 96, 512, 750, rounds + 1, 1.5e-8),
         _ if probe.is_demanding() => (3, 64, 256, 1500, rounds, 1.5e-7),
         _ => (3, 64, 256, 750, rounds + 1, 1.5e-6),
     };
