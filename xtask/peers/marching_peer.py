@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Callable
+from typing import TypeAlias
 
 import eikonalfm
 import hj
@@ -11,7 +12,7 @@ import skfmm
 from numpy.typing import NDArray
 from timing import Work, serve
 
-Floats = NDArray[np.float64]
+Floats: TypeAlias = NDArray[np.float64]
 #: The cells' size, and the source's place as a share of each axis.
 SPACING = 0.0125
 SOURCE = (8 / 17, 1 / 7)
@@ -21,7 +22,7 @@ FINER = 3
 
 def layers() -> Floats:
     """Folded rock that gets faster with depth."""
-    x, z = np.meshgrid(np.linspace(0, 17, 1361), np.linspace(0, 3.5, 281), indexing="ij")
+    x, z = np.linspace(0, 17, 1361).reshape(-1, 1), np.linspace(0, 3.5, 281)
     return 1.8 + 0.7 * z + 0.35 * np.sin(9 * (z + 0.3 * np.sin(0.8 * x)))
 
 

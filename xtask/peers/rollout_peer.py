@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax
@@ -20,7 +20,7 @@ KEPT = 0.8
 class System(NamedTuple):
     """Functions of a batch of states. `play` gives the rates and the running cost for costates."""
 
-    half_widths: list[float]
+    half_widths: Sequence[float]
     t_end: float
     play: Callable[[Array, Array], Pair]
     final: Callable[[Array], Array]
