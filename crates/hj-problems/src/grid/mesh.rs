@@ -199,6 +199,21 @@ impl Mesh {
         }
         sum / count
     }
+
+    /// The mean size of the second differences of `u` inside the window.
+    pub fn typical_bend(&self, u: &[f64]) -> f64 {
+        let inner = |k: usize| self.axes.get(k).map_or(1, |axis| axis.window.len() - 2);
+        let (mut sum, mut count) = (0.0, 0.0);
+        for mut node in lattice(std::array::from_fn(inner)) {
+            node.iter_mut().zip(&self.axes).for_each(|(k, axis)| *k += axis.window.start + 1);
+            let index = self.index(node);
+            for stride in (0..self.dim()).map(|axis| self.stride(axis)) {
+                sum += (u[index + stride] - 2.0 * u[index] + u[index - stride]).abs();
+                count += 1.0;
+            }
+        }
+        sum / count
+    }
 }
 
 /// Every node of a box of the given size, axis 0 fastest.

@@ -16,8 +16,9 @@ const MOST_COST: f64 = 0.15;
 const PADDINGS: [usize; 3] = [1, 2, 4];
 /// The most nodes that are worth trying for, as a share of all.
 const MOST_NODES: f64 = 0.8;
-/// A trial passes if its root mean square change is under this share of the change across one of its cells.
-const UNCHANGED: f64 = 0.1;
+/// A trial passes if its root mean square change is under this share of its mean second difference.
+/// An eighth of that is lost between a trial's nodes, and at first order less between the solve's own.
+const UNCHANGED: f64 = 0.125 / COARSENING as f64;
 
 impl Solver {
     /// The same, with as little padding as a grid of these `cells` can do with. Finding that takes up to
@@ -55,10 +56,10 @@ impl Solver {
                 march.step()?;
             }
             let (mesh, u) = (march.mesh(), march.field());
-            Ok((Vec::from_iter(mesh.window().map(|index| u[index])), mesh.typical_change(u)))
+            Ok((Vec::from_iter(mesh.window().map(|index| u[index])), mesh.typical_bend(u)))
         };
         let trials = || -> Result<Option<Reach>, Error> {
-            let (full, change) = solve(&self.reach)?;
+            let (full, bend) = solve(&self.reach)?;
             for padding in cuts {
                 let gaps = solve(&cut(padding, &coarse))?
                     .0
@@ -66,7 +67,7 @@ impl Solver {
                     .zip(&full)
                     .map(|(a, b)| (a - b).powi(2));
                 let gap = (gaps.sum::<f64>() / full.len() as f64).sqrt();
-                if gap <= UNCHANGED * change {
+                if gap <= UNCHANGED * bend {
                     return Ok(Some(cut(padding, cells)));
                 }
             }
