@@ -45,6 +45,7 @@ pub use grid::{GridSolver, GridSolverBuilder};
 pub use path::Scheme;
 pub use plan::{Faces, OptimizerKind, Options, Preset, Settings, Throttle};
 pub use run::{Job, RunFolder, is_unsupported};
+pub use solution::{Barrier, Filter, FilterClaim, Wanted};
 pub use solution::{Certificate, Simulation, Simulator, Solution, Trace};
 pub use solution::{Controller, Evaluator, Expressions, Gradients, LossRecord, Outcome, Refiner};
 pub use train::{FORMAT_VERSION, Progress, Terms, Trainer, TrainerBuilder, solve};

@@ -38,5 +38,8 @@ fn steps_single_evaluations_and_controls_allocate_nothing() {
         let mut controller = solution.controller().unwrap();
         let query = || assert!(controller.at(&[-1.0, 0.2, 0.3, 1.0], &mut [0.0; 3]).is_ok());
         assert_eq!(allocations(query), 0);
+        let mut filter = solution.filter().unwrap();
+        let query = || assert!(filter.at(&[-1.0, 0.2, 0.3, 1.0], &[0.5], &mut [0.0]).is_ok());
+        assert_eq!(allocations(query), 0);
     });
 }

@@ -13,6 +13,7 @@ const EXAMPLES: &str = "\
 Examples:
   hj certify run
   hj certify run --risk 1e-4 --step 0.02 --json
+  hj certify run --filter --duration 30       any driver, behind the safety filter
 
 It exits with 3 if nothing can be certified.";
 
@@ -28,7 +29,13 @@ pub struct CertifyArgs {
     /// The probability that the claim is true
     #[arg(long, value_name = "P", default_value_t = 0.999999, value_parser = args::number)]
     confidence: f64,
-    /// How long each control is held [default: t_end / 100]
+    /// Certify the safety filter, against the most reckless driver that can be found
+    #[arg(long)]
+    filter: bool,
+    /// How long that driver drives; it may be far longer than t_end [default: as for `simulate`]
+    #[arg(long, value_name = "T", requires = "filter", value_parser = args::number)]
+    duration: Option<f64>,
+    /// How long each control is held [default: as for `simulate`]
     #[arg(long, value_name = "T", value_parser = args::number)]
     step: Option<f64>,
     /// The seed of the simulated states
@@ -43,6 +50,7 @@ pub fn run(args: &CertifyArgs) -> Result<u8> {
     let (solution, meter) = (runs::open(&args.run)?, ShareMeter::new("certifying"));
     let certifier = args.step.into_iter().fold(solution.certifier()?, Certifier::step);
     let certifier = certifier.risk(args.risk).confidence(args.confidence).seed(args.seed);
+    let certifier = if args.filter { certifier.filtered(args.duration) } else { certifier };
     let certificate = certifier.watcher(meter.watcher()).run()?;
     drop(meter);
     // A claim that failed takes nothing from one that stands.

@@ -2,13 +2,13 @@
 
 use crate::args::{self, Position};
 use crate::console;
-use crate::failure::Result;
+use crate::failure::{Result, refuse};
 use crate::meter::ShareMeter;
 use crate::output::{Kept, RowWriter};
 use crate::runs::{self, Coverage};
 use hj_problems::control::{Goal, System};
 use hj_problems::points::Columns;
-use hj_train::{Outcome, Simulation, Simulator, Solution};
+use hj_train::{Outcome, Simulation, Simulator, Solution, Wanted};
 use ndarray::{Array2, Axis, aview1, concatenate, s};
 use std::path::{Path, PathBuf};
 
@@ -16,7 +16,9 @@ const EXAMPLES: &str = "\
 Examples:
   hj simulate run --from -1,0.2,0             the path, and how it went
   hj simulate run --points states.csv         one outcome for each state
-  hj simulate run --from -1,0.2,0 --step 0.05 --out path.csv";
+  hj simulate run --from -1,0.2,0 --step 0.05 --out path.csv
+  hj simulate run --from -1,0.2,0 --wanted '[-heading, 1]' --duration 30
+                                              your own controller, behind the safety filter";
 
 const UNSURE: &str =
     "may touch the obstacle between two steps, or miss a thin part of the dynamics";
@@ -36,7 +38,13 @@ pub struct SimulateArgs {
     /// The time to go, where the points give none; with no horizon, how long to drive [default: the problem's t_end]
     #[arg(long, value_name = "T", allow_hyphen_values = true, value_parser = args::number)]
     time: Option<f64>,
-    /// How long each control is held [default: t_end / 100; shorter with no horizon, or with sets beside costs]
+    /// Drive these controls through the safety filter: a formula of the states, the file's names and `clock`
+    #[arg(long, value_name = "FORMULA", allow_hyphen_values = true, conflicts_with = "refine")]
+    wanted: Option<String>,
+    /// How long to drive them, which may be far longer than t_end [default: t_end]
+    #[arg(long, value_name = "T", allow_hyphen_values = true, conflicts_with = "time", value_parser = args::number)]
+    duration: Option<f64>,
+    /// How long each control is held [default: t_end / 100; shorter with no horizon, with sets beside costs, or for a quick filter]
     #[arg(long, value_name = "T", allow_hyphen_values = true, value_parser = args::number)]
     step: Option<f64>,
     /// Steer along the best path that Newton's method finds from each start (a cost, and controls that do not switch)
@@ -51,9 +59,21 @@ pub fn run(args: &SimulateArgs) -> Result {
     let solution = runs::open(&args.run)?;
     let simulator = args.step.into_iter().fold(solution.simulator()?, Simulator::step);
     let simulator = if args.refine { simulator.refined() } else { simulator };
-    let time = args.time.unwrap_or(solution.problem().t_end());
+    let asked = args.time.or(args.duration);
+    let simulator = match &args.wanted {
+        Some(formula) => simulator.filtered(Wanted::formula(formula), asked)?,
+        None if args.duration.is_some() && !solution.problem().is_steady() => {
+            refuse!(
+                "--duration goes with --wanted; the run's own controller takes --time, the time to go"
+            )
+        }
+        None => simulator,
+    };
+    let time = asked.unwrap_or(solution.problem().t_end());
     match (&args.from, &args.points) {
-        (Some(from), _) => one_path(args, &solution, &simulator.path(&from.0, time)?),
+        (Some(from), _) => {
+            one_path(args, &solution, &simulator.path(&from.0, time)?, simulator.counts_up())
+        }
         (_, Some(points)) => outcomes(args, &solution, simulator, points, time),
         _ => unreachable!("one of them is required"),
     }
@@ -63,14 +83,25 @@ fn system(solution: &Solution) -> &System {
     solution.problem().system().expect("it has a simulator")
 }
 
-fn one_path(args: &SimulateArgs, solution: &Solution, path: &Simulation) -> Result {
-    let Simulation { t, x, inputs, outcome, .. } = path;
-    let is_steady = solution.problem().is_steady();
+fn one_path(
+    args: &SimulateArgs,
+    solution: &Solution,
+    path: &Simulation,
+    counts_up: bool,
+) -> Result {
+    let Simulation { t, x, inputs, outcome, corrections, .. } = path;
     let mut names =
-        [&[if is_steady { "clock" } else { "t" }.into()], system(solution).state_names()].concat();
+        [&[if counts_up { "clock" } else { "t" }.into()], system(solution).state_names()].concat();
     names.extend(runs::input_columns(solution, &names));
     let names = Columns::of(solution.problem()).header(names, 1);
-    if !solution.covers(concatenate![Axis(0), x.row(0), aview1(&[t[0]])].view()) {
+    if !solution.covers(
+        concatenate![
+            Axis(0),
+            x.row(0),
+            aview1(&[if counts_up { solution.times().1 } else { t[0] }])
+        ]
+        .view(),
+    ) {
         console::warn(
             "the start is outside the trained domain, where the controller cannot be trusted",
         );
@@ -81,7 +112,14 @@ fn one_path(args: &SimulateArgs, solution: &Solution, path: &Simulation) -> Resu
     writer.finish()?;
     let after = outcome.decided_at.map(|time| (t[0] - time).abs());
     console::result(&in_words(system(solution).goal(), outcome, after));
-    if let Some(end) = t.last().filter(|&&end| end > 0.0 && !solution.problem().needs_recast()) {
+    if args.wanted.is_some() {
+        console::note(&format!(
+            "the filter changed the controls in {corrections} of {} rows",
+            t.len()
+        ));
+    }
+    let has_fixed_end = !counts_up && !solution.problem().needs_recast();
+    if let Some(end) = t.last().filter(|&&end| end > 0.0 && has_fixed_end) {
         console::note(&format!(
             "it then leaves where the problem is defined, so its rows stop at t = {end:.4}"
         ));
@@ -124,12 +162,16 @@ fn outcomes(
         (simulator.watcher(meter.watcher()), system(solution).goal() == Goal::Cost);
     meter.clear(); // Reading the points is no part of it.
     let mut reader = runs::points(path, Columns::of(problem).time_optional())?;
-    if args.time.is_some() && reader.names().len() > problem.dim() {
+    if args.wanted.is_some() && reader.names().len() > problem.dim() {
+        console::warn(
+            "the points' column t is ignored, since --wanted drives each for one duration",
+        );
+    } else if args.time.is_some() && reader.names().len() > problem.dim() {
         console::warn("--time is ignored, since the points have a column t");
     }
     let can_fail = !is_cost || problem.has_target() || problem.has_wall();
     let results = [if is_cost { "cost" } else { "margin" }, "success"];
-    let (results, has_time) = (&results[..1 + usize::from(can_fail)], !problem.is_steady());
+    let (results, has_time) = (&results[..1 + usize::from(can_fail)], !simulator.counts_up());
     let states = reader.names()[..problem.dim()].iter().cloned();
     let names = Vec::from_iter(
         states.chain(has_time.then(|| "t".into())).chain(results.iter().map(|&name| name.into())),
@@ -139,7 +181,10 @@ fn outcomes(
     let mut coverage = Coverage::default();
     let (mut paths, mut successes, mut unsure, mut total) = (0, 0, 0, 0.0);
     while let Some(points) = reader.next_block()? {
-        let starts = runs::timed(&points, problem.dim(), time);
+        let mut starts = runs::timed(&points, problem.dim(), time);
+        if args.wanted.is_some() {
+            starts.column_mut(problem.dim()).fill(time.min(solution.times().1));
+        }
         let found = simulator.outcomes(starts.view()).map_err(|error| coverage.locate(error))?;
         let columns = Array2::from_shape_fn((found.len(), results.len()), |(row, col)| {
             [found[row].value, (found[row].success == Some(true)).into()][col]

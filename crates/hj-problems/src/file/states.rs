@@ -1,5 +1,8 @@
 //! The keys that list states: `focus`, and a `source` of points.
 
+#[path = "feedback.rs"]
+mod feedback;
+
 use super::definitions::Definitions;
 use super::entries::File;
 use super::text::{Content, Item};

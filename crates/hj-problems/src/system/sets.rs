@@ -1,5 +1,7 @@
 //! The sets that the inputs are chosen from.
 
+use super::System;
+use hj_ad::{Var, concat};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
@@ -62,5 +64,59 @@ impl InputSet {
             _ => true,
         };
         !self.columns.is_empty() && self.columns.end <= columns && has_members
+    }
+}
+
+impl System {
+    /// Records the allowed controls that are nearest to `controls`. `None` if it has no controls, or
+    /// was recorded from code by a release that kept no sets.
+    pub fn nearest_controls<'t>(
+        &self,
+        x: Var<'t>,
+        controls: Var<'t>,
+        t: Var<'t>,
+    ) -> Option<Var<'t>> {
+        let (ends, count) = (self.ends.as_ref()?.record(&[x, x, t]), self.input_columns());
+        let [low, high] = [0, count].map(|first| ends.cols(first..first + count));
+        let parts = self.control_sets().map(|set| {
+            let [own, low, high] = [controls, low, high].map(|all| all.cols(set.columns.clone()));
+            set.kind.nearest(own, [low, high])
+        });
+        let parts = Vec::from_iter(parts);
+        (!parts.is_empty()).then(|| concat(&parts))
+    }
+
+    /// Whether a mixture of allowed controls is allowed.
+    pub fn has_convex_controls(&self) -> bool {
+        !self.control_sets().any(|set| matches!(set.kind, Kind::Values(_)))
+    }
+
+    fn control_sets(&self) -> impl Iterator<Item = &InputSet> {
+        self.sets.iter().filter(|set| set.columns.end <= self.controls)
+    }
+}
+
+impl Kind {
+    /// What [`InputSet::project`] computes, recorded. A member keeps its bits.
+    fn nearest<'t>(&self, own: Var<'t>, [low, high]: [Var<'t>; 2]) -> Var<'t> {
+        match self {
+            Self::Range => own.max(low).min(high),
+            Self::Ball => {
+                let (length, radius) = (own.norm(), high.col(0));
+                length.gt(radius).select(own * (radius / length), own)
+            }
+            Self::Values(members) => {
+                // Unlike the distance, this does not lose the member to rounding when `own` is far away.
+                let scored = members.iter().map(|member| {
+                    let member = own.tape().row(member);
+                    ((own - member * 0.5).dot(member), member.broadcast(own.shape()))
+                });
+                let better = |(best, chosen): (Var<'t>, Var<'t>), (score, member): (Var<'t>, _)| {
+                    (best.max(score), score.gt(best).select(member, chosen))
+                };
+                scored.reduce(better).map_or(own, |(_, member)| member)
+            }
+            Self::Unbounded => own.clamp(-FURTHEST, FURTHEST),
+        }
     }
 }

@@ -30,6 +30,7 @@ pub(super) fn files(solution: &Solution) -> Vec<(Part, Vec<u8>)> {
         scaling: fitted.map(|fitted| fitted.scaling.clone()),
         bounds: fitted.map(|fitted| fitted.bounds).unwrap_or_default(),
         certificate: solution.certificate().cloned(),
+        filter_certificate: solution.filter_certificate.clone(),
         failure: solution.failure().map(Into::into),
         history: solution.history().to_vec(),
     };
@@ -80,8 +81,8 @@ pub(super) fn read(
         let fitted = fitted(&manifest, (&own, recording), problem, slabs);
         Field::Network(fitted.map_err(|error| damaged(&MANIFEST.path(folder), error))?.into())
     };
-    let Manifest { failure, history, certificate, .. } = manifest;
-    Ok(Solution { field, certificate, history: history.into(), failure })
+    let Manifest { failure, history, certificate, filter_certificate, .. } = manifest;
+    Ok(Solution { field, certificate, filter_certificate, history: history.into(), failure })
 }
 
 /// The problem as it was solved, and what the network computes if that is saved. `given` stands in

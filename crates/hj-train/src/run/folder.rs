@@ -220,7 +220,11 @@ impl RunFolder {
         if manifest.files.get(part.name) != Some(&Digest::of(&bytes)) {
             refuse!("{} holds another run than the one that was certified", self.path.display());
         }
-        let manifest = Manifest { certificate: solution.certificate().cloned(), ..manifest };
+        let manifest = Manifest {
+            certificate: solution.certificate().cloned(),
+            filter_certificate: solution.filter_certificate.clone().or(manifest.filter_certificate),
+            ..manifest
+        };
         self.draft(MANIFEST, &[&manifest.to_bytes()])?;
         MANIFEST.publish(&self.path)
     }

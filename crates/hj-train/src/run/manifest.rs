@@ -32,6 +32,8 @@ pub(super) struct Manifest {
     pub failure: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub certificate: Option<Certificate>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub filter_certificate: Option<Certificate>,
     pub history: Vec<LossRecord>,
 }
 

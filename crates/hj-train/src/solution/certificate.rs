@@ -1,6 +1,6 @@
 //! What simulation has shown of a solution's controller.
 
-use super::Solution;
+use super::{Barrier, Solution};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
@@ -29,6 +29,21 @@ pub struct Certificate {
     pub substeps: usize,
     /// What the claim rests on.
     pub assumptions: Vec<String>,
+    /// Set if it speaks of a reckless driver behind the [`Filter`](crate::Filter), and not of the controller.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub filter: Option<FilterClaim>,
+}
+
+/// What a [`Certificate`] of a filter adds.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FilterClaim {
+    /// How long each path was driven.
+    pub duration: f64,
+    /// What the filter kept to, and does from then on.
+    pub barrier: Barrier,
+    /// What the most reckless driver that was found does.
+    pub driver: String,
 }
 
 impl Solution {
@@ -40,7 +55,9 @@ impl Solution {
     /// The same solution, to be saved with `certificate`, which should be its own.
     #[must_use]
     pub fn with_certificate(self, certificate: Certificate) -> Self {
-        Self { certificate: Some(certificate), ..self }
+        let own = certificate.filter.is_some().then(|| certificate.clone());
+        let filter_certificate = own.or(self.filter_certificate);
+        Self { certificate: Some(certificate), filter_certificate, ..self }
     }
 }
 
@@ -61,6 +78,14 @@ impl fmt::Display for Certificate {
             "certified: the states with u(x, t_end) {side} {level:.6}, which are {volume:.4} of the domain"
         )?;
         writeln!(f, "with confidence {confidence}, at most {risk} of them fail")?;
+        if let Some(FilterClaim { duration, barrier, driver }) = &self.filter {
+            let Barrier { level, rate } = barrier;
+            writeln!(
+                f,
+                "within a time of {duration}, behind a filter that keeps u {side} {level:.6} at the rate {rate:.4}"
+            )?;
+            writeln!(f, "the most reckless driver that was found {driver}")?;
+        }
         write!(f, "evidence: {failures} failures among {samples} simulated states of that set")?;
         self.assumptions.iter().try_for_each(|assumption| write!(f, "\nassumes: {assumption}"))
     }

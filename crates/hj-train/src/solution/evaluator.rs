@@ -145,7 +145,7 @@ impl Evaluator<'_> {
     }
 
     /// As [`Reader::read`], with checks. Errors count rows from `first`.
-    fn each(
+    pub(super) fn each(
         &mut self,
         first: usize,
         points: ArrayView2<f64>,

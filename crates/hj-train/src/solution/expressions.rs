@@ -1,5 +1,6 @@
 //! A solution as expressions, for use without this library.
 
+use super::filter::Reading;
 use super::{Solution, field::Recorded, obstacles::given};
 use crate::Error;
 use crate::path::{Equation, Scaling};
@@ -18,6 +19,10 @@ pub struct Expressions {
     pub gradient: Expression,
     /// What its [`Controller`](crate::Controller) gives, if it has controls or disturbances.
     pub inputs: Option<Expression>,
+    /// What its [`Filter`](crate::Filter) gives, if it has one. The arguments are `x`, `t` and `wanted`. The
+    /// columns are the controls, and then 1 if they are not those that were wanted. Wanted controls that are
+    /// not finite get the safest.
+    pub filter: Option<Expression>,
 }
 
 impl Solution {
@@ -46,6 +51,18 @@ impl Solution {
         let inputs = system.map(|system| {
             part(&|all, x, t| system.best_inputs(x, self.shy(x, all.steering, t), t))
         });
-        Ok(Expressions { value, gradient, inputs: inputs.transpose()? })
+        let filter = self.law().ok().zip(self.barrier().ok()).map(|(law, barrier)| {
+            let arguments = [("x", problem.dim()), ("t", 1), ("wanted", law.system().controls())];
+            Expression::new(&arguments, |args| {
+                let (x, t) = (domain.wrap(args[0]), args[1]);
+                let Recorded { gradient, rate, steering, .. } = record(x, t);
+                let (u, slopes) = (value.record(&args[..2]), concat(&[gradient, rate]));
+                let filtered =
+                    law.record(barrier, [x, t, args[2]], Reading { u, steering, slopes });
+                concat(&[filtered.controls, filtered.changed])
+            })
+        });
+        let (inputs, filter) = (inputs.transpose()?, filter.transpose()?);
+        Ok(Expressions { value, gradient, inputs, filter })
     }
 }

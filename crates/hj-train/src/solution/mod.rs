@@ -9,6 +9,7 @@ mod ends;
 mod evaluator;
 mod expressions;
 mod field;
+mod filter;
 mod lookout;
 mod obstacles;
 mod ray;
@@ -21,10 +22,12 @@ mod stepper;
 mod trace;
 mod tracer;
 
+pub use certificate::{Certificate, FilterClaim};
+pub use expressions::Expressions;
+pub use filter::{Barrier, Filter, Wanted};
 pub use simulate::{Outcome, Simulation, Simulator};
-pub use {certificate::Certificate, expressions::Expressions};
 pub use {controller::Controller, evaluator::Evaluator, refine::Refiner, trace::Trace};
-pub(crate) use {field::Field, response::Responder};
+pub(crate) use {field::Field, filter::Habit, response::Responder};
 
 use crate::path::Layout;
 use crate::plan::Probe;
@@ -43,6 +46,8 @@ const SLACK: f64 = 1e-6;
 pub struct Solution {
     pub(crate) field: Field,
     pub(crate) certificate: Option<Certificate>,
+    /// The last certificate of its filter, which a later one of its controller leaves in force.
+    pub(crate) filter_certificate: Option<Certificate>,
     pub(crate) history: Arc<[LossRecord]>,
     pub(crate) failure: Option<String>,
 }
@@ -73,7 +78,13 @@ pub struct Gradients {
 
 impl Solution {
     pub(crate) fn new(field: Field) -> Self {
-        Self { field, certificate: None, history: Arc::default(), failure: None }
+        Self {
+            field,
+            certificate: None,
+            filter_certificate: None,
+            history: Arc::default(),
+            failure: None,
+        }
     }
 
     /// The problem that it solves.

@@ -1,8 +1,9 @@
 //! Drives the true dynamics with a solution's controller.
 
 use super::driver::{Driver, Holds};
+use super::filter::Pilot;
 use super::stepper::Batch;
-use super::{Controller, Refiner, Solution};
+use super::{Barrier, Controller, Filter, Refiner, Solution, Wanted};
 use crate::error::refuse;
 use crate::plan::{Jumps, Probe};
 use crate::{Error, Watcher};
@@ -19,7 +20,17 @@ const STEPS: (f64, f64, f64) = (200.0, 20.0, 4.0);
 /// The paths that one thread drives at a time: by the controller, and along refined paths.
 const BLOCK_ROWS: [usize; 2] = [512, 16];
 
-type Compiled = (Driver, Controller, Option<Refiner<'static>>);
+/// The most that a filter's rate times its usual hold may be.
+const FILTER_HOLD: f64 = 0.125;
+
+struct Compiled {
+    driver: Driver,
+    controller: Controller,
+    refiner: Option<Refiner<'static>>,
+    filter: Option<Filter>,
+    /// The holds of all paths so far in which the filter changed the controls.
+    corrections: usize,
+}
 
 /// Sets up simulations. Made by [`Solution::simulator`].
 ///
@@ -30,11 +41,14 @@ pub struct Simulator {
     solution: Solution,
     /// The horizon, or with none how long a path is driven unless its start says so.
     duration: f64,
-    hold: f64,
+    /// The hold, unless a `step` is given.
+    usual_hold: f64,
+    step: Option<f64>,
     /// The RK4 steps that the horizon needs.
     steps: f64,
     is_refined: bool,
     is_hasty: bool,
+    pilot: Option<Pilot>,
     watcher: Watcher,
 }
 
@@ -67,6 +81,8 @@ pub struct Simulation {
     pub inputs: Array2<f64>,
     /// How it went.
     pub outcome: Outcome,
+    /// The rows in which a [filter](Simulator::filtered) changed the wanted controls.
+    pub corrections: usize,
 }
 
 impl Solution {
@@ -91,7 +107,9 @@ impl Solution {
         Ok(Simulator {
             solution: self.clone(),
             duration,
-            hold: duration / holds,
+            usual_hold: duration / holds,
+            step: None,
+            pilot: None,
             steps: STEPS
                 .0
                 .max(a_turn * probe.stiffness)
@@ -106,7 +124,63 @@ impl Solution {
 impl Simulator {
     /// The time for which the inputs are held.
     pub fn step(self, step: f64) -> Self {
-        Self { hold: step, ..self }
+        Self { step: Some(step), ..self }
+    }
+
+    /// Drives someone else's controller through the solution's [`Filter`], for `duration` or else its
+    /// usual time. The times of the starts are not read. The usual hold suits the filter's rate.
+    ///
+    /// With `avoid` alone and nothing that depends on time, the duration may be far longer than the
+    /// horizon, and times in the results count up from 0. Otherwise it is the time to go.
+    ///
+    /// # Errors
+    /// Unless the solution has a filter, the duration is in range, and a formula gives the controls.
+    pub fn filtered(self, wanted: Wanted, duration: Option<f64>) -> Result<Self, Error> {
+        let barrier = self.solution.barrier()?;
+        self.filtered_to(wanted, barrier, duration)
+    }
+
+    pub(crate) fn filtered_to(
+        self,
+        wanted: Wanted,
+        barrier: Barrier,
+        duration: Option<f64>,
+    ) -> Result<Self, Error> {
+        let duration = duration.unwrap_or(self.duration);
+        let t_end = self.solution.problem().t_end();
+        if !(duration > 0.0 && duration.is_finite()) {
+            refuse!("the duration must be finite and above 0, not {duration}");
+        } else if self.solution.law()?.counts_down && duration > t_end * (1.0 + super::SLACK) {
+            refuse!(
+                "the duration can be at most t_end, {t_end}, since the problem has a target or depends on time"
+            );
+        }
+        let longest = (FILTER_HOLD / barrier.rate).min(duration / HOLDS.0);
+        let decade = 10_f64.powf(-longest.log10().floor());
+        let digit = [5.0, 2.0].into_iter().find(|digit| digit / decade <= longest).unwrap_or(1.0);
+        Ok(Self {
+            pilot: Some(Pilot::new(&self.solution, wanted, barrier, duration)?),
+            usual_hold: digit / decade,
+            steps: self.steps * duration / self.duration,
+            duration,
+            is_hasty: false,
+            ..self
+        })
+    }
+
+    /// Whether the times in its results count up from 0, and are no times to go.
+    pub fn counts_up(&self) -> bool {
+        self.solution.problem().is_steady()
+            || self.pilot.as_ref().is_some_and(|pilot| pilot.fixed_time.is_some())
+    }
+
+    /// How long a path is driven, unless its start says otherwise.
+    pub(crate) fn duration(&self) -> f64 {
+        self.duration
+    }
+
+    fn hold(&self) -> f64 {
+        self.step.unwrap_or(self.usual_hold)
     }
 
     /// Steers along the best path from each start, as [`Refiner::trace`] finds it, with that path's own
@@ -142,8 +216,8 @@ impl Simulator {
             .slice_move(s![.., ..self.solution.system()?.input_names().len()]);
         let (t, x) =
             (table(|row| row.time.view()).remove_axis(Axis(1)), table(|row| row.position.view()));
-        let t = if self.solution.problem().is_steady() { t[0] - &t } else { t };
-        Ok(Simulation { t, x, inputs, outcome: outcomes[0] })
+        let t = if self.counts_up() { t[0] - &t } else { t };
+        Ok(Simulation { t, x, inputs, outcome: outcomes[0], corrections: compiled.corrections })
     }
 
     /// The outcome from each of the rows `x1, …, xd, t`, on all threads.
@@ -163,7 +237,7 @@ impl Simulator {
     /// The time for which the inputs are held, and the RK4 steps in it.
     pub(crate) fn stepping(&self) -> (f64, usize) {
         let t_end = self.duration;
-        let (hold, in_all) = (self.hold.min(t_end), self.steps.min(HOLDS.1));
+        let (hold, in_all) = (self.hold().min(t_end), self.steps.min(HOLDS.1));
         (hold, (hold / t_end * in_all - super::SLACK).ceil().max(1.0) as usize)
     }
 
@@ -171,34 +245,49 @@ impl Simulator {
         let (hold, steps) = self.stepping();
         if self.is_refined && self.solution.problem().needs_recast() {
             refuse!("cannot steer along refined paths with no horizon, or with sets beside costs");
+        } else if self.is_refined && self.pilot.is_some() {
+            refuse!("a path is either refined or driven by `wanted`, not both");
         }
         let refiner = self.is_refined.then(|| self.solution.refiner()).transpose()?;
         let driver = Driver::new(&self.solution, Holds::Length(hold), steps)?.watchful();
         let driver = if self.is_hasty { driver.hasty() } else { driver };
-        Ok((driver, self.solution.controller()?, refiner))
+        let filter = self.pilot.as_ref().map(|pilot| self.solution.filter_to(pilot.barrier));
+        let (controller, filter) = (self.solution.controller()?, filter.transpose()?);
+        Ok(Compiled { driver, controller, refiner, filter, corrections: 0 })
     }
 
     fn drive(
         &self,
-        (driver, controller, refiner): &mut Compiled,
+        Compiled { driver, controller, refiner, filter, corrections }: &mut Compiled,
         starts: ArrayView2<f64>,
         visit: impl FnMut(&Batch, f64) -> Result<(), Error>,
     ) -> Result<Vec<Outcome>, Error> {
-        let best = refiner.as_mut().map(|refiner| refiner.best_paths(starts)).transpose()?;
-        let steer = |_, at: ArrayView2<f64>| {
-            let mut costates = controller.costates(at)?;
-            for (row, best) in best.iter().flatten().enumerate() {
-                best.gradient_beside(at.row(row))
-                    .iter()
-                    .for_each(|own| costates.row_mut(row).assign(own));
-            }
-            controller.inputs_for(at, &costates)
+        let mut outcomes = if let Some((pilot, filter)) = self.pilot.as_ref().zip(filter.as_mut()) {
+            let mut steering = pilot.steering((filter, controller), &self.solution, starts.view());
+            let steer = |hold, at: ArrayView2<f64>| {
+                let (inputs, changed) =
+                    steering((hold as f64 * self.hold()).min(self.duration), at)?;
+                *corrections += changed;
+                Ok(inputs)
+            };
+            driver.drive(starts, steer, visit)?
+        } else {
+            let best = refiner.as_mut().map(|refiner| refiner.best_paths(starts)).transpose()?;
+            let steer = |_, at: ArrayView2<f64>| {
+                let mut costates = controller.costates(at)?;
+                for (row, best) in best.iter().flatten().enumerate() {
+                    best.gradient_beside(at.row(row))
+                        .iter()
+                        .for_each(|own| costates.row_mut(row).assign(own));
+                }
+                controller.inputs_for(at, &costates)
+            };
+            driver.drive(starts, steer, visit)?
         };
-        let mut outcomes = driver.drive(starts, steer, visit)?;
         for outcome in outcomes.iter_mut().filter(|_| self.steps > HOLDS.1) {
             outcome.unsure = outcome.success != Some(false);
         }
-        if self.solution.problem().is_steady() {
+        if self.counts_up() {
             for (outcome, start) in outcomes.iter_mut().zip(starts.slice(s![.., -1])) {
                 outcome.decided_at = outcome.decided_at.map(|left| start - left);
             }
@@ -239,13 +328,17 @@ impl Simulator {
             let own = given.get([row, dim]).filter(|&&t| t != 0.0 && t != f64::INFINITY);
             starts[[row, dim]] = own.copied().unwrap_or(t_end);
         }
-        let latest = if problem.is_steady() { HOLDS.1 * self.hold } else { t_end };
+        if self.pilot.is_some() && starts.ncols() == dim + 1 {
+            starts.column_mut(dim).fill(t_end);
+        }
+        let latest = if problem.is_steady() { HOLDS.1 * self.hold() } else { t_end };
         let is_late = |&t: &f64| !(0.0..=latest * (1.0 + super::SLACK)).contains(&t);
-        if !(t_end / HOLDS.1..f64::INFINITY).contains(&self.hold) {
+        if !(t_end / HOLDS.1..f64::INFINITY).contains(&self.hold()) {
             refuse!(
-                "the step must be at least {:e}, a millionth of t_end, not {}",
+                "the step must be at least {:e}, a millionth of {}, not {}",
                 t_end / HOLDS.1,
-                self.hold
+                if self.counts_up() { "the duration" } else { "t_end" },
+                self.hold()
             );
         } else if starts.ncols() != dim + 1 {
             refuse!(

@@ -7,6 +7,7 @@ mod control;
 mod effort;
 mod expressions;
 mod failures;
+mod filters;
 mod folders;
 mod formats;
 mod grids;

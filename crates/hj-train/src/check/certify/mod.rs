@@ -4,8 +4,10 @@
 //! binomial bound at its share of the allowed doubt. By the union bound, the chance that any of them
 //! is passed wrongly is within that doubt, so the largest that passes can be claimed.
 
+mod provoke;
+
 use crate::error::refuse;
-use crate::{Certificate, Error, Evaluator, Simulator, Solution, Watcher};
+use crate::{Certificate, Error, Evaluator, FilterClaim, Simulator, Solution, Wanted, Watcher};
 use hj_problems::control::Goal;
 use ndarray::{Array2, Axis, s};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
@@ -21,6 +23,8 @@ const PILOT_SLACK: f64 = 6.0;
 const LEVELS: usize = 128;
 /// The failures that the test would see at the stated risk. With this many, a set passes at about 0.57 of that risk.
 const EXPECTED_FAILURES: f64 = 160.0;
+/// The same for a filter, whose paths are far longer, and whose failures crowd at the edge of its set.
+const EXPECTED_CRASHES: f64 = 32.0;
 /// Below this even the most states would see too few failures.
 const LEAST_RISK: f64 = 8e-6;
 /// The most states that are simulated, and that are drawn to find those.
@@ -30,6 +34,8 @@ const MOST_DRAWN: f64 = 5e7;
 const BLOCK_VALUES: usize = 1 << 17;
 /// The share of the job that the pilots take.
 const PILOT_SHARE: f64 = 0.1;
+/// The share that the search for a reckless driver takes before that.
+const SEARCH_SHARE: f64 = 0.1;
 
 /// Sets up a [`Certificate`]. Made by [`Solution::certifier`].
 #[derive(Debug, Clone)]
@@ -40,6 +46,8 @@ pub struct Certifier {
     risk: f64,
     confidence: f64,
     seed: u64,
+    is_filtered: bool,
+    duration: Option<f64>,
     watcher: Watcher,
 }
 
@@ -62,6 +70,8 @@ impl Solution {
             risk: 1e-3,
             confidence: 0.999999,
             seed: 0,
+            is_filtered: false,
+            duration: None,
             watcher: Watcher::default(),
         })
     }
@@ -109,6 +119,12 @@ impl Certifier {
         Self { seed, ..self }
     }
 
+    /// Certifies the solution's [`Filter`](crate::Filter) in place of its controller: against the most reckless
+    /// driver that is found, for `duration` as in [`Simulator::filtered`]. It also chooses the filter's level.
+    pub fn filtered(self, duration: Option<f64>) -> Self {
+        Self { is_filtered: true, duration, ..self }
+    }
+
     /// Reports its progress to `watcher`, which can cancel it.
     pub fn watcher(self, watcher: Watcher) -> Self {
         Self { watcher, ..self }
@@ -117,9 +133,10 @@ impl Certifier {
     /// Simulates on all threads. If nothing can be certified, the certificate has no level.
     ///
     /// # Errors
-    /// If the risk, the confidence or the step is out of range.
-    pub fn run(self) -> Result<Certificate, Error> {
-        let (problem, system) = (self.solution.problem(), self.solution.system()?);
+    /// If the risk, the confidence, the step or the duration is out of range.
+    pub fn run(mut self) -> Result<Certificate, Error> {
+        let solution = self.solution.clone();
+        let (problem, system) = (solution.problem(), solution.system()?);
         let Self { risk, confidence, .. } = self;
         if !(LEAST_RISK..1.0).contains(&risk) {
             refuse!("the risk must be at least {LEAST_RISK:e} and under 1, not {risk}");
@@ -142,7 +159,10 @@ impl Certifier {
         let members = |level: f64| survey.partition_point(|&rank| rank <= level);
         let volume = |level: f64| members(level) as f64 / survey.len() as f64;
 
-        let mut outer = survey[members(f64::MAX).max(1) - 1].min(f64::MAX);
+        let filter = self.is_filtered.then(|| self.provoke(&mut sampler, volume)).transpose()?;
+        let (expected, widest) =
+            if self.is_filtered { (EXPECTED_CRASHES, 0.0) } else { (EXPECTED_FAILURES, f64::MAX) };
+        let mut outer = survey[members(widest).max(1) - 1].min(widest);
         for pilot in 0..MOST_PILOTS {
             let watcher = self.watcher.part(
                 PILOT_SHARE * pilot as f64 / MOST_PILOTS as f64,
@@ -166,7 +186,7 @@ impl Certifier {
         let watcher = self.watcher.part(PILOT_SHARE, 1.0 - PILOT_SHARE);
         let trials = self.trials(
             &mut sampler,
-            (EXPECTED_FAILURES / risk).min(MOST_SIMULATED) as usize,
+            (expected / risk).min(MOST_SIMULATED) as usize,
             (outer, volume(outer)),
             &watcher,
         )?;
@@ -188,7 +208,9 @@ impl Certifier {
                 "the dynamics are as stated, and {substeps} RK4 steps a hold follow them closely enough; a path that may touch the obstacle between two steps counts as failing"
             ),
         ];
-        if problem.is_steady() {
+        if filter.is_some() {
+            assumptions.push("the filter sees the true state with no delay, and no driver is more reckless than that one".into());
+        } else if problem.is_steady() {
             assumptions.push(format!(
                 "a path is judged over a time of {:.4}",
                 self.solution.simulated()?.0
@@ -208,7 +230,30 @@ impl Certifier {
             step,
             substeps,
             assumptions,
+            filter,
         })
+    }
+
+    /// Puts the most reckless driver at the wheel of the simulator. `volume` is that of a rank's set.
+    fn provoke(
+        &mut self,
+        sampler: &mut Sampler,
+        volume: impl Fn(f64) -> f64,
+    ) -> Result<FilterClaim, Error> {
+        let first = self.solution.measured_barrier(&self.solution.law()?)?;
+        let draw = |level: f64| {
+            let (rank, most) = (level * sampler.sign, BLOCK_VALUES as f64);
+            Ok(sampler.draw((provoke::PATHS as f64 / volume(rank)).min(most) as usize, rank)?.0)
+        };
+        let simulator = |habit, barrier| {
+            self.simulator.clone().filtered_to(Wanted::reckless(habit), barrier, self.duration)
+        };
+        let watcher = self.watcher.part(0.0, SEARCH_SHARE);
+        let (habit, barrier) = provoke::most_reckless(first, draw, simulator, &watcher)?;
+        self.simulator = simulator(habit, barrier)?;
+        self.watcher = self.watcher.part(SEARCH_SHARE, 1.0 - SEARCH_SHARE);
+        let duration = self.simulator.duration();
+        Ok(FilterClaim { duration, barrier, driver: habit.in_words().into() })
     }
 
     /// Simulates about `wanted` fresh states of the set with that level and volume, and sorts them by rank.
