@@ -6,6 +6,7 @@ mod ilqr;
 mod job;
 mod references;
 mod reproduce;
+mod robot;
 mod runs;
 mod steady;
 mod stress;

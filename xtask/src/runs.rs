@@ -2,6 +2,7 @@
 
 use crate::job::{Job, Outcome};
 use crate::{DeviceChoice, Result};
+use hj_train::Options;
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
@@ -37,7 +38,7 @@ pub struct Runs {
 
 fn setting(text: &str) -> std::result::Result<(String, String), String> {
     let (key, value) = text.split_once('=').ok_or("expected KEY=VALUE, such as width=96")?;
-    let _ = hj_train::Options::new().set(key, value).map_err(|error| error.to_string())?;
+    let _ = Options::new().set(key, value).map_err(|error| error.to_string())?;
     Ok((key.trim().replace('-', "_"), value.trim().into()))
 }
 
@@ -65,6 +66,12 @@ impl Runs {
         let job = Job { device: self.device, blind: job.blind || self.verdicts, ..job };
         let others = self.settings.iter().map(|(key, value)| (key.as_str(), value.clone()));
         given.chain(others).fold(job, |job, (key, value)| job.with(key, value))
+    }
+
+    /// The settings that these flags give.
+    pub fn options(&self) -> Result<Options> {
+        let settings = self.apply_to(Job::new("", None)).settings;
+        Ok(settings.iter().try_fold(Options::new(), |all, (key, value)| all.set(key, value))?)
     }
 
     /// Does the jobs of this shard that have no result yet, each after `prepare` with its index.

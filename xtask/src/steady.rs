@@ -1,7 +1,6 @@
 //! Problems with no horizon, or with sets beside costs: each is solved by `auto`, checked without its
 //! `exact`, and held against its true values.
 
-use crate::job::Job;
 use crate::reproduce::expect_known;
 use crate::runs::Runs;
 use crate::table::{Table, against, marked};
@@ -9,7 +8,7 @@ use crate::truth::reference_file;
 use crate::{Result, quantile};
 use hj_problems::points::{Columns, PointReader};
 use hj_problems::{Overrides, Problem, catalogue};
-use hj_train::{GridSolver, Options, Trainer, Verdict};
+use hj_train::{GridSolver, Trainer, Verdict};
 use ndarray::{Array1, Array2, s};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 use std::path::{Path, PathBuf};
@@ -96,10 +95,7 @@ fn measure(
     bar: f64,
     runs: &Runs,
 ) -> Result<Vec<String>> {
-    let settings = runs.apply_to(Job::new(name, None)).settings;
-    let options =
-        settings.iter().try_fold(Options::new(), |all, (key, value)| all.set(key, value))?;
-    let start = Instant::now();
+    let (options, start) = (runs.options()?, Instant::now());
     let solution = hj_train::Job::auto(
         Trainer::builder(problem).options(options),
         GridSolver::builder(problem),
