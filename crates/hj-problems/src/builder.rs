@@ -1,5 +1,6 @@
 //! Problems from Rust closures.
 
+use crate::noise::{self, Noise};
 use crate::problem::{MAX_DIM, Statement, function};
 use crate::{Error, Problem, focus, sanity};
 use hj_ad::Var;
@@ -26,6 +27,7 @@ pub struct ProblemBuilder {
     focus: Array2<f64>,
     source: Option<Function>,
     sources: Array2<f64>,
+    noise: Option<(usize, Function)>,
 }
 
 impl Problem {
@@ -53,6 +55,7 @@ impl ProblemBuilder {
             focus: Array2::default((0, 0)),
             source: None,
             sources: Array2::default((0, 0)),
+            noise: None,
         }
     }
 
@@ -136,6 +139,16 @@ impl ProblemBuilder {
         Self { at_most: Some(Box::new(move |x, _, t| ceiling(x, t))), ..self }
     }
 
+    /// `σ(x, t) w` as a function of `x`, `w` and `t`, where `w` has `size` columns. It adds
+    /// `½ tr(σσᵀ ∇²u)` to the right of the equation.
+    pub fn noise(
+        self,
+        size: usize,
+        shock: impl for<'t> Fn(Var<'t>, Var<'t>, Var<'t>) -> Var<'t> + Send + Sync + 'static,
+    ) -> Self {
+        Self { noise: Some((size, Box::new(shock))), ..self }
+    }
+
     /// The states that matter most, one in each row.
     pub fn focus(self, states: ArrayView2<f64>) -> Self {
         Self { focus: states.to_owned(), ..self }
@@ -160,6 +173,7 @@ impl ProblemBuilder {
         let missing = |key: &str| Error::new(format!("`{key}` is missing"));
         let zero: Function = Box::new(|_, _, t| t.tape().scalar(0.0));
         let initial = self.initial.or((self.t_end == f64::INFINITY).then_some(zero));
+        let noise = self.noise.map(|(size, shock)| recorded_noise([self.dim, size], &shock));
         let stated = Statement {
             name: self.name,
             description: None,
@@ -178,6 +192,7 @@ impl ProblemBuilder {
             target: record(self.source)?,
             sources: Vec::new(),
             wall: None,
+            noise: noise.transpose()?,
             exit: None,
         };
         let points = Vec::from_iter(self.sources.outer_iter().map(|point| point.to_vec()));
@@ -186,6 +201,18 @@ impl ProblemBuilder {
         sanity::checked(Statement { sources, ..stated }, &|_, _| None)?
             .with_focus(self.focus.view())
     }
+}
+
+fn recorded_noise([dim, size]: [usize; 2], shock: &Function) -> Result<Noise, Error> {
+    if !(1..=MAX_DIM).contains(&size) {
+        return Err(Error::new(format!("the size of `noise` must be from 1 to {MAX_DIM}")));
+    }
+    let shock = noise::driven([dim, 1, size], |[x, _, w, t]| shock(x, w, t))?;
+    if shock.cols() != dim {
+        let cols = shock.cols();
+        return Err(Error::new(format!("`noise` gives {cols} columns, and must give {dim}")));
+    }
+    Noise::of(&shock)?.ok_or_else(noise::not_affine)
 }
 
 /// One entry for each axis, from one for all or one for each.

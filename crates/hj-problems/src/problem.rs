@@ -2,6 +2,7 @@
 
 use crate::Error;
 use crate::error::Place;
+use crate::noise::Noise;
 use crate::points::Columns;
 use crate::system::{Audit, Goal, System};
 use hj_ad::{Expression, Program, Tape, Var};
@@ -58,6 +59,8 @@ pub(crate) struct Statement {
     /// Under 0 where no path may go: `avoid` beside costs.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub wall: Option<Expression>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub noise: Option<Noise>,
     /// In a stand-in alone: the target at which its paths are to stop, and what they are paid there.
     #[serde(skip)]
     pub exit: Option<[Expression; 2]>,
@@ -127,6 +130,7 @@ impl Statement {
             target: None,
             sources: Vec::new(),
             wall: None,
+            noise: None,
             exit: None,
         }
     }
@@ -150,7 +154,7 @@ impl Statement {
 }
 
 /// The equation `u_t + λu + H(x, ∇u, t) = 0` with `u = g` at `t = 0`, on a box and up to a time. The
-/// discount `λ` is usually 0, and `u` may be held between two functions.
+/// discount `λ` is usually 0, `u` may be held between two functions, and there may be [`Noise`].
 ///
 /// With an infinite `t_end` it [is steady](Self::is_steady): `λu + H(x, ∇u) = 0`, with `u = g` on
 /// its [`target`](Self::target) and at its [`sources`](Self::sources).
@@ -182,13 +186,30 @@ impl Problem {
         self.stated.system.as_ref()
     }
 
+    /// Its noise, if it has any.
+    pub fn noise(&self) -> Option<&Noise> {
+        self.stated.noise.as_ref()
+    }
+
+    /// With noise, records each function that is at most 0 where paths end, and what they are paid
+    /// there: the target, and then the obstacle, which wins.
+    #[doc(hidden)]
+    pub fn endings<'t>(&self, x: Var<'t>, t: Var<'t>) -> Vec<[Var<'t>; 2]> {
+        let Some(noise) = self.noise() else { return Vec::new() };
+        let paid = if noise.is_chance { x.tape().scalar(1.0) } else { self.final_cost(x, t) };
+        let lost = self.wall(x, t).map(|wall| [wall, x.tape().scalar(0.0)]);
+        self.target(x, t).map(|target| [target, paid]).into_iter().chain(lost).collect()
+    }
+
     /// Holds its derived `H` against an independent search over the inputs, at rows `[x, p, t]`. `None`
-    /// if nothing was derived, or it was recorded from code by a release that kept no sets.
+    /// if nothing was derived, it was recorded from code by a release that kept no sets, or an input
+    /// scales the noise, so that `H` depends on more than these.
     ///
     /// # Errors
     /// Unless `at` has `2d + 1` columns.
     pub fn audit(&self, at: ArrayView2<f64>) -> Result<Option<Audit>, Error> {
-        self.system().map_or(Ok(None), |system| system.audit(&self.stated.hamiltonian, at))
+        let is_whole = self.noise().is_none_or(|noise| noise.steered.is_none());
+        self.system().filter(|_| is_whole).map_or(Ok(None), |system| system.audit(&self.stated.hamiltonian, at))
     }
 
     /// The name of an axis, counted from 0: its state's, or `x1`, `x2`, ….

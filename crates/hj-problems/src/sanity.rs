@@ -81,6 +81,8 @@ pub(crate) fn expect_consistent(stated: &Statement) -> Result<(), String> {
     let has_misfit = stated.system.as_ref().is_some_and(|system| !system.fits(dim));
     let has_misfit = has_misfit
         || [&stated.focus, &stated.sources].iter().any(|all| !all.len().is_multiple_of(dim));
+    let inputs = stated.system.as_ref().map_or(1, System::input_columns);
+    let has_misfit = has_misfit || stated.noise.iter().any(|noise| !noise.fits(dim, inputs));
     let has_no_face = stated.dirichlet.is_some() && !stated.periodic.contains(&false);
     if !(1..=MAX_DIM).contains(&dim) || stated.periodic.len() != dim || has_no_face || has_misfit {
         return Err("the axes of the problem do not fit each other".into());
@@ -123,6 +125,40 @@ fn expect_suited_to_horizon(stated: &Statement, locate: Locate) -> Result<(), Er
             .help("give `source`, `dirichlet` or `discount`"));
     }
     Ok(())
+}
+
+/// Refuses noise that is not finite at the `samples`, or that cannot stand beside the rest.
+fn expect_sound_noise(
+    stated: &Statement,
+    samples: &Array2<f64>,
+    locate: Locate,
+) -> Result<(), Error> {
+    let Some(noise) = &stated.noise else { return Ok(()) };
+    let key = if stated.system.is_some() { "dynamics" } else { "noise" };
+    if stated.is_steady() && noise.shock.depends_on("t") {
+        return Err(timeless(key).at(locate(key, None)));
+    } else if !stated.sources.is_empty() {
+        let error = Error::new("a noisy path never meets a point, so `source` must be a set");
+        return Err(error.at(locate("source", None)).help("write it as norm(x - centre) - radius"));
+    } else if stated.wall.is_some() && !noise.is_chance {
+        let error = Error::new(
+            "with noise no controller can be sure to keep out of `avoid`, so it cannot stand beside a cost",
+        );
+        return Err(error.at(locate("avoid", None)).help(
+            "end paths there with `reach` and charge for it in `final_cost`, or leave the costs out for a probability",
+        ));
+    }
+    let dim = stated.bounds.len();
+    let size = crate::problem::function(dim, |[x, p, t]| {
+        let inputs = stated.system.as_ref().map(|system| system.best_inputs(x, p, t));
+        noise.shock(x, inputs, x.tape().row(&vec![1.0; noise.size()]), t).abs().row_sum()
+    })?;
+    let sizes = evaluate(&size, samples)?;
+    let Some(row) = (LANDMARKS.len()..SAMPLES).find(|&row| !sizes[row].is_finite()) else {
+        return Ok(());
+    };
+    let at = listed(samples.slice(s![row, ..dim]));
+    Err(Error::new(format!("the noise is not finite at x = {at}")).at(locate(key, None)))
 }
 
 /// The problem with its warnings, if all its functions are finite on its domain.
@@ -176,6 +212,8 @@ pub(crate) fn checked(stated: Statement, locate: Locate) -> Result<Problem, Erro
             ));
         }
     }
+
+    expect_sound_noise(&problem, &samples, locate)?;
 
     let initial = evaluate(&problem.initial, &samples)?;
     let spread = ndarray::aview1(&initial[LANDMARKS.len()..]).std(0.0);

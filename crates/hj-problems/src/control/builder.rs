@@ -1,6 +1,7 @@
 //! Control problems from Rust closures.
 
 use super::{Draft, Flaw, Input, Limits, Objective, Role, function};
+use crate::noise::{self, Noise};
 use crate::problem::{MAX_DIM, Statement};
 use crate::{Error, Problem, sanity};
 use hj_ad::{Expression, Var};
@@ -12,7 +13,7 @@ use std::sync::Arc;
 type Closure = Arc<dyn for<'t> Fn(&At<'t>) -> Var<'t> + Send + Sync>;
 
 /// Where a function of a control problem is recorded, with a row for each point. Indexing it by a
-/// name gives that state, control or disturbance, and panics if there is none.
+/// name gives that state, control, disturbance or noise, and panics if there is none.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct At<'t> {
@@ -95,6 +96,7 @@ pub struct ControlBuilder {
     bounds: Vec<(f64, f64)>,
     periodic: Vec<bool>,
     inputs: Vec<(Role, String, Set)>,
+    noise: Vec<(String, usize)>,
     dynamics: Option<Closure>,
     reach: Option<Closure>,
     avoid: Option<Closure>,
@@ -160,6 +162,13 @@ impl ControlBuilder {
         self
     }
 
+    /// Adds white noise of `size` components, in which the dynamics must be affine. Costs are then
+    /// expected costs, and with no cost `u` is the greatest probability of success.
+    pub fn noise(mut self, name: impl Into<String>, size: usize) -> Self {
+        self.noise.push((name.into(), size));
+        self
+    }
+
     functions! {
         /// The rates of all the states, in their order.
         dynamics,
@@ -200,7 +209,7 @@ impl ControlBuilder {
         let (dim, t_end) = (self.bounds.len(), self.t_end.unwrap_or(1.0));
         let sizes = self.inputs.iter().map(|(_, name, set)| (name.clone(), set.size));
         let (mut named, mut columns) = (Vec::<(String, Range<usize>)>::new(), 0_usize);
-        for (name, size) in self.states.iter().cloned().chain(sizes) {
+        for (name, size) in self.states.iter().cloned().chain(sizes).chain(self.noise.clone()) {
             if !(1..=MAX_DIM).contains(&size) || named.iter().any(|(other, _)| *other == name) {
                 return Err(Error::new(format!(
                     "`{name}` is given twice, or its size is not from 1 to {MAX_DIM}"
@@ -212,23 +221,35 @@ impl ControlBuilder {
         if dim == 0 {
             return Err(Error::new("the problem has no state"));
         }
+        let shaken: usize = self.noise.iter().map(|(_, size)| size).sum();
+        let chosen = columns - dim - shaken;
+        let call = |closure: &Closure| {
+            noise::driven([dim, chosen, shaken.max(1)], |[x, inputs, w, t]| {
+                let part = |at: &Range<usize>| match at.start.checked_sub(dim) {
+                    None => x.cols(at.clone()),
+                    Some(start) if start < chosen => inputs.cols(start..start + at.len()),
+                    Some(start) => w.cols(start - chosen..start - chosen + at.len()),
+                };
+                let named = named.iter().map(|(name, at)| (name.clone(), part(at))).collect();
+                closure(&At { x, t, clock: t_end - t, named })
+            })
+        };
         let record = |key: &str,
                       closure: &Closure,
                       widths: &[usize]|
          -> Result<Expression, Error> {
-            let recorded = function(dim, columns - dim, |[x, inputs, t]| {
-                let part = |at: &Range<usize>| match at.start.checked_sub(dim) {
-                    None => x.cols(at.clone()),
-                    Some(start) => inputs.cols(start..at.end - dim),
-                };
-                let named = named.iter().map(|(name, at)| (name.clone(), part(at))).collect();
-                closure(&At { x, t, clock: t_end - t, named })
+            let driven = call(closure)?;
+            let recorded = function(dim, chosen, |[x, inputs, t]| {
+                let calm = x.tape().scalar(0.0).broadcast(x.shape().with_cols(shaken.max(1)));
+                driven.record(&[x, inputs, calm, t])
             })?;
             let (cols, wanted) = (recorded.cols(), widths[0]);
             if !widths.contains(&cols) {
                 Err(Error::new(format!("`{key}` gives {cols} columns, and must give {wanted}")))
             } else if !matches!(key, "dynamics" | "running_cost") && recorded.depends_on("inputs") {
                 Err(Error::new(format!("`{key}` cannot depend on a control or a disturbance")))
+            } else if key != "dynamics" && driven.depends_on("w") {
+                Err(Error::new(format!("`{key}` cannot depend on noise")))
             } else {
                 Ok(recorded)
             }
@@ -245,6 +266,10 @@ impl ControlBuilder {
         let draft = Draft {
             inputs: self.inputs.iter().map(input).collect::<Result<_, Error>>()?,
             rates: record("dynamics", dynamics, &[dim])?,
+            noise: match shaken {
+                0 => None,
+                _ => Some(Noise::of(&call(dynamics)?)?.ok_or_else(noise::not_affine)?),
+            },
             objective: Objective {
                 reach: number("reach", &self.reach)?,
                 avoid: number("avoid", &self.avoid)?,

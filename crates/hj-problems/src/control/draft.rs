@@ -1,6 +1,7 @@
 //! A control problem as a file or a builder states it, and the equation that it lowers to.
 
-use super::derive;
+use super::{derive, noisy};
+use crate::noise::Noise;
 use crate::problem::{self, Statement};
 use crate::system::Goal;
 use crate::{Error, sanity};
@@ -70,7 +71,9 @@ pub(crate) struct Draft {
     pub t_end: f64,
     /// The controls, and then the disturbances.
     pub inputs: Vec<Input>,
+    /// With the noise at 0.
     pub rates: Expression,
+    pub noise: Option<Noise>,
     pub objective: Objective,
 }
 
@@ -124,6 +127,12 @@ impl Draft {
         self.t_end == f64::INFINITY
     }
 
+    /// Whether `u` is a probability: the expectation of a reward of 1 for success.
+    fn is_chance(&self) -> bool {
+        let Objective { final_cost, running_cost, .. } = &self.objective;
+        self.noise.is_some() && final_cost.is_none() && running_cost.is_none()
+    }
+
     fn goal(&self) -> Result<Goal, Flaw> {
         let Objective { reach, avoid, final_cost, running_cost, discount, maximise } =
             &self.objective;
@@ -144,7 +153,7 @@ impl Draft {
         };
         let cost_keys = [("discount", discount.is_some()), ("maximise", maximise.is_some())];
         let Some((other, _)) = cost_keys.into_iter().find(|(_, is_given)| *is_given) else {
-            return Ok(goal);
+            return Ok(if self.is_chance() { Goal::Cost } else { goal });
         };
         let error = Error::new(format!("`{other}` cannot stand beside `{key}` with no cost"));
         Err(Flaw::Key(other, error.help("give `running_cost` or `final_cost`, or leave it out")))
@@ -193,13 +202,22 @@ impl Draft {
         let Objective { reach, avoid, final_cost, running_cost, discount, maximise } =
             &self.objective;
         // With no cost given, the cost is the time.
-        let rate = f64::from(goal == Goal::Cost && final_cost.is_none());
+        let rate = f64::from(goal == Goal::Cost && final_cost.is_none() && !self.is_chance());
         let constant = || function(dim, self.input_columns(), |[.., t]| t.tape().scalar(rate));
         let running_cost = running_cost.clone().map_or_else(constant, Ok)?;
-        let maximises = goal == Goal::Avoid || *maximise == Some(true);
+        let maximises = goal == Goal::Avoid || *maximise == Some(true) || self.is_chance();
         let game =
             derive::Game { draft: self, running_cost: &running_cost, controls_maximise: maximises };
-        let (hamiltonian, mut system) = derive::hamiltonian(game, goal, is_audited)?;
+        let mut noise = self.noise.clone().map(|own| Noise { is_chance: self.is_chance(), ..own });
+        let pairs = noise.as_ref().map_or(Vec::new(), Noise::scaled_pairs);
+        let (hamiltonian, mut system) = match noise.as_mut().filter(|_| !pairs.is_empty()) {
+            None => derive::hamiltonian(game, goal, is_audited)?,
+            Some(noise) => {
+                let (hamiltonian, system, steered) = noisy::derive(game, goal, noise, pairs)?;
+                noise.steered = Some(steered);
+                (hamiltonian, system)
+            }
+        };
 
         let in_time = |function: Option<&Expression>, sign: f64| {
             let signed = |own| problem::function(dim, |[x, _, t]| sign * Self::of_state(own, x, t));
@@ -217,7 +235,8 @@ impl Draft {
             let (zero, sets) = (t.tape().scalar(0.0), [&at_most, &at_least, &final_cost]);
             let when = if target.is_some() { t } else { zero };
             let parts = sets.into_iter().flatten().map(|part| part.record(&[x, p, when]));
-            parts.reduce(Var::max).unwrap_or(zero)
+            let has_survived = self.is_chance() && reach.is_none();
+            parts.reduce(Var::max).unwrap_or(if has_survived { t.tape().scalar(1.0) } else { zero })
         })?;
         system.derivation.insert(0, self.equation(goal));
         let (bounds, periodic) = (self.bounds.clone(), self.periodic.clone());
@@ -228,6 +247,7 @@ impl Draft {
             target,
             wall,
             system: Some(system),
+            noise,
             ..Statement::plain(bounds, periodic, self.t_end, hamiltonian, initial)
         })
     }
@@ -235,6 +255,15 @@ impl Draft {
     /// The equation in words.
     fn equation(&self, goal: Goal) -> String {
         let Objective { reach, avoid, final_cost, running_cost, discount, .. } = &self.objective;
+        if self.is_chance() {
+            let task = match (reach, avoid) {
+                (Some(_), Some(_)) => "entering reach ≤ 0 before avoid ≤ 0",
+                (Some(_), None) => "entering reach ≤ 0",
+                _ => "keeping avoid > 0",
+            };
+            let rate = if self.is_steady() { "" } else { "u_t + " };
+            return format!("{rate}H = ½ tr(σσᵀ ∇²u); u is the greatest probability of {task}");
+        }
         let margin = match goal {
             Goal::Reach => "u_t + H = 0 with u ≤ reach, from u = reach",
             Goal::Avoid if self.is_steady() => {
@@ -250,7 +279,7 @@ impl Draft {
         let parts = [
             (!self.is_steady(), "u_t + "),
             (discount.is_some(), "discount · u + "),
-            (true, "H = 0"),
+            (true, if self.noise.is_some() { "H = ½ tr(σσᵀ ∇²u)" } else { "H = 0" }),
             (!self.is_steady(), ", from u = final_cost"),
             (reach.is_some() && !is_time, ", with u = final_cost where reach ≤ 0"),
             (is_time, " for the least time, with u = 0 where reach ≤ 0"),

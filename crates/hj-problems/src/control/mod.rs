@@ -18,6 +18,7 @@
 mod builder;
 mod derive;
 mod draft;
+mod noisy;
 
 pub use crate::system::{Audit, Goal, System};
 pub use builder::{At, ControlBuilder, Set};

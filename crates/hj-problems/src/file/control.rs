@@ -8,11 +8,13 @@ use super::variables::{self, Declaration};
 use crate::control::{Draft, Flaw, Input, Objective, Role, function};
 use crate::error::{Place, shortened};
 use crate::formula::{Term, Variable};
+use crate::noise::{self, Noise};
 use crate::problem::{self, MAX_DIM, Statement};
 use crate::{Error, Overrides};
+use hj_ad::{Var, columns_read, concat};
 use std::collections::BTreeMap;
 
-pub(super) const KEYS: [&str; 19] = [
+pub(super) const KEYS: [&str; 20] = [
     "t_end",
     "reach",
     "avoid",
@@ -27,6 +29,7 @@ pub(super) const KEYS: [&str; 19] = [
     "states",
     "controls",
     "disturbances",
+    "noise",
     "dynamics",
     "params",
     "let",
@@ -46,9 +49,9 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
     }
     expect_nothing_stray(
         file,
-        &["states", "controls", "disturbances", "dynamics"],
+        &["states", "controls", "disturbances", "noise", "dynamics"],
         |name, file| {
-            ORDERED.iter().any(|section| {
+            ORDERED.iter().chain(&["noise"]).any(|section| {
                 file.section(section).is_ok_and(|all| {
                     all.get(name).is_some_and(|(_, item)| is_declaration(&item.content))
                 })
@@ -87,6 +90,18 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
             inputs.push((name, role, declaration, item.place));
         }
     }
+    let (noises, mut all_columns) = (super::noise::declared(file, &mut names)?, columns);
+    for (name, place, size) in &noises {
+        let own = all_columns - columns + size;
+        if own > MAX_DIM {
+            return Err(place.error(format!("the noise has more than {MAX_DIM} components")));
+        }
+        names.expect_free(name, place)?;
+        let value = names.scope.circuit.columns(Variable::P, all_columns..columns + own, place)?;
+        names.scope.names.insert(name.clone(), value);
+        all_columns = columns + own;
+    }
+    let shaken = columns..all_columns;
     names.define_rest()?;
 
     let mut roots = BTreeMap::from([("dynamics", rates(file, &mut names, &declared, &states)?)]);
@@ -96,7 +111,14 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
             (key != "running_cost").then_some((Variable::P, "a control or a disturbance"));
         if let Some(item) = file.optional(key) {
             let root = names.function(key, item, &[])?;
-            if let Some((_, what)) = forbidden
+            let reads_noise = |part: Var, all: Var| {
+                columns_read(part, all).concat().iter().any(|column| shaken.contains(column))
+            };
+            let circuit = &names.scope.circuit;
+            if !shaken.is_empty() && circuit.first_part(&root, [dim, shaken.end], reads_noise).is_some() {
+                let error = item.place.error(format!("`{key}` cannot depend on noise"));
+                return Err(error.help("noise enters [dynamics] alone, and costs are expected costs"));
+            } else if let Some((_, what)) = forbidden
                 .filter(|&(variable, _)| names.scope.circuit.use_of(&root, variable).is_some())
             {
                 return Err(item.place.error(format!("`{key}` cannot depend on {what}")));
@@ -110,21 +132,39 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
         name == "focus" || names.is_used(name)
     })?;
     let stray_focus = file.stray(&["focus"])?.filter(|_| !names.is_used("focus"));
-    let unread = inputs.iter().filter(|(name, ..)| !names.is_used(name));
+    let places = inputs.iter().map(|(name, .., place)| (name, place));
+    let places = places.chain(noises.iter().map(|(name, place, _)| (name, place)));
+    let unread = places.filter(|(name, _)| !names.is_used(name));
     let is_unpaid = names.is_steady && file.optional("reach").is_none();
     let unpaid = file.optional("final_cost").filter(|_| is_unpaid).map(|item| {
         item.place
             .error("with t_end = inf and no `reach`, no path ends, so `final_cost` is never paid")
     });
     let mut warnings = unread
-        .map(|(name, .., place)| place.error(format!("no formula reads `{name}`")))
+        .map(|(name, place)| place.error(format!("no formula reads `{name}`")))
         .chain(stray_focus)
         .chain(unpaid)
         .map(|warning| warning.to_string())
         .collect();
 
     let circuit = &names.scope.circuit;
-    let record = |root: &Term| function(dim, columns, |variables| circuit.record(root, variables));
+    let record = |root: &Term| {
+        function(dim, columns, |[x, inputs, t]| {
+            let calm = || x.tape().scalar(0.0).broadcast(x.shape().with_cols(shaken.len()));
+            let all = if shaken.is_empty() { inputs } else { joined(columns, inputs, calm()) };
+            circuit.record(root, [x, all, t])
+        })
+    };
+    let noise = (!shaken.is_empty()).then(|| {
+        let rates = noise::driven([dim, columns, shaken.len()], |[x, inputs, w, t]| {
+            circuit.record(&roots["dynamics"], [x, joined(columns, inputs, w), t])
+        })?;
+        Noise::of(&rates)?.ok_or_else(|| {
+            let bends = |part: Var, all: Var| !noise::is_affine(part, all, &shaken);
+            let part = circuit.first_part(&roots["dynamics"], [dim, shaken.end], bends);
+            noise::not_affine().at(part.or(Some(file.entries["dynamics"].0.clone())))
+        })
+    });
     let optional = |key: &str| roots.get(key).map(record).transpose();
     let input =
         |(name, role, Declaration { size, limits }, _): &(String, Role, Declaration, Place)| {
@@ -147,6 +187,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
     let draft = Draft {
         inputs: inputs.iter().map(input).collect::<Result<_, Error>>()?,
         rates: record(&roots["dynamics"])?,
+        noise: noise.transpose()?,
         states,
         bounds,
         periodic,
@@ -159,7 +200,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
         Flaw::Term(read, error) => {
             let mut terms =
                 ["dynamics", "running_cost"].into_iter().filter_map(|key| roots.get(key));
-            error.at(terms.find_map(|root| circuit.nonlinear_part(root, [dim, columns], &read)))
+            error.at(terms.find_map(|root| circuit.nonlinear_part(root, [dim, shaken.end], &read)))
         }
         Flaw::Other(error) => error.within(file.origin),
     })?;
@@ -169,6 +210,11 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
     let focus = super::states::focus(file, &mut names, &lowered, &mut warnings)?;
     let stated = Statement { exact, focus, ..lowered };
     Ok(Parsed { stated, circuit: names.scope.circuit, roots, data: names.scope.data, warnings })
+}
+
+/// What formulas read as `P`: that many `columns` of the inputs, and then the noise.
+fn joined<'t>(columns: usize, inputs: Var<'t>, w: Var<'t>) -> Var<'t> {
+    if columns == 0 { w } else { concat(&[inputs, w]) }
 }
 
 fn is_declaration(content: &Content) -> bool {

@@ -4,6 +4,7 @@ mod control;
 mod data;
 mod definitions;
 mod entries;
+mod noise;
 mod packed;
 mod plain;
 mod states;
@@ -169,6 +170,7 @@ fn expect_known_keys(file: &File) -> Result<(), Error> {
         "terminal_cost" | "end_cost" => Some("final_cost"),
         "cost" | "stage_cost" | "reward" => Some("running_cost"),
         "sources" | "seed" | "seeds" => Some("source"),
+        "sigma" | "diffusion" | "volatility" | "noises" => Some("noise"),
         "inputs" | "actions" => Some("controls"),
         _ => None,
     })

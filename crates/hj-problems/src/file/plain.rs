@@ -11,7 +11,7 @@ use crate::problem::{MAX_DIM, Statement, function};
 use crate::{Error, Overrides};
 use std::collections::BTreeMap;
 
-pub(super) const KEYS: [&str; 19] = [
+pub(super) const KEYS: [&str; 20] = [
     "dim",
     "domain",
     "periodic",
@@ -24,6 +24,7 @@ pub(super) const KEYS: [&str; 19] = [
     "at_least",
     "at_most",
     "focus",
+    "noise",
     "source",
     "name",
     "description",
@@ -34,7 +35,7 @@ pub(super) const KEYS: [&str; 19] = [
 ];
 /// The keys that no parameter may be called, and those that it may, since format version 1 allowed it.
 const RESERVED: std::ops::Range<usize> = 0..8;
-const ALLOWED: std::ops::Range<usize> = 8..12;
+const ALLOWED: std::ops::Range<usize> = 8..13;
 
 pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Error> {
     if let Some(error) = file.stray(&KEYS[RESERVED])? {
@@ -66,6 +67,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
         }
         None => {}
     }
+    let noise = super::noise::factor(file, &mut names)?;
     let discount = file.discount(&mut names)?.unwrap_or(0.0);
 
     let circuit = &names.scope.circuit;
@@ -91,6 +93,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
         exact: optional("exact")?,
         dirichlet: optional("dirichlet")?.filter(|_| periodic.contains(&false)),
         discount,
+        noise,
         at_least: optional("at_least")?,
         at_most: optional("at_most")?,
         ..Statement::plain(bounds, periodic, t_end, hamiltonian, initial)

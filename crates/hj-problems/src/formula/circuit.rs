@@ -170,17 +170,27 @@ impl Circuit {
         widths: [usize; 2],
         columns: &[usize],
     ) -> Option<Place> {
-        let is_nonlinear = |&index: &usize| {
-            let tape = Tape::new();
-            let variables @ [_, inputs, _] =
-                [widths[0], widths[1].max(1), 1].map(|cols| tape.batch_input(cols));
-            let part = self.record(&Term::Step(index), variables);
-            let slope = grad(part * tape.batch_input(part.shape().cols()), inputs);
+        self.first_part(root, widths, |part, inputs| {
+            let slope = grad(part * part.tape().batch_input(part.shape().cols()), inputs);
             let (coupled, jumps) = (columns_read(slope, inputs), columns_deciding(part, inputs));
             columns.iter().any(|column| !coupled[*column].is_empty() || jumps.contains(column))
+        })
+    }
+
+    /// The first part of `root` that passes `test`, which is given that part and `P`.
+    pub fn first_part(
+        &self,
+        root: &Term,
+        widths: [usize; 2],
+        test: impl Fn(Var, Var) -> bool,
+    ) -> Option<Place> {
+        let passes = |&index: &usize| {
+            let tape = Tape::new();
+            let variables = [widths[0], widths[1].max(1), 1].map(|cols| tape.batch_input(cols));
+            test(self.record(&Term::Step(index), variables), variables[1])
         };
         // Each trial costs as much as the formula, so a very long one is not searched to its end.
-        let first = self.needed(root).into_iter().take(MAX_OPERATIONS / 10).find(is_nonlinear)?;
+        let first = self.needed(root).into_iter().take(MAX_OPERATIONS / 10).find(passes)?;
         Some(self.steps[first].place.clone())
     }
 

@@ -96,6 +96,12 @@ impl Sizes {
             let (cost, p) = (resting(problem, 1.0, x, t), p * factor);
             let (value, wall) = (problem.hamiltonian(x, p, t), problem.wall(x, t).unwrap_or(t));
             let speed = (grad(value, p) / x.tape().row(&half_widths(problem))).norm();
+            // Noise crosses a half width in the time that is the inverse of its variance in half widths.
+            let speed = problem.noise().map_or(speed, |noise| {
+                let inputs = problem.system().map(|system| system.best_inputs(x, p, t));
+                let across = p.sign() / x.tape().row(&half_widths(problem));
+                speed + noise.exposure(x, inputs, across, t).norm().square()
+            });
             let paid = problem.final_cost(x, t);
             vec![cost, paid, wall, slope(problem, wall, x), (value + cost).abs(), speed]
         })?;
@@ -228,7 +234,8 @@ pub(super) struct Front {
 
 impl Front {
     pub fn of(problem: &Problem, sizes: &Sizes, target: &Target) -> Result<Option<Self>, Error> {
-        let is_plain = !problem.has_obstacles() && !problem.has_dirichlet();
+        let is_plain =
+            !problem.has_obstacles() && !problem.has_dirichlet() && problem.noise().is_none();
         if !(problem.is_steady()
             && is_plain
             && problem.discount() == 0.0

@@ -35,7 +35,8 @@ impl Problem {
     /// Whether it is solved through a [`Recast`].
     #[doc(hidden)]
     pub fn needs_recast(&self) -> bool {
-        self.is_steady() || self.has_target() || self.has_wall()
+        // Noisy paths end on the sets themselves.
+        self.is_steady() || (self.noise().is_none() && (self.has_target() || self.has_wall()))
     }
 
     /// In a stand-in [for paths](Recast::for_paths), records the function that is at most 0 where they stop, and what they are paid there.
@@ -172,6 +173,7 @@ impl Recast {
                 };
                 (self.tube(bare, front, target)?, Some(reading))
             }
+            None if own.noise.is_some() => (self.noisy(t_end)?, Some(Reading::Last)),
             None => (self.ramped(bare)?, own.is_steady().then_some(Reading::Last)),
         };
         let problem = Problem { stated: Arc::new(stated), warnings: Vec::new(), file: None };
@@ -214,6 +216,17 @@ impl Recast {
             system: system.transpose()?,
             ..bare
         })
+    }
+
+    /// The same problem over a horizon, with its sets as they are.
+    fn noisy(&self, t_end: f64) -> Result<Statement, Error> {
+        let (problem, mut stated) = (&self.problem, (*self.problem.stated).clone());
+        // On a target `initial` is what is paid, and must stay.
+        if problem.discount() > 0.0 && !problem.has_target() {
+            let resting = self.sizes.mean_cost / problem.discount();
+            stated.initial = function(problem.dim(), |[.., t]| t.tape().scalar(resting))?;
+        }
+        Ok(Statement { t_end, ..stated })
     }
 
     fn ramped(&self, mut stated: Statement) -> Result<Statement, Error> {

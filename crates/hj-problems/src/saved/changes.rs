@@ -81,6 +81,10 @@ fn sampled(problem: &Problem) -> Result<Array2<f64>, hj_ad::Error> {
     ];
     let mut functions = vec![problem.hamiltonian(x, p, t), problem.initial(x)];
     functions.extend(optional.into_iter().flatten());
+    functions.extend(problem.noise().map(|noise| {
+        let inputs = problem.system().map(|system| system.best_inputs(x, p, t));
+        noise.exposure(x, inputs, p, t).norm()
+    }));
     let all = concat(&functions);
     Ok(Program::once(&[all], &[(input, &rows)])?.output(all).to_owned())
 }

@@ -4,13 +4,14 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 /// Each may use only those before it.
-const ORDER: [&str; 19] = [
+const ORDER: [&str; 20] = [
     "error",
     "encoding",
     "points",
     "data",
     "formula",
     "system",
+    "noise",
     "problem",
     "sanity",
     "focus",
@@ -26,8 +27,9 @@ const ORDER: [&str; 19] = [
     "paths",
 ];
 /// The items at the crate's root, and their modules.
-const ROOT: [(&str, &str); 5] = [
+const ROOT: [(&str, &str); 6] = [
     ("Error", "error"),
+    ("Noise", "noise"),
     ("Problem", "problem"),
     ("ProblemBuilder", "builder"),
     ("Overrides", "file"),

@@ -11,6 +11,7 @@ mod fuzz;
 mod grid;
 mod layers;
 mod mistakes;
+mod noise;
 mod paths;
 mod steady_files;
 mod support;
