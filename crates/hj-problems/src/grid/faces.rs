@@ -2,8 +2,10 @@
 //!
 //! A node on a face moves towards its data, but no faster than Godunov's Hamiltonian allows for an
 //! arbitrarily steep slope outside. At an inflow that is no limit; at an outflow it allows nothing.
+//! Where noise crosses a face, its data always hold.
 
 use super::Error;
+use super::diffusion::deviations;
 use super::functions::{Data, Hamiltonian};
 use super::mesh::{Ends, Mesh, Point};
 use super::sweep::State;
@@ -27,6 +29,7 @@ struct FaceNode {
     axis: usize,
     /// The sign of the inward normal.
     inward: f64,
+    is_shaken: bool,
 }
 
 impl Faces {
@@ -36,7 +39,7 @@ impl Faces {
             for (end, inward) in [(0, 1.0), (mesh.axes[axis].nodes - 1, -1.0)] {
                 for mut node in mesh.face(axis) {
                     node[axis] = end;
-                    nodes.push(FaceNode { index: mesh.index(node), axis, inward });
+                    nodes.push(FaceNode { index: mesh.index(node), axis, inward, is_shaken: false });
                     points.push(mesh.point(node));
                 }
             }
@@ -45,6 +48,11 @@ impl Faces {
         else {
             return Ok(None);
         };
+        if let Some(mut deviations) = deviations(problem)? {
+            for (node, own) in nodes.iter_mut().zip(deviations.vectors_at(&points)?) {
+                node.is_shaken = own[node.axis] > 0.0;
+            }
+        }
         let hamiltonian = Hamiltonian::new(problem)?;
         Ok(Some(Self { data, hamiltonian, nodes, points, targets: vec![], samples: vec![] }))
     }
@@ -90,7 +98,7 @@ impl Faces {
             let free = rates[node.index];
             let possible = values.iter().map(|value| free + values[0] - value);
             let (low, high) = possible.fold((free, free), |(a, b), r| (a.min(r), b.max(r)));
-            rates[node.index] = target.max(low).min(high);
+            rates[node.index] = if node.is_shaken { target } else { target.max(low).min(high) };
         }
         Ok(())
     }

@@ -109,6 +109,11 @@ impl March {
         self.sweep.reads_t() || self.obstacles.iter().any(Obstacle::moves)
     }
 
+    /// The part of the cells crossed in the last step that was noise's.
+    pub fn diffused(&mut self) -> f64 {
+        self.sweep.take_stiffness() * (self.time - self.start_time)
+    }
+
     /// Takes one step, and returns the most cells that a characteristic crossed in it.
     pub fn step(&mut self) -> Result<f64, Error> {
         std::mem::swap(&mut self.start, &mut self.u);

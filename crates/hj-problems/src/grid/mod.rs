@@ -9,6 +9,7 @@
 //!   it is [trimmed](Solver::trimmed).
 //! - Dirichlet data hold in the viscosity sense: they are ignored where characteristics leave.
 //! - `at_least` and `at_most` hold `u` after every stage of a step.
+//! - Noise takes central differences, and steps that shrink with the square of the cell size.
 //! - The error is first order in the cell size near kinks. To know it, solve at two resolutions.
 //!
 //! ```
@@ -23,6 +24,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod diffusion;
 mod dissipation;
 mod faces;
 mod frames;

@@ -1,9 +1,11 @@
 //! `at_least` and `at_most`, which hold `u` after every stage of a step.
 
 use super::Error;
+use super::diffusion::nearest_ending;
 use super::functions::Data;
 use super::mesh::{Mesh, Point};
 use crate::Problem;
+use hj_ad::Var;
 use std::ops::Range;
 
 pub struct Obstacle {
@@ -19,8 +21,8 @@ impl Obstacle {
     /// The problem's ceiling and then its floor, which wins.
     pub fn all(problem: &Problem) -> Result<Vec<Self>, Error> {
         let both = [
-            (Data::optional(problem, Problem::at_most)?, 1.0),
-            (Data::optional(problem, Problem::at_least)?, -1.0),
+            (Data::optional(problem, |own, x, t| ended(own, [x, t], own.at_most(x, t), 1.0))?, 1.0),
+            (Data::optional(problem, |own, x, t| ended(own, [x, t], own.at_least(x, t), -1.0))?, -1.0),
         ];
         Ok(both
             .into_iter()
@@ -49,6 +51,12 @@ impl Obstacle {
     pub fn hold_value(&mut self, value: f64, x: Point, t: f64) -> Result<f64, Error> {
         Ok(hold(value, self.data.at(&[x], t)?[0], self.sign))
     }
+}
+
+/// The `stated` obstacle of that `sign`, which closes on what is paid where noisy paths end.
+fn ended<'t>(problem: &Problem, [x, t]: [Var<'t>; 2], stated: Option<Var<'t>>, sign: f64) -> Option<Var<'t>> {
+    let Some([level, paid]) = nearest_ending(problem, x, t) else { return stated };
+    Some(level.le(0.0).select(paid, stated.unwrap_or(x.tape().scalar(sign * f64::INFINITY))))
 }
 
 /// The fields of some obstacles with their signs, in a form that threads can share.

@@ -3,6 +3,8 @@
 //! A pilot solve on a coarse grid records the velocity of the characteristics. Paths traced back
 //! through it from the window's faces show the padding that a fine grid needs.
 
+use super::diffusion::deviations;
+use super::functions::Data;
 use super::march::{COURANT, March, min_steps};
 use super::mesh::{Axis, Ends, Mesh, Point, lattice};
 use super::{Error, MAX_AXES, MIN_CELLS};
@@ -26,6 +28,8 @@ const MAX_PILOTS: usize = 6;
 /// The padding is this many times the distance traced, plus cells for the scheme's own smearing.
 const SAFETY: f64 = 1.15;
 const MARGIN_CELLS: f64 = 4.0;
+/// Noise pushes a traced path outward by this many deviations.
+const DEVIATIONS: f64 = 2.5;
 
 /// A distance below and above the window on each axis, in widths of the window.
 type Sides = [[f64; 2]; MAX_AXES];
@@ -40,6 +44,8 @@ pub struct Reach {
     limit: Sides,
     /// The widths of the window that the fastest characteristics cross, summed over the axes.
     crossed: f64,
+    /// What noise adds to the cells crossed, over the square of the cells along an axis.
+    diffused: f64,
     reads_t: bool,
     /// Along each axis, the furthest that is padded if the padding has been cut. It then has no margin.
     furthest: Option<Point>,
@@ -59,6 +65,7 @@ impl Reach {
             travelled: Sides::default(),
             limit: [[f64::INFINITY; 2]; MAX_AXES],
             crossed: 0.0,
+            diffused: 0.0,
             reads_t: false,
             furthest: None,
         };
@@ -104,7 +111,8 @@ impl Reach {
     /// An estimate of the steps to `t_end`.
     pub fn steps(&self, cells: &[usize]) -> f64 {
         let cells = cells.iter().copied().max().unwrap_or(0);
-        (self.crossed * cells as f64 / COURANT).max(min_steps(cells, self.reads_t))
+        let crossed = self.crossed + self.diffused * cells as f64;
+        (crossed * cells as f64 / COURANT).max(min_steps(cells, self.reads_t))
     }
 
     /// Cuts the padding back from where a solve met a value that is not finite. Any other error,
@@ -160,7 +168,7 @@ impl Reach {
         let traces = (0..dim).any(open);
         let (mut snapshots, most) =
             (Vec::new(), ((SNAPSHOTS.1 / mesh.entries()) as usize).clamp(SNAPSHOTS.2, SNAPSHOTS.0));
-        let (mut crossed, mut steps, mut every) = (0.0, 0, 1);
+        let (mut crossed, mut diffused, mut steps, mut every) = (0.0, 0.0, 0, 1);
         while march.time() < problem.t_end() {
             if traces && steps % every == 0 {
                 if snapshots.len() >= most {
@@ -171,12 +179,14 @@ impl Reach {
             }
             pay(mesh.nodes(), march.time())?;
             crossed += march.step()?;
+            diffused += march.diffused();
             steps += 1;
         }
-        (self.crossed, self.reads_t) = (crossed / cells as f64, march.reads_t());
+        (self.crossed, self.reads_t) = ((crossed - diffused) / cells as f64, march.reads_t());
+        self.diffused = diffused / (cells * cells) as f64;
         if traces {
             snapshots.push((march.time(), march.velocities()?));
-            self.travelled = trace(problem, &mesh, &snapshots);
+            self.travelled = trace(problem, &mesh, &snapshots, deviations(problem)?)?;
         }
         Ok(())
     }
@@ -189,7 +199,7 @@ fn beyond(problem: &Problem, axis: usize, x: f64) -> [f64; 2] {
 }
 
 /// The farthest that paths from the open faces stray, back through the velocities.
-fn trace(problem: &Problem, mesh: &Mesh, snapshots: &[(f64, Vec<Point>)]) -> Sides {
+fn trace(problem: &Problem, mesh: &Mesh, snapshots: &[(f64, Vec<Point>)], mut deviations: Option<Data>) -> Result<Sides, Error> {
     let open: Vec<usize> = (0..mesh.dim()).filter(|&k| mesh.axes[k].ends == Ends::Open).collect();
     let count = PATHS[mesh.dim() - 1];
     let starts = lattice(std::array::from_fn(|k| if k < mesh.dim() { count } else { 1 }))
@@ -202,8 +212,15 @@ fn trace(problem: &Problem, mesh: &Mesh, snapshots: &[(f64, Vec<Point>)]) -> Sid
         });
         for launch in 1..=LAUNCHES {
             let mut x = start;
-            for pair in snapshots[..(snapshots.len() * launch).div_ceil(LAUNCHES)].windows(2).rev()
-            {
+            let passed = &snapshots[..(snapshots.len() * launch).div_ceil(LAUNCHES)];
+            for pair in passed.windows(2).rev() {
+                if let Some(deviations) = &mut deviations {
+                    let root = |at: usize| (passed[passed.len() - 1].0 - pair[at].0).sqrt();
+                    let (push, own) = (DEVIATIONS * (root(0) - root(1)), deviations.vectors_at(&[x])?[0]);
+                    for &k in &open {
+                        x[k] += push * own[k] * (f64::from(node[k] == count - 1) - f64::from(node[k] == 0));
+                    }
+                }
                 step_back(problem, mesh, pair, [1.0, 0.0], &mut x, &mut |x| {
                     for &k in &open {
                         let distances = beyond(problem, k, x[k]);
@@ -213,7 +230,7 @@ fn trace(problem: &Problem, mesh: &Mesh, snapshots: &[(f64, Vec<Point>)]) -> Sid
             }
         }
     }
-    travelled
+    Ok(travelled)
 }
 
 /// Takes `x` back by Heun's rule between two `shares` of the way from one snapshot to the next, and

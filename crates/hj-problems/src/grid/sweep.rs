@@ -1,6 +1,7 @@
 //! The rate `u_t` at every node, by the local Lax-Friedrichs Hamiltonian.
 
 use super::Error;
+use super::diffusion::{Cuts, Diffusion};
 use super::dissipation::{CORNERS, Columns, Dissipation, INNER, larger};
 use super::functions::Hamiltonian;
 use super::mesh::{Mesh, Node, Point};
@@ -29,6 +30,7 @@ pub struct Sweep {
     /// The first node of each line.
     lines: Vec<Node>,
     workers: Vec<Worker>,
+    cuts: Option<Cuts>,
 }
 
 impl Sweep {
@@ -37,18 +39,26 @@ impl Sweep {
         let worthwhile = (mesh.nodes() as usize / (4 * BLOCK)).clamp(1, lines.len());
         let workers = (0..rayon::current_num_threads().min(worthwhile))
             .into_par_iter()
-            .map(|_| Worker::new(problem))
+            .map(|_| Worker::new(problem, mesh))
             .collect::<Result<_, _>>()?;
-        Ok(Self { lines, workers })
+        Ok(Self { lines, workers, cuts: Cuts::new(problem, mesh)? })
     }
 
     pub fn reads_t(&self) -> bool {
-        self.workers[0].hamiltonian.reads_t
+        let Worker { hamiltonian, diffusion, .. } = &self.workers[0];
+        hamiltonian.reads_t || diffusion.iter().any(|diffusion| diffusion.reads_t)
+    }
+
+    /// The most that noise has added to the cells crossed in unit time, since this was last asked.
+    pub fn take_stiffness(&mut self) -> f64 {
+        let all = self.workers.iter_mut().filter_map(|worker| worker.diffusion.as_mut());
+        all.map(|diffusion| std::mem::take(&mut diffusion.stiffness)).fold(0.0, f64::max)
     }
 
     /// Fills `rates`, and returns the most cells that a characteristic crosses in unit time.
     pub fn rates(&mut self, state: State, rates: &mut [f64]) -> Result<f64, Error> {
         let per_block = (BLOCK / state.mesh.axes[0].nodes).max(1);
+        let cuts = self.cuts.as_mut().map(|cuts| cuts.at(state.mesh, state.t)).transpose()?;
         let (mut blocks, mut rest) = (Vec::new(), rates);
         for lines in self.lines.chunks(per_block).rev() {
             let (before, own) = rest.split_at_mut(state.mesh.index(lines[0]));
@@ -60,7 +70,7 @@ impl Sweep {
         let work = |worker: &mut Worker| {
             let mut mine = std::iter::from_fn(|| blocks.lock().ok()?.pop());
             mine.try_fold(0.0, |fastest: f64, (lines, rates)| {
-                Ok(fastest.max(hj_ad::single_threaded(|| worker.block(state, lines, rates))?))
+                Ok(fastest.max(hj_ad::single_threaded(|| worker.block(state, cuts, lines, rates))?))
             })
         };
         self.workers.par_iter_mut().map(work).try_reduce(|| 0.0, |a, b| Ok(a.max(b)))
@@ -85,6 +95,7 @@ impl Sweep {
 struct Worker {
     hamiltonian: Hamiltonian,
     dissipation: Option<Dissipation>,
+    diffusion: Option<Diffusion>,
     starts: Vec<usize>,
     x: Columns,
     mean: Columns,
@@ -100,10 +111,11 @@ struct Worker {
 }
 
 impl Worker {
-    fn new(problem: &Problem) -> Result<Self, Error> {
+    fn new(problem: &Problem, mesh: &Mesh) -> Result<Self, Error> {
         Ok(Self {
             hamiltonian: Hamiltonian::new(problem)?,
             dissipation: Dissipation::new(problem)?,
+            diffusion: problem.noise().map(|noise| Diffusion::new(problem, noise, mesh)).transpose()?,
             starts: Vec::new(),
             x: Default::default(),
             mean: Default::default(),
@@ -119,9 +131,11 @@ impl Worker {
     }
 
     /// `rates` starts at the first node of `lines`.
-    fn block(&mut self, state: State, lines: &[Node], rates: &mut [f64]) -> Result<f64, Error> {
+    fn block(&mut self, state: State, cuts: Option<&[Vec<f64>; 2]>, lines: &[Node], rates: &mut [f64]) -> Result<f64, Error> {
         self.evaluate(state, lines)?;
-        self.simd.dispatch(Finish { worker: self, state, rates })
+        let crossings = self.simd.dispatch(Finish { worker: self, state, rates })?;
+        let Some(diffusion) = &mut self.diffusion else { return Ok(crossings) };
+        Ok(crossings + diffusion.add((state, cuts), lines, &self.mean, rates)?)
     }
 
     /// Takes the differences, and runs the Hamiltonian on their mean.

@@ -11,8 +11,10 @@ const USUAL_KEPT: f64 = 3e7;
 const TIMES: (usize, usize) = (9, 257);
 
 /// Fronts that cross the domain move about two cells from one time to the next, if there is room.
-fn times(mesh: &Mesh) -> usize {
-    let wanted = (mesh.finest() / 2).max(32).min((USUAL_KEPT / mesh.nodes()) as usize);
+fn times(problem: &Problem, mesh: &Mesh) -> usize {
+    // Noise spreads as the root of the time, so early on it outruns any front.
+    let fewest = if problem.noise().is_some() { TIMES.1 } else { 32 };
+    let wanted = (mesh.finest() / 2).max(fewest).min((USUAL_KEPT / mesh.nodes()) as usize);
     // Round times, such as a quarter of `t_end`, are then among them.
     (wanted / 8 * 8 + 1).clamp(TIMES.0, TIMES.1)
 }
@@ -20,7 +22,7 @@ fn times(mesh: &Mesh) -> usize {
 /// The fields of a march, and the frames with a copy of them and of one field for saving.
 pub(super) fn bytes(problem: &Problem, mesh: &Mesh) -> f64 {
     let fields = if problem.has_obstacles() { 7.0 } else { 5.0 };
-    8.0 * fields * mesh.entries() + 8.0 * mesh.nodes() * times(mesh) as f64
+    8.0 * fields * mesh.entries() + 8.0 * mesh.nodes() * times(problem, mesh) as f64
 }
 
 /// A solve in progress. Made by [`Solver::tabulate`].
@@ -58,7 +60,7 @@ impl Solver {
         let (field, kept) =
             rest.split_at_checked((8.0 * mesh.entries()) as usize).ok_or_else(damaged)?;
         if !layout.fits(&self.problem)
-            || layout.times != times(&mesh)
+            || layout.times != times(&self.problem, &mesh)
             || !(0.0..=layout.t_end).contains(&time)
             || kept.len()
                 != 4 * layout.nodes()
@@ -89,7 +91,7 @@ impl Tabulation {
             mesh.axes.get(k).map_or(0, |axis| axis.window.start + axis.window.len() / 2)
         }));
         let layout = Layout {
-            times: times(&mesh),
+            times: times(&solver.problem, &mesh),
             axes: mesh.axes,
             t_end: solver.problem.t_end(),
             offset: march.entries(0.0)(middle),
