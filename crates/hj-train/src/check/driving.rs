@@ -13,6 +13,8 @@ pub(super) fn measure(
     watcher: &Watcher,
 ) -> Result<Option<Driving>, Error> {
     let system = solution.problem().system().filter(|_| solution.times().0 == 0.0);
+    // One noisy path's cost says nothing of a loss.
+    let system = system.filter(|_| solution.problem().noise().is_none());
     let Some((system, (starts, found))) = system.zip(evidence.kept(part)) else { return Ok(None) };
     let simulator = solution.simulator()?.watcher(watcher.clone());
     let outcomes = match simulator.outcomes_or_lost(starts.view()) {

@@ -8,6 +8,7 @@ mod derivation;
 mod driving;
 mod evidence;
 mod exact;
+mod foresight;
 mod grid;
 mod paths;
 mod recast;
@@ -15,11 +16,12 @@ mod refute;
 mod report;
 mod residuals;
 mod sample;
+mod simulation;
 mod verdict;
 mod words;
 
 pub use certify::Certifier;
-pub use report::{ArrivalError, Bracket, Check, Driving, Method, Subset, Verdict};
+pub use report::{ArrivalError, Bracket, Check, Driving, Method, Simulated, Subset, Verdict};
 pub use residuals::Residuals;
 
 use crate::error::refuse;
@@ -104,17 +106,31 @@ impl Checker<'_> {
 
     /// Uses the first that applies of: the known values; the problem's `exact`; for a grid, coarser
     /// grids; the grid solver, up to three dimensions; optimised paths, for convex or concave `H`; and
-    /// best responses, for a game with dynamics. Evidence that would miss a jump is passed over. With
+    /// best responses, for a game with dynamics. With noise, simulation takes the place of the last
+    /// two, and comes before the grid solver. Evidence that would miss a jump is passed over. With
     /// none left the verdict is `unverified`, unless the solution breaks a rule that every solution obeys.
     ///
     /// # Errors
     /// If the tolerance is not positive, the known values are empty, not finite, or do not fit, or a
     /// focus state is not in the domain.
     pub fn run(self) -> Result<Check, Error> {
-        let Self { solution, tolerance, known, focus, arrivals, watcher, .. } = self;
+        let (tolerance, problem) = (self.tolerance, self.solution.problem());
         if !(tolerance > 0.0 && tolerance.is_finite()) {
             refuse!("the tolerance must be a positive number, not {tolerance}");
+        } else if problem.noise().is_none() || self.known.is_some() || problem.has_exact() {
+            return self.compare();
         }
+        let focus = focus_points(&self.solution, &self.focus)?;
+        let (solution, watcher) = (self.solution.clone(), self.watcher.clone());
+        simulation::check(&solution, &focus, tolerance, &watcher.part(0.0, 0.7), || {
+            self.watcher(watcher.part(0.7, 0.3)).compare()
+        })
+    }
+
+    /// The check by all evidence but noisy paths.
+    fn compare(self) -> Result<Check, Error> {
+        let Self { solution, tolerance, known, focus, arrivals, watcher, .. } = self;
+        let is_noisy = solution.problem().noise().is_some();
         if solution.problem().needs_recast() {
             return recast::run(
                 &solution,
@@ -143,11 +159,11 @@ impl Checker<'_> {
             Err(lack) => {
                 let cause = lack.in_words().0.into();
                 let check = Check::bare(Verdict::Unverified, Method::Residuals, cause, tolerance);
-                let residuals = Some(residuals::measure(solution)?);
+                let residuals = (!is_noisy).then(|| residuals::measure(solution)).transpose()?;
                 (Check { residuals, ..check }, Evidence::default(), Some(lack))
             }
         };
-        if !matches!(check.method, Method::Reference | Method::Exact) {
+        if !matches!(check.method, Method::Reference | Method::Exact) && !is_noisy {
             check = refute::or_keep(check, solution, probe, &judge)?;
         }
         let rest = watcher.part(SEARCH_SHARE, 0.0);
@@ -195,7 +211,8 @@ fn search(
     let is_blind = jumps.in_equation || (jumps.in_initial && probe.curvature != Curvature::Linear);
     let has_paths = probe.curvature != Curvature::Mixed;
     let has_dynamics = solution.problem().system().is_some();
-    let is_only_evidence = is_blind || !(has_paths || has_dynamics);
+    let is_noisy = solution.problem().noise().is_some();
+    let is_only_evidence = is_blind || is_noisy || !(has_paths || has_dynamics);
     let (first, second) = (watcher.part(0.0, 0.5), watcher.part(0.5, 0.5));
     let on_grid = by(Method::Grid);
     let on_grid = grid::reference(solution, chosen, grids, is_only_evidence, on_grid, &first)?;
@@ -204,6 +221,7 @@ fn search(
     };
     Ok(match on_grid.filter(suffices) {
         Some(found) => Ok(found),
+        None if is_noisy => Err(Lack::Cells),
         None if is_blind => Err(Lack::SightOfJumps),
         None if has_paths => {
             let refiner = Refiner::new(solution, jumps.clone(), probe.clone())?.watcher(second);

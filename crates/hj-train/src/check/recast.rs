@@ -74,6 +74,7 @@ pub(super) fn run(
         }
         (_, Some(cells)) => by_coarser_grids(solution, &cells, sample(SAMPLE_POINTS), &search)?,
         _ => match by_grid(solution, sample(SAMPLE_POINTS), &search)? {
+            None if problem.noise().is_some() => None,
             None => by_paths(solution, sample(OPTIMISED).thinned(OPTIMISED), &probe, &search)?,
             found => found,
         },
@@ -122,7 +123,7 @@ pub(super) fn run(
     let rest = watcher.part(0.8, 0.1);
     check.controller = driving::measure(solution, &evidence, Part::Whole, &rest)?;
     check.controller_at_focus = driving::measure(solution, &evidence, Part::Focus, &rest)?;
-    if !matches!(truth.method, Method::Reference | Method::Exact) {
+    if !matches!(truth.method, Method::Reference | Method::Exact) && problem.noise().is_none() {
         follow(&mut check, solution, &probe, &watcher.part(0.9, 0.1))?;
     }
     let is_optional = problem.has_target() && (!problem.is_steady() || problem.discount() > 0.0);

@@ -37,6 +37,8 @@ pub enum Method {
     Convergence,
     /// A rule that every solution obeys, and this one breaks. The error is at least the one given.
     Refutation,
+    /// Noisy paths under the solution's own feedback, and under a player who knows the noise to come.
+    Simulation,
 }
 
 /// What the two best responses of a game say. The true value lies between them.
@@ -51,6 +53,21 @@ pub struct Bracket {
     pub most_mse: f64,
     /// The share of the states where they have different signs.
     pub unsure_sign: f64,
+}
+
+/// What noisy paths say, over the domain and all times, in the units of `u`.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Simulated {
+    /// How many paths were followed.
+    pub paths: usize,
+    /// The mean of what the solution's own feedback really costs, less `u`.
+    pub excess: f64,
+    /// The standard error of that mean.
+    pub standard_error: f64,
+    /// The root mean square by which the optimum can lie from that cost: what foresight gains. `None`
+    /// for a game with no dynamics, which has no such bound.
+    pub gap: Option<f64>,
 }
 
 /// The error on some of the points, judged on its own.
@@ -138,6 +155,9 @@ pub struct Check {
     pub wrong_sign: Option<f64>,
     /// For a game, the bracket.
     pub bracket: Option<Bracket>,
+    /// With noise, what the paths say.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub simulated: Option<Simulated>,
     /// The error at `t_end` alone.
     pub at_end: Option<Subset>,
     /// The error at the problem's `focus` states, at `t_end`.
@@ -185,6 +205,7 @@ impl Check {
             residuals: None,
             wrong_sign: None,
             bracket: None,
+            simulated: None,
             at_end: None,
             focus: None,
             controller: None,

@@ -1,6 +1,6 @@
 //! The result of a check, in words.
 
-use super::{ArrivalError, Bracket, Check, Driving, Method, Residuals, Subset, Verdict};
+use super::{ArrivalError, Bracket, Check, Driving, Method, Residuals, Simulated, Subset, Verdict};
 use hj_problems::control::Audit;
 use std::fmt;
 
@@ -29,6 +29,10 @@ impl fmt::Display for Check {
         if let Some(Bracket { width, least_mse, most_mse, .. }) = self.bracket {
             write!(f, "\nthe bracket is {width:.2e} wide (root mean square), ")?;
             write!(f, "which allows a mean squared error from {least_mse:.1e} to {most_mse:.1e}")?;
+        }
+        if let Some(Simulated { excess, standard_error, gap, .. }) = self.simulated {
+            write!(f, "\nits own feedback really gets u {excess:+.1e} on average, give or take {standard_error:.1e}")?;
+            gap.iter().try_for_each(|gap| write!(f, "; the optimum is within {gap:.1e} of that (root mean square)"))?;
         }
         if let Some(share) = self.wrong_sign {
             write!(f, "\nthe sign of u is wrong at {:.2}% of the states", 100.0 * share)?;

@@ -87,7 +87,7 @@ impl Route {
 fn without_time(recast: &Recast, watcher: &Watcher) -> Result<Option<Steady>, Error> {
     let (problem, go_on) = (recast.problem(), || watcher.report(0.0).is_ok());
     let is_margin = problem.system().is_some_and(|system| system.goal() == Goal::Avoid);
-    if !problem.is_steady() || is_margin || recast.drifts() {
+    if !problem.is_steady() || is_margin || recast.drifts() || problem.noise().is_some() {
         return Ok(None);
     } else if let Some(steady) = Steady::marched(recast, go_on)? {
         return Ok(Some(steady));

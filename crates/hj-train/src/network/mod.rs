@@ -2,6 +2,7 @@
 
 mod fingerprint;
 mod fitted;
+mod layers;
 mod reader;
 mod roots;
 mod start;
@@ -13,11 +14,15 @@ use crate::Settings;
 use crate::path::{Clamp, Equation, Horizon, coast, features};
 use hj_ad::{Tape, Var, concat, grad};
 use hj_nn::{Mlp, Softplus, affine};
+use layers::Layer;
 use ndarray::Array2;
 use std::f64::consts::TAU;
 
 /// The coasting path's foot enters squashed to within this many half widths, since flows can expand.
 const FOOT_RANGE: f64 = 3.0;
+
+/// Keeps the slope of the root of the time finite.
+const EARLIEST: f64 = 1e-4;
 
 /// The matrices of one network.
 pub(crate) type Weights = Vec<Array2<f32>>;
@@ -25,6 +30,8 @@ pub(crate) type Weights = Vec<Array2<f32>>;
 /// The network at a batch of points.
 pub(crate) struct Reading<'t> {
     pub value: Var<'t>,
+    /// The value before its bounds.
+    pub free: Var<'t>,
     pub slope: Var<'t>,
     /// The costate to steer by. On a flat bound the slope is 0, but the free value's still shows the way.
     pub steering: Var<'t>,
@@ -61,6 +68,8 @@ impl Network {
         let features =
             features::record(equation, tape.batch_input(equation.dim()), tape.batch_input(1));
         let features: usize = features.iter().map(|feature| feature.shape().cols()).sum();
+        let layers = Layer::INPUTS * equation.scaling.layers.len();
+        let features = features + layers + usize::from(equation.problem.noise().is_some());
         let mut widths =
             vec![position * (1 + usize::from(settings.coasting > 0)) + features + initial + times];
         widths.push(settings.first_width);
@@ -116,6 +125,7 @@ impl Network {
         };
         Reading {
             value: known.hold(free),
+            free,
             slope: held(&known.sloped) * known.flat.clear(free, 0.0),
             steering: held(&known.chosen),
         }
@@ -123,9 +133,22 @@ impl Network {
 
     /// Records `U` before it is held within its bounds.
     pub fn free_value<'t>(&self, weights: &[Var<'t>], z: Var<'t>, elapsed: Var<'t>) -> Var<'t> {
-        let (steps, settled) =
-            (self.settings.coasting, self.settings.plateau * self.horizon.slab_length);
+        let settled = self.settings.plateau * self.horizon.slab_length;
         let elapsed = if settled > 0.0 { elapsed.min(settled) } else { elapsed };
+        let layers = Layer::all(&self.equation, z, elapsed);
+        let inner = self.inner_value(weights, z, elapsed, &layers);
+        layers.iter().fold(inner, |value, layer| layer.applied_to(value))
+    }
+
+    /// The same, away from the sets that end noisy paths.
+    fn inner_value<'t>(
+        &self,
+        weights: &[Var<'t>],
+        z: Var<'t>,
+        elapsed: Var<'t>,
+        layers: &[Layer<'t>],
+    ) -> Var<'t> {
+        let steps = self.settings.coasting;
         let foot =
             coast(&self.equation, [z, elapsed, elapsed * (1.0 / steps.max(1) as f64)], steps);
         let at_foot = self.equation.initial(foot);
@@ -144,6 +167,11 @@ impl Network {
                 inputs.extend(squashed.into_iter().chain(waves(foot)));
             }
             inputs.extend(features::record(&self.equation, z, elapsed));
+            inputs.extend(layers.iter().flat_map(Layer::inputs));
+            // Noise spreads as the root of the time.
+            inputs.extend(self.equation.problem.noise().map(|_| {
+                2.0 * (elapsed.max(0.0) * self.horizon.slab_length.recip() + EARLIEST).sqrt() - 1.0
+            }));
             let anchor = self.settings.anchor * self.horizon.slab_length;
             let ramp = (anchor > 0.0).then(|| elapsed / (elapsed + anchor));
             let share = || elapsed * self.horizon.slab_length.recip();

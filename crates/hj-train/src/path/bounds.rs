@@ -53,6 +53,7 @@ impl Bounds {
         let initial = ends(problem.initial(x));
         let given =
             problem.dirichlet(x, t).into_iter().chain(problem.exit(x, t).map(|[_, paid]| paid));
+        let given = given.chain(problem.endings(x, t).into_iter().map(|[_, paid]| paid));
         let boundary = given.map(ends).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]);
         // A ceiling can bring `u` down to itself, and a floor can lift it.
         let obstacles =
@@ -73,8 +74,9 @@ impl Bounds {
                 (outer(initial[end], late), outer(at_rest[end], 0.0))
             });
             let level = [(data - scaling.offset) / scaling.spread, rate(growth)];
-            let from_initial =
-                Some(rate(anyhow[end])).filter(|_| late.is_none() && !problem.has_obstacles());
+            // Noise acts on the curvature of `g`, but not on a level.
+            let follows = late.is_none() && !problem.has_obstacles() && problem.noise().is_none();
+            let from_initial = Some(rate(anyhow[end])).filter(|_| follows);
             Side {
                 level: level.iter().all(|number| number.abs() < LARGEST).then_some(level),
                 from_initial: from_initial.filter(|rate| rate.abs() < LARGEST),

@@ -17,6 +17,8 @@ pub(crate) struct Equation {
     /// Whether `g` may jump, and whether `g` or `H` may jump in `x`.
     pub initial_jumps: bool,
     pub has_jumps: bool,
+    /// The typical length of `σ w`. It is 0 until probed.
+    pub agitation: f64,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -66,6 +68,7 @@ impl Equation {
             sense: Sense::default(),
             initial_jumps,
             has_jumps,
+            agitation: 0.0,
         }
     }
 

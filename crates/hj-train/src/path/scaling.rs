@@ -15,12 +15,17 @@ pub(crate) struct Scaling {
     /// The factors on the network's features.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub features: Vec<f64>,
+    /// For each set that ends noisy paths, the typical slope of its function at its edge, and the
+    /// variance of the noise across that.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub layers: Vec<[f64; 2]>,
 }
 
 impl Scaling {
     pub fn identity(dim: usize) -> Self {
         let (centre, half_width) = (vec![0.0; dim], vec![1.0; dim]);
-        Self { centre, half_width, duration: 1.0, offset: 0.0, spread: 1.0, features: Vec::new() }
+        let (features, layers) = Default::default();
+        Self { centre, half_width, duration: 1.0, offset: 0.0, spread: 1.0, features, layers }
     }
 
     /// Maps the domain to `[−1, 1]^d × [0, 1]`, and leaves values alone.
@@ -34,6 +39,7 @@ impl Scaling {
             offset: 0.0,
             spread: 1.0,
             features: Vec::new(),
+            layers: Vec::new(),
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod jumps;
 mod limits;
+mod noisy;
 mod pilot;
 mod probe;
 mod reasons;
@@ -10,7 +11,7 @@ mod settings;
 mod strategies;
 
 pub(crate) use jumps::Jumps;
-pub(crate) use probe::{Curvature, FEW_DIMENSIONS, Probe};
+pub(crate) use probe::{Curvature, FEW_DIMENSIONS, Gauge, Probe};
 pub(crate) use settings::NAMES_STRATEGIES;
 pub use settings::{Faces, OptimizerKind, Options, Preset, Settings, Throttle};
 
@@ -45,9 +46,21 @@ pub(crate) struct Scales {
 impl Recipe {
     /// Follows `options`, and the rules wherever they are silent. With it come a few lines on why.
     pub fn choose(problem: &Problem, options: &Options) -> Result<(Self, Vec<String>), Error> {
+        Self::gauged(problem, options, None)
+    }
+
+    /// The same, in the units of a `gauge` if one was measured.
+    pub fn gauged(
+        problem: &Problem,
+        options: &Options,
+        gauge: Option<&Gauge>,
+    ) -> Result<(Self, Vec<String>), Error> {
         options.validate().map_err(Error::Input)?;
         limits::enforce_given(problem, options)?;
-        let probe = Probe::new(problem)?;
+        if problem.noise().is_some() {
+            noisy::expect_suited(options, problem.t_end())?;
+        }
+        let probe = Probe::gauged(problem, gauge)?;
         let pilot = rules::wants_paths(&probe, options)?.then(|| pilot::Pilot::fly(&probe));
         let pilot = pilot.transpose()?.flatten();
         let settings = rules::choose(&probe, pilot.as_ref(), options)?;
@@ -71,7 +84,9 @@ impl Recipe {
         if settings.features {
             equation.scaling.features = features::measure(&equation, &probe.points)?;
         }
-        let settings = options.apply_to(strategies::choose(&probe, &equation, settings));
+        let ruled = strategies::choose(&probe, &equation, settings);
+        let ruled = if problem.noise().is_some() { noisy::strategies(&probe, ruled) } else { ruled };
+        let settings = options.apply_to(ruled);
         let scales = Scales {
             spread: probe.equation.scaling.spread,
             costate: probe.costate_size(),

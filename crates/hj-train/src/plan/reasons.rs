@@ -63,6 +63,7 @@ fn paths(recipe: &Recipe, probe: &Probe) -> String {
         _ if !recipe.has_rollouts() => {
             return format!("{slabs}; {paths} back to the slab's start");
         }
+        _ if probe.equation.problem.noise().is_some() => "noise moves them",
         _ if probe.switches() => "the control or the speed switches",
         Curvature::Mixed => "they can be born on shocks",
         _ => "errors grow along them",

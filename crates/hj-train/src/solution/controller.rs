@@ -33,7 +33,8 @@ impl Solution {
         let (points, slopes) = (layout.declare(&tape), tape.batch_input(dim));
         let (x, t) = layout.split(points);
         let x = Equation::new(self.problem(), Scaling::identity(dim)).position(x);
-        let best = system.best_inputs(x, self.shy(x, slopes, t), t);
+        let best = self.curved_inputs(x, t)?;
+        let best = best.unwrap_or_else(|| system.best_inputs(x, self.shy(x, slopes, t), t));
         let (program, ports) = (Program::new(&[best])?, [points, slopes, best].map(Into::into));
         Ok(Controller {
             evaluator: self.compile(true)?,

@@ -1,5 +1,7 @@
 //! What is behind a solution: networks, or a grid.
 
+mod sight;
+
 use crate::network::{self, Fitted};
 use crate::path::Domain;
 use crate::{Error, Settings};

@@ -118,7 +118,7 @@ impl Solution {
     /// The gradient `p`, turned away from a wall that is near. The best path touches it, and would then fail.
     pub(super) fn shy<'t>(&self, x: Var<'t>, p: Var<'t>, t: Var<'t>) -> Var<'t> {
         let (problem, x) = (self.problem(), x.alias());
-        let Some(wall) = problem.wall(x, t) else { return p };
+        let Some(wall) = problem.wall(x, t).filter(|_| problem.noise().is_none()) else { return p };
         let halves = Vec::from_iter(problem.bounds().iter().map(|(low, high)| 0.5 * (high - low)));
         let fewest = self.cells().and_then(|cells| cells.into_iter().min());
         let clearance =

@@ -41,7 +41,9 @@ impl Solution {
     /// not finite.
     pub fn trace(&self, x: &[f64], t: f64) -> Result<Trace, Error> {
         let (dim, point) = (self.problem().dim(), self.covered_point(x, t)?);
-        if self.problem().needs_recast() {
+        if self.problem().noise().is_some() {
+            refuse!("with noise no one path is the best; simulate a control problem to draw some");
+        } else if self.problem().needs_recast() {
             return self.trace_to_its_end(x, t);
         }
         let probe = Probe::new(self.problem())?;

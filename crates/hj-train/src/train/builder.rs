@@ -3,7 +3,7 @@
 use super::checkpoint::{self, FORMAT_VERSION, Memory};
 use super::loss::{ExtraLoss, Terms};
 use super::trainer::{MAX_RETRIES, Trainer};
-use super::{device, pace::Pace, recast, slab::Slab, warm};
+use super::{device, gauge, pace::Pace, recast, slab::Slab, warm};
 use crate::error::refuse;
 use crate::network::{Fingerprint, Network};
 use crate::plan::Recipe;
@@ -143,12 +143,13 @@ impl<'a> TrainerBuilder<'a> {
         let horizon = saved.as_ref().map(|(header, ..)| header.settings.horizon);
         let (blind, options) =
             recast::stand_in(problem.without_exact(), options, horizon, &watcher)?;
-        let (mut recipe, mut reasons) = Recipe::choose(&blind, &options)?;
+        let gauge = gauge::measure(&blind, &options, &watcher)?;
+        let (mut recipe, mut reasons) = Recipe::gauged(&blind, &options, gauge.as_ref())?;
         if let Some((header, _, remembered)) = &saved {
             header.settings.expect_same(&recipe.settings, &options, remembered.version)?;
             if header.settings != recipe.settings {
                 let saved = header.settings.as_saved(remembered.version).or(options.clone());
-                (recipe, reasons) = Recipe::choose(&blind, &saved)?;
+                (recipe, reasons) = Recipe::gauged(&blind, &saved, gauge.as_ref())?;
             }
             memory = remembered.clone();
         }

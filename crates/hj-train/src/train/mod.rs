@@ -4,6 +4,7 @@ mod builder;
 mod checkpoint;
 mod device;
 mod diagnosis;
+mod gauge;
 mod loss;
 mod pace;
 mod recast;

@@ -28,6 +28,8 @@ pub(crate) struct Sampler {
     long_vectors: Vec<Range<usize>>,
     alike_every: usize,
     lateness: f32,
+    /// The share of the points near the focus that lie at the last time. Noise is averaged out worst at an edge.
+    at_end: f64,
     seed: u64,
     /// The low end and the length of each column's range: the axes, then time.
     ranges: Vec<(f32, f32)>,
@@ -60,6 +62,7 @@ impl Sampler {
             long_vectors: scales.vectors.iter().filter(is_long).cloned().collect(),
             alike_every: settings.alike.recip().round() as usize,
             lateness: settings.lateness as f32,
+            at_end: if equation.problem.noise().is_some() { 0.5 } else { 0.0 },
             seed: mix(settings.seed, slab as u64),
             ranges: ranges(domain.ends.clone()),
             padded: is_padded
@@ -93,6 +96,9 @@ impl Sampler {
                 {
                     let step = scatter * length * rng.sample::<f32, _>(StandardNormal);
                     *value = (centre + step).clamp(low.min(*centre), (low + length).max(*centre));
+                }
+                if self.at_end > 0.0 && rng.random_bool(self.at_end) {
+                    point[cols - 1] = ranges[cols - 1].0 + ranges[cols - 1].1;
                 }
             }
             let (start, length) = ranges[cols - 1];

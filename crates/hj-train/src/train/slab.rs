@@ -8,8 +8,9 @@ use super::sampler::Sampler;
 use super::targets::{Replay, Rollouts};
 use crate::error::refuse;
 use crate::network::{Network, Weights};
-use crate::plan::Recipe;
-use crate::tables::set_all;
+use crate::path::Living;
+use crate::plan::{Gauge, Recipe};
+use crate::tables::{rms, set_all};
 use crate::{Error, OptimizerKind, Preset};
 use hj_ad::{Device, Eager, ProgramBuilder, Tape, Var, VarId, grads};
 use hj_nn::{Adam, Fit, Schedule, Soap};
@@ -33,6 +34,9 @@ const POOL_STEPS: usize = 8;
 /// Late in a round, the share of the paths that may have no finite target, and the number that always may.
 const MOST_LOST: (f64, f64) = (0.03, 2.5);
 
+/// Targets that vary by less than this, in spreads, vary by rounding alone.
+const LEAST_DEVIATION: f64 = 1e-5;
+
 pub(super) struct Slab {
     pub recipe: Recipe,
     pub network: Network,
@@ -50,6 +54,7 @@ pub(super) struct Slab {
     averages: Vec<VarId>,
     residual: VarId,
     sampler: Sampler,
+    living: Option<Living>,
     rollouts: Option<Rollouts>,
     /// The rollouts' samples for the next few steps.
     pool: Array2<f32>,
@@ -95,6 +100,7 @@ impl Slab {
             annealing: loss.formula.annealing.id(),
             residual: loss.residual.id(),
             sampler: Sampler::new(&recipe, index),
+            living: Living::new(&recipe.equation, network.horizon.end)?,
             pool: Array2::zeros((
                 if rollouts.is_some() { pooled } else { 1 },
                 loss.points.shape().cols(),
@@ -171,17 +177,49 @@ impl Slab {
 
     /// Follows fresh rollouts, if there are any, and returns their paths and their hops in all.
     pub fn roll_out(&mut self, draw: u64) -> Result<(usize, usize), Error> {
-        let Some(rollouts) = &mut self.rollouts else { return Ok((0, 0)) };
+        if self.rollouts.is_none() {
+            return Ok((0, 0));
+        }
         let (settings, step) = (&self.recipe.settings, self.fit.steps());
         let round = Round::at(settings, step);
         let (hops, nodes) = (round.hops(settings), settings.nodes * self.pool.nrows() as f64);
         let paths = (nodes / Rollouts::mean_nodes(hops)).ceil() as usize;
-        let mut heads = Array2::zeros((paths, self.recipe.equation.layout().width()));
-        self.sampler.points(draw, round.opened(settings, step) as f32, heads.view_mut());
+        let heads = self.heads(draw, paths, round.opened(settings, step))?;
         let means = self.averages.iter().take(self.network.shapes().len());
         let weights = means.map(|&mean| self.fit.program().get(mean)).collect::<Result<_, _>>()?;
-        rollouts.run(heads.view(), hops, &weights, round.rollout_annealing(step) as f32)?;
+        let (rollouts, mut rng) = (self.rollouts.as_mut().expect("seen above"), self.sampler.stream(!draw));
+        rollouts.run(heads.view(), hops, &weights, round.rollout_annealing(step) as f32, &mut rng)?;
         Ok((paths, rollouts.node_count()))
+    }
+
+    /// So many points from which a path goes on, in the first part `opened` of the time.
+    fn heads(&mut self, draw: u64, count: usize, opened: f64) -> Result<Array2<f32>, Error> {
+        let drawn = count * if self.living.is_some() { Living::CANDIDATES } else { 1 };
+        let mut heads = Array2::zeros((drawn, self.recipe.equation.layout().width()));
+        self.sampler.points(draw, opened as f32, heads.view_mut());
+        match &mut self.living {
+            Some(living) => living.pick(heads.view(), count),
+            None => Ok(heads),
+        }
+    }
+
+    /// The sizes of the targets at fresh heads, unless too few are finite or they do not vary.
+    pub fn gauge(&mut self) -> Result<Option<Gauge>, Error> {
+        let (heads, weights) = (self.heads(u64::MAX, POOL_ROWS / 2, 1.0)?, self.fit.weights()?);
+        let Some(rollouts) = &mut self.rollouts else { return Ok(None) };
+        let (round, mut rng) = (Round::at(&self.recipe.settings, 0), self.sampler.stream(0));
+        let annealing = round.rollout_annealing(round.end) as f32;
+        rollouts.run(heads.view(), round.hops(&self.recipe.settings), &weights, annealing, &mut rng)?;
+        let mut samples = Array2::from_elem((heads.nrows(), self.pool.ncols()), f32::NAN);
+        rollouts.deal(samples.view_mut(), 0.0, &mut rng);
+        let (samples, scaling) = (samples.mapv(f64::from), &self.recipe.equation.scaling);
+        let (values, slopes) = (samples.column(heads.ncols()), samples.slice(s![.., heads.ncols() + 1..]));
+        let (mean, deviation) = (values.mean().unwrap_or(f64::NAN), values.std(0.0));
+        Ok((deviation > LEAST_DEVIATION).then(|| Gauge {
+            offset: scaling.value(mean),
+            spread: scaling.spread * deviation,
+            costate: slopes.columns().into_iter().map(|slope| rms(slope) / deviation).collect(),
+        }))
     }
 
     /// Fills the pool from fresh rollouts, if there are any. If all are lost it holds NaN.

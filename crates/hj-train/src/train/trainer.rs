@@ -343,7 +343,9 @@ impl Trainer {
 
     /// Whether many residuals are large, and `loss` is large too beside the variance of the network's own values.
     fn is_hopeless(&self, loss: f64) -> Result<bool, Error> {
-        Ok(self.slab.usual_residual()?.is_some_and(|usual| usual >= HOPELESS_RESIDUAL)
+        // Noisy targets keep their residuals however right the network is.
+        Ok(self.problem.noise().is_none()
+            && self.slab.usual_residual()?.is_some_and(|usual| usual >= HOPELESS_RESIDUAL)
             && loss
                 > HOPELESS_LOSS * self.landmarks(&self.memory.last_good)?.var(0.0) * self.unit())
     }

@@ -4,6 +4,7 @@ mod curvature;
 mod kinks;
 mod motion;
 mod samples;
+mod shaking;
 
 pub(crate) use curvature::Curvature;
 
@@ -13,6 +14,7 @@ use crate::tables::rms;
 use hj_problems::Problem;
 use ndarray::{Array1, Array2, Axis, s};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
+use shaking::Shaking;
 use samples::{FlowProgram, SAMPLES, data, noise, value_scale};
 
 /// Up to here a batch of paths covers the domain well.
@@ -65,15 +67,32 @@ pub(crate) struct Probe {
     pub inflow: Vec<[f64; 2]>,
     /// The typical size of each component of the costate.
     pub costate_scale: Array1<f64>,
+    pub shaking: Shaking,
+}
+
+/// The sizes of a solution, where they were measured and need not be guessed.
+#[derive(Debug, Clone)]
+pub(crate) struct Gauge {
+    pub offset: f64,
+    pub spread: f64,
+    /// The typical size of each component of the costate, in those units.
+    pub costate: Array1<f64>,
 }
 
 impl Probe {
     pub fn new(problem: &Problem) -> Result<Self, Error> {
+        Self::gauged(problem, None)
+    }
+
+    pub fn gauged(problem: &Problem, gauge: Option<&Gauge>) -> Result<Self, Error> {
         let (dim, mut rng) = (problem.dim(), StdRng::seed_from_u64(0));
         let z = Array2::from_shape_simple_fn((SAMPLES, dim), || rng.random_range(-1.0..1.0));
         let s = Array2::from_shape_simple_fn((SAMPLES, 1), || rng.random::<f64>());
         let mut equation = Equation::new(problem, Scaling::of_domain(problem));
-        (equation.scaling.offset, equation.scaling.spread) = value_scale(&equation, [&z, &z, &s])?;
+        (equation.scaling.offset, equation.scaling.spread) = match gauge {
+            Some(gauge) => (gauge.offset, gauge.spread),
+            None => value_scale(&equation, [&z, &z, &s])?,
+        };
 
         let (mut flow, [_, slope, _]) =
             (FlowProgram::new(&equation)?, data(&equation, [&z, &z, &s])?);
@@ -81,6 +100,7 @@ impl Probe {
         let pushed = &at_start.force * &s;
         let mut scale: Array1<f64> =
             (0..dim).map(|i| rms(slope.column(i)).hypot(rms(pushed.column(i)).min(1.0))).collect();
+        gauge.iter().for_each(|gauge| scale.assign(&gauge.costate));
         // Where neither `g` nor `H` gives a slope, a boundary may, and `U` is scaled to the order of 1.
         let least = if rms(&scale) > NEGLIGIBLE { LEAST_COSTATE * rms(&scale) } else { 1.0 };
         scale.mapv_inplace(|size| size.max(least));
@@ -105,7 +125,7 @@ impl Probe {
         // Where `H` depends on time, a path may do better to wait and go on than to stop for good.
         let is_plain =
             !problem.has_dirichlet() && !problem.has_obstacles() && problem.discount() == 0.0;
-        let may_stop = !depends_on_t && is_plain && !problem.has_exit();
+        let may_stop = !depends_on_t && is_plain && !problem.has_exit() && problem.noise().is_none();
         let stop = if may_stop { kinks::stop(&equation, samples)? } else { None };
         equation.bounds = Bounds::of(problem, &equation.scaling, stop);
         let mut flow = FlowProgram::new(&equation)?;
@@ -118,7 +138,10 @@ impl Probe {
         let measured = curvature::curvature(&mut flow, samples, &scale, &poles, &mut rng)?;
         let curvature = measured.given(problem.system());
         equation.sense = curvature.sense();
+        let draws = problem.noise().map(|own| noise(&mut rng, own.size()));
+        let shaking = draws.map(|draws| shaking::measure(&mut equation, samples, &draws));
         Ok(Self {
+            shaking: shaking.transpose()?.unwrap_or_default(),
             points: ndarray::concatenate![Axis(1), z, s].slice_move(s![..SAMPLES / 4, ..]),
             curvature,
             depends_on_x,
@@ -169,6 +192,7 @@ impl Probe {
     /// Whether Newton's method can optimise its paths: each bounds `u`, and nothing on one switches or ends it.
     pub fn suits_newton(&self) -> bool {
         self.equation.sense.sign() != 0.0
+            && self.equation.problem.noise().is_none()
             && !(self.switches() || self.is_partial || self.equation.problem.has_dirichlet())
             && self.equation.dim() <= NEWTON_DIMENSIONS
     }

@@ -42,9 +42,11 @@ impl Solution {
     /// Prepares to refine points by optimising the cost of their paths, starting from its own.
     ///
     /// # Errors
-    /// If `H` is neither convex nor concave in `p`.
+    /// If `H` is neither convex nor concave in `p`, or there is noise.
     pub fn refiner(&self) -> Result<Refiner<'static>, Error> {
-        if self.problem().needs_recast() {
+        if self.problem().noise().is_some() {
+            refuse!("cannot refine: with noise, u is a mean over paths and the cost of none");
+        } else if self.problem().needs_recast() {
             let Some((inner, reading)) = self.inner()? else {
                 refuse!(
                     "cannot refine: on a grid, a problem with no horizon or with sets beside costs has no paths to start from"

@@ -32,14 +32,17 @@ pub(super) fn rows<'t>(
         Some([value, slope]) => (value, p - slope),
         None => formula.cost_and_mismatch(z, p, s),
     };
-    let value = known.hold(value);
+    // The mean of noisy targets obeys the bounds, but each need not. Beneath an obstacle, it is the
+    // value of going on.
+    let is_noisy = equation.problem.noise().is_some();
+    let value = if is_noisy { value } else { known.hold(value) };
     let target = if recipe.differentiates() { value } else { value.stop_gradient() };
     // A bound has no slope in the weights, so its residual moves the free value beneath it.
     let (excess, allowed) = (known.hold(free) - free, settings.overhang);
     let u = (excess * (1.0 - LEAK) + excess.clamp(-allowed, allowed) * LEAK).stop_gradient() + free;
-    let u = if known.is_empty() { free } else { u };
+    let u = if known.is_empty() || is_noisy { free } else { u };
     let weight = settings.costate_weight / scales.costate.powi(2);
-    let mask = known.shows_gradient(target, ON_A_BOUND);
+    let mask = if is_noisy { tape.scalar(1.0) } else { known.shows_gradient(target, ON_A_BOUND) };
     let mut mismatch = (weight > 0.0).then(|| mismatch.mul_or_zero(mask * weight));
     let square = (u - target).square();
     let (mut rows, mut unit) = (square, tape.scalar(1.0));
@@ -53,8 +56,11 @@ pub(super) fn rows<'t>(
         // While residuals are large the value term must not outweigh the gradient term, or it
         // would chase a target that its own wrong slopes push ever further away.
         let threshold = (unit * settings.robustness).min(unit + WIDEST_THRESHOLD);
+        // Noise is skewed, so levelling it off would move its mean.
+        let threshold = if is_noisy { unit * settings.robustness } else { threshold };
         rows = (square + threshold * threshold).sqrt() * (2.0 * threshold);
         let limit = unit * ((dim as f64).sqrt() / scales.costate);
+        let limit = if is_noisy { limit * settings.robustness } else { limit };
         mismatch = mismatch.map(|gap| gap * (limit / (limit * limit + gap.dot(gap)).sqrt()));
     }
     if let Some(mismatch) = mismatch {

@@ -134,6 +134,11 @@ fn boundary_gap<'t>(formula: &Formula<'_, 't>, face_points: Var<'t>) -> Var<'t> 
             Faces::Inflow => outward.lt(0.0),
             _ => outward.le(0.0).max((gap * payoff.sense.sign()).gt(0.0)),
         };
+        // Noise across a face leaves by it at once.
+        let is_shaken = equation.problem.noise().map(|_| {
+            equation.variance(z, equation.nominal_inputs(z, grad(u, z), s), normal, s).gt(0.0)
+        });
+        let binds = is_shaken.map_or(binds, |is_shaken| binds.max(is_shaken));
         gap = gap * binds.stop_gradient();
     }
     if settings.harmonics == 0 { across.norm().select(u - value(z - across), gap) } else { gap }

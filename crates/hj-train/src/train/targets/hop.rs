@@ -2,6 +2,7 @@
 //! in time, and inward, as the path's return is carried back to its head.
 
 use super::Formula;
+use super::noisy::{self, Shaken};
 use super::throttle::Trial;
 use crate::path::{Characteristic, Layout, Rounding};
 use crate::plan::Recipe;
@@ -57,6 +58,7 @@ pub(super) struct Hop<V> {
     pub later: Return<V>,
     pub target: Return<V>,
     pub passed: Return<V>,
+    pub shaken: Option<Shaken<V>>,
 }
 
 impl<'t> Hop<Var<'t>> {
@@ -78,6 +80,20 @@ impl<'t> Hop<Var<'t>> {
         let later = Return { value, slope: dim, cost: 1 }.map(|cols| tape.batch_input(cols));
         let (z, s) = given.position_and_time();
         let span = (s - formula.start) * (1.0 - (1.0 - given.left.recip()).powf(GRADING));
+        if formula.recipe.equation.problem.noise().is_some() {
+            let noisy::Recorded { read, end, target, stops, shaken } =
+                noisy::record(formula, given, span, later);
+            let point = layout.join(end[0], end[1]);
+            let next = Node { point, left: given.left - 1.0, is_head: given.is_head * 0.0, ..read };
+            let mut passed = passed_on(formula, given, span, target);
+            // The network says where to stop. The path's own future would be foresight.
+            if let Some(stops) = stops {
+                passed.value = stops.select(given.value, passed.value);
+                passed.slope = stops.select(given.slope, passed.slope);
+                passed.cost = stops.select(given.value, passed.cost);
+            }
+            return Self { given, read, next, later, target, passed, shaken: Some(shaken) };
+        }
 
         let read = steer(formula, given, span);
         let end =
@@ -87,14 +103,16 @@ impl<'t> Hop<Var<'t>> {
             Node { point, costate, left: given.left - 1.0, is_head: given.is_head * 0.0, ..read };
         let target = targets(formula, given, span, later);
         let passed = passed_on(formula, given, span, target);
-        Self { given, read, next, later, target: within_domain(formula, given, target), passed }
+        let target = within_domain(formula, given, target);
+        Self { given, read, next, later, target, passed, shaken: None }
     }
 
     pub fn ids(&self) -> Hop<hj_ad::VarId> {
         let [given, read, next] = [self.given, self.read, self.next].map(|node| node.map(Var::id));
         let [later, target, passed] =
             [self.later, self.target, self.passed].map(|r| r.map(Var::id));
-        Hop { given, read, next, later, target, passed }
+        let shaken = self.shaken.map(|shaken| shaken.map(Var::id));
+        Hop { given, read, next, later, target, passed, shaken }
     }
 }
 

@@ -3,6 +3,7 @@
 mod displace;
 mod formula;
 mod hop;
+mod noisy;
 mod optimised;
 mod polish;
 mod rollout;

@@ -4,7 +4,7 @@ use super::Formula;
 use super::hop::{GRADING, Hop, Node, Return};
 use crate::Error;
 use crate::network::Weights;
-use crate::path::Layout;
+use crate::path::{Draws, Layout};
 use crate::plan::Recipe;
 use crate::tables::set_all;
 use hj_ad::{Device, Eager, NonFinite, Program, ProgramBuilder, Tape, Var, VarId};
@@ -29,6 +29,9 @@ pub(crate) struct Rollouts {
     /// The nodes of the paths' first hops, then of their second, and so on.
     nodes: Node<Array2<f32>>,
     targets: Return<Array2<f32>>,
+    /// With noise, its random numbers, and what was drawn and chosen at each node.
+    draws: Option<Draws>,
+    choices: Array2<f32>,
     /// The rows of each hop's nodes. Long paths come first, so each hop is made by the first so many.
     levels: Vec<Range<usize>>,
     /// The hops of each path.
@@ -52,6 +55,7 @@ impl Rollouts {
             Ok(program)
         };
         let table = |var: Var| Array2::zeros((0, var.shape().cols()));
+        let chosen = hop.shaken.map(|shaken| shaken.chosen);
         Ok(Self {
             slab,
             layout: recipe.equation.layout(),
@@ -59,10 +63,12 @@ impl Rollouts {
             hop: hop.ids(),
             annealing: formula.annealing.id(),
             weights: formula.weights.iter().map(|weight| weight.id()).collect(),
-            outward: compile(hop.read.iter().chain(hop.next.iter()).copied().collect())?,
+            outward: compile(hop.read.iter().chain(hop.next.iter()).chain(&chosen).copied().collect())?,
             inward: compile(hop.passed.iter().chain(hop.target.iter()).copied().collect())?,
             nodes: hop.given.map(table),
             targets: hop.target.map(table),
+            draws: recipe.equation.problem.noise().map(|noise| Draws::new(noise, 1)),
+            choices: chosen.map_or_else(|| Array2::zeros((0, 0)), table),
             levels: Vec::new(),
             lengths: Vec::new(),
         })
@@ -80,13 +86,18 @@ impl Rollouts {
         hops: usize,
         weights: &Weights,
         annealing: f32,
+        rng: &mut impl Rng,
     ) -> Result<(), Error> {
         set_all(&mut self.outward, &self.weights, weights)?;
         self.outward.set(self.annealing, &aview2(&[[annealing]]))?;
         self.lay_out(heads, hops);
-        let Self { hop, outward, inward, nodes, targets, levels, .. } = self;
+        let Self { hop, outward, inward, nodes, targets, draws, choices, levels, .. } = self;
         for (level, rows) in levels.iter().enumerate() {
+            if let Some((shaken, draws)) = hop.shaken.zip(*draws) {
+                draws.fill(outward.batch_mut(shaken.draws, rows.len()), rng);
+            }
             run_on(outward, hop.given, nodes, rows)?;
+            store(outward, hop.shaken.iter().map(|own| &own.chosen).zip([&mut *choices]), rows);
             store(outward, hop.read.iter().zip(nodes.iter_mut()), rows);
             let next = levels.get(level + 1).unwrap_or(&(0..0));
             store(outward, hop.next.iter().zip(nodes.iter_mut()), next);
@@ -98,6 +109,9 @@ impl Rollouts {
                 let mut later = inward.batch_mut(input, rows.len());
                 later.fill(0.0);
                 later.slice_mut(going_on).assign(&passed);
+            }
+            if let Some(shaken) = hop.shaken {
+                inward.set(shaken.given, &choices.slice(s![rows.clone(), ..]))?;
             }
             run_on(inward, hop.given, nodes, rows)?;
             store(inward, hop.target.iter().zip(targets.iter_mut()), rows);
@@ -121,7 +135,7 @@ impl Rollouts {
             self.levels.push(rows..rows + paths);
             rows += paths;
         }
-        for table in self.nodes.iter_mut().chain(self.targets.iter_mut()) {
+        for table in self.nodes.iter_mut().chain(self.targets.iter_mut()).chain([&mut self.choices]) {
             if table.nrows() < rows {
                 *table = Array2::zeros((rows + rows / 8, table.ncols()));
             }
@@ -194,6 +208,8 @@ impl Rollouts {
         let inputs = hop.given.iter().chain(hop.later.iter()).chain(&formula.previous);
         let inputs = inputs.zip(given.chain(later).chain(previous.clone()));
         let eager = inputs.fold(Eager::new(), |eager, (&input, table)| eager.with(input, &table));
+        let chosen = self.choices.select(Axis(0), &[nodes[level]]);
+        let eager = hop.shaken.iter().fold(eager, |eager, own| eager.with(own.given, &chosen));
         let cause = hop.target.iter().find_map(|&target| eager.first_non_finite(target).ok()?)?;
         Some((self.nodes.point.row(path).to_owned(), cause))
     }

@@ -1,0 +1,91 @@
+//! What the rules change for a problem with noise. A number with no other source was tuned on the
+//! catalogue and on `cargo xtask stress`.
+
+use super::{OptimizerKind, Options, Preset, Probe, Settings, Throttle};
+use crate::error::refuse;
+use crate::{Error, Scheme};
+
+/// The fewest hops: of any path, and of one that may stop, end or switch, which is of first order.
+const FEWEST_HOPS: [f64; 2] = [8.0, 24.0];
+const MOST_HOPS: f64 = 96.0;
+/// The hops for each turn of the dynamics, and for each half width squared that the noise covers where
+/// the place matters.
+const HOPS_A_TURN: f64 = 1.0;
+const HOPS_A_VARIANCE: f64 = 12.0;
+/// Noisy paths are trained on out to this many deviations beyond the domain.
+const TRUSTED_DEVIATIONS: f64 = 5.0;
+const ANCHOR: f64 = 0.05;
+/// Above this dimension a step is dear, and the last round gains too little.
+const MANY_DIMENSIONS: usize = 24;
+
+/// Refuses the settings that only suit paths with no noise.
+pub(super) fn expect_suited(options: &Options, t_end: f64) -> Result<(), Error> {
+    let unsuited = [
+        ("`preset=paper`", options.preset == Some(Preset::Paper)),
+        ("`paths`", options.paths > Some(0)),
+        ("`polish`", options.polish > Some(0)),
+        ("`throttle`", options.throttle == Some(Throttle::Widen)),
+        ("`dt`", options.dt.is_some_and(|dt| dt < t_end)),
+        ("`final_time_only`", options.final_time_only == Some(true)),
+        ("a `lookback` of 1", options.lookback == Some(1.0)),
+    ];
+    if let Some((what, _)) = unsuited.into_iter().find(|(_, is_given)| *is_given) {
+        refuse!("{what} does not suit a problem with noise, whose targets come from rollouts over one slab");
+    }
+    Ok(())
+}
+
+/// The paths and the network, from those that were `ruled` for the same problem with no noise.
+pub(super) fn paths(probe: &Probe, options: &Options, ruled: Settings) -> Settings {
+    let (equation, problem) = (&probe.equation, &probe.equation.problem);
+    let can_end = !equation.scaling.layers.is_empty() || problem.has_dirichlet();
+    let is_rough = can_end || probe.switches() || probe.kinked_initial;
+    let covered = if can_end || probe.depends_on_x { probe.shaking.widest.powi(2) } else { 0.0 };
+    let hops = (HOPS_A_TURN * probe.stiffness).max(HOPS_A_VARIANCE * covered).max(probe.spreading.min(FEWEST_HOPS[1]));
+    let hops = hops.clamp(FEWEST_HOPS[usize::from(is_rough)], MOST_HOPS).ceil();
+    let lookback = options.lookback.unwrap_or(hops.recip());
+    let scheme = options.scheme.unwrap_or(if probe.is_straight() { Scheme::Euler } else { Scheme::Midpoint });
+    let turns = if probe.is_straight() { 0.0 } else { 0.5 * probe.stiffness * lookback };
+    // Noise rounds off every kink and jump of `g`, which a network that was given it would keep.
+    let initial_feature = options.initial_feature.unwrap_or(!probe.kinked_initial && !equation.initial_jumps);
+    let rounds = match ruled.preset {
+        Preset::Fast => 1,
+        Preset::Accurate => 6,
+        _ => 5 - usize::from(equation.dim() > MANY_DIMENSIONS),
+    };
+    let has_gradients = !equation.has_jumps && !probe.shaking.has_calm_edge;
+    Settings {
+        steps: 1500 * ((1 << rounds) - 1),
+        first_round: 1500,
+        rate: if options.optimizer == Some(OptimizerKind::Adam) { 3e-3 } else { 6e-3 },
+        scheme,
+        substeps: (0.5 * turns * scheme.steps_a_turn()).clamp(1.0, 64.0).ceil() as usize,
+        lookback,
+        smoothing: 0.5,
+        polish: 0,
+        follow: 0.7,
+        beta: 4.0,
+        initial_feature,
+        anchor: if initial_feature && !problem.has_dirichlet() { ANCHOR } else { 0.0 },
+        coasting: 0,
+        features: false,
+        costate_weight: if has_gradients { ruled.costate_weight } else { 0.0 },
+        ..ruled
+    }
+}
+
+/// One noisy path bounds nothing, so no strategy may prefer some paths to others: that would bias the mean.
+pub(super) fn strategies(probe: &Probe, ruled: Settings) -> Settings {
+    Settings {
+        throttle: Throttle::Off,
+        trust: ruled.trust + TRUSTED_DEVIATIONS * probe.shaking.widest,
+        value_memory: 0.3,
+        gradient_memory: 0.15_f64.min(2.0 / probe.stiffness),
+        tether: 1e6,
+        nodes: 1.5,
+        lateness: ruled.lateness.min(1.0),
+        worse_weight: 1.0,
+        overhang: 0.0,
+        ..ruled
+    }
+}
