@@ -209,7 +209,9 @@ impl Problem {
     /// Unless `at` has `2d + 1` columns.
     pub fn audit(&self, at: ArrayView2<f64>) -> Result<Option<Audit>, Error> {
         let is_whole = self.noise().is_none_or(|noise| noise.steered.is_none());
-        self.system().filter(|_| is_whole).map_or(Ok(None), |system| system.audit(&self.stated.hamiltonian, at))
+        self.system()
+            .filter(|_| is_whole)
+            .map_or(Ok(None), |system| system.audit(&self.stated.hamiltonian, at))
     }
 
     /// The name of an axis, counted from 0: its state's, or `x1`, `x2`, ….

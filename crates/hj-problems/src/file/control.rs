@@ -115,9 +115,13 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
                 columns_read(part, all).concat().iter().any(|column| shaken.contains(column))
             };
             let circuit = &names.scope.circuit;
-            if !shaken.is_empty() && circuit.first_part(&root, [dim, shaken.end], reads_noise).is_some() {
+            if !shaken.is_empty()
+                && circuit.first_part(&root, [dim, shaken.end], reads_noise).is_some()
+            {
                 let error = item.place.error(format!("`{key}` cannot depend on noise"));
-                return Err(error.help("noise enters [dynamics] alone, and costs are expected costs"));
+                return Err(
+                    error.help("noise enters [dynamics] alone, and costs are expected costs")
+                );
             } else if let Some((_, what)) = forbidden
                 .filter(|&(variable, _)| names.scope.circuit.use_of(&root, variable).is_some())
             {

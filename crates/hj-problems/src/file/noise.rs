@@ -84,5 +84,6 @@ fn is_nested(file: &File, item: &Item) -> bool {
         let Content::Text(name) = &item.content else { return None };
         file.section(section).ok()?.remove(name.text().trim())
     };
-    is_written_so(item) || ["params", "let"].into_iter().filter_map(named).any(|(_, own)| is_written_so(&own))
+    is_written_so(item)
+        || ["params", "let"].into_iter().filter_map(named).any(|(_, own)| is_written_so(&own))
 }

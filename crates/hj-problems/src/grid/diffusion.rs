@@ -35,7 +35,8 @@ pub fn deviations(problem: &Problem) -> Result<Option<Data>, Error> {
             let own = own.le(own).select(own, 0.0);
             nearest_ending(problem, x, t).map_or(own, |[level, _]| own * level.gt(0.0))
         };
-        let greatest = |axis| deviation(axis, 0.0).max(deviation(axis, 0.5)).max(deviation(axis, 1.0));
+        let greatest =
+            |axis| deviation(axis, 0.0).max(deviation(axis, 0.5)).max(deviation(axis, 1.0));
         (0..problem.dim()).map(greatest).collect()
     });
     of.map(Some)
@@ -53,7 +54,9 @@ impl Cuts {
         if problem.noise().is_none() || !(problem.has_target() || problem.has_wall()) {
             return Ok(None);
         }
-        let data = Data::of(problem.dim(), |x, t| nearest_ending(problem, x, t).into_iter().flatten().collect())?;
+        let data = Data::of(problem.dim(), |x, t| {
+            nearest_ending(problem, x, t).into_iter().flatten().collect()
+        })?;
         Ok(Some(Self { data, time: None, fields: [mesh.field(), mesh.field()] }))
     }
 
@@ -115,7 +118,9 @@ impl Diffusion {
             stiffness += covariance.abs() * (if i == j { 1.0 } else { 0.5 } / area);
         }
         let outputs = [term, stiffness].map(|output| output.broadcast(t.shape()));
-        let ids = |vars: &[Var], is_read: bool| vars.iter().filter(|_| is_read).map(|var| var.id()).collect();
+        let ids = |vars: &[Var], is_read: bool| {
+            vars.iter().filter(|_| is_read).map(|var| var.id()).collect()
+        };
         Ok(Self {
             program: Program::new(&outputs)?,
             x: ids(&xs, noise.steered.is_some() || noise.depends_on_state()),
@@ -141,10 +146,18 @@ impl Diffusion {
         let (mesh, program) = (state.mesh, &mut self.program);
         let (len, rows) = (mesh.axes[0].nodes, mesh.axes[0].nodes * lines.len());
         for (axis, &x) in self.x.iter().enumerate() {
-            mesh.coordinates(axis, lines, program.batch_mut(x, rows).into_slice().expect("inputs are dense"));
+            mesh.coordinates(
+                axis,
+                lines,
+                program.batch_mut(x, rows).into_slice().expect("inputs are dense"),
+            );
         }
         for (&p, slopes) in self.p.iter().zip(slopes) {
-            program.batch_mut(p, rows).into_slice().expect("inputs are dense").copy_from_slice(slopes);
+            program
+                .batch_mut(p, rows)
+                .into_slice()
+                .expect("inputs are dense")
+                .copy_from_slice(slopes);
         }
         for (&pair, &input) in self.pairs.iter().zip(&self.curvature) {
             let entries = program.batch_mut(input, rows).into_slice().expect("inputs are dense");
@@ -159,7 +172,8 @@ impl Diffusion {
         }
         program.set(self.t, &aview2(&[[state.t]]))?;
         program.run()?;
-        let [term, stiffness] = self.outputs.map(|id| program.output(id).to_slice().expect("outputs are dense"));
+        let [term, stiffness] =
+            self.outputs.map(|id| program.output(id).to_slice().expect("outputs are dense"));
         for (&line, term) in lines.iter().zip(term.chunks(len)) {
             let own = &mut rates[mesh.index(line) - mesh.index(lines[0])..];
             own.iter_mut().zip(term).for_each(|(rate, term)| *rate += term);
@@ -174,7 +188,10 @@ impl Diffusion {
 fn neighbours(mesh: &Mesh, node: Node, axis: usize) -> [isize; 2] {
     let (own, stride) = (&mesh.axes[axis], mesh.stride(axis) as isize);
     let round = if own.ends == Ends::Periodic { (own.nodes as isize - 1) * stride } else { 0 };
-    [if node[axis] == 0 { round } else { -stride }, if node[axis] + 1 == own.nodes { -round } else { stride }]
+    [
+        if node[axis] == 0 { round } else { -stride },
+        if node[axis] + 1 == own.nodes { -round } else { stride },
+    ]
 }
 
 /// `u_ij` at a run of nodes from `first`. At an end of either axis it is 0.

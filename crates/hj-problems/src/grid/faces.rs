@@ -39,7 +39,12 @@ impl Faces {
             for (end, inward) in [(0, 1.0), (mesh.axes[axis].nodes - 1, -1.0)] {
                 for mut node in mesh.face(axis) {
                     node[axis] = end;
-                    nodes.push(FaceNode { index: mesh.index(node), axis, inward, is_shaken: false });
+                    nodes.push(FaceNode {
+                        index: mesh.index(node),
+                        axis,
+                        inward,
+                        is_shaken: false,
+                    });
                     points.push(mesh.point(node));
                 }
             }

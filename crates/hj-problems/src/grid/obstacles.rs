@@ -22,7 +22,10 @@ impl Obstacle {
     pub fn all(problem: &Problem) -> Result<Vec<Self>, Error> {
         let both = [
             (Data::optional(problem, |own, x, t| ended(own, [x, t], own.at_most(x, t), 1.0))?, 1.0),
-            (Data::optional(problem, |own, x, t| ended(own, [x, t], own.at_least(x, t), -1.0))?, -1.0),
+            (
+                Data::optional(problem, |own, x, t| ended(own, [x, t], own.at_least(x, t), -1.0))?,
+                -1.0,
+            ),
         ];
         Ok(both
             .into_iter()
@@ -54,7 +57,12 @@ impl Obstacle {
 }
 
 /// The `stated` obstacle of that `sign`, which closes on what is paid where noisy paths end.
-fn ended<'t>(problem: &Problem, [x, t]: [Var<'t>; 2], stated: Option<Var<'t>>, sign: f64) -> Option<Var<'t>> {
+fn ended<'t>(
+    problem: &Problem,
+    [x, t]: [Var<'t>; 2],
+    stated: Option<Var<'t>>,
+    sign: f64,
+) -> Option<Var<'t>> {
     let Some([level, paid]) = nearest_ending(problem, x, t) else { return stated };
     Some(level.le(0.0).select(paid, stated.unwrap_or(x.tape().scalar(sign * f64::INFINITY))))
 }

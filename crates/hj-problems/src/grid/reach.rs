@@ -199,7 +199,12 @@ fn beyond(problem: &Problem, axis: usize, x: f64) -> [f64; 2] {
 }
 
 /// The farthest that paths from the open faces stray, back through the velocities.
-fn trace(problem: &Problem, mesh: &Mesh, snapshots: &[(f64, Vec<Point>)], mut deviations: Option<Data>) -> Result<Sides, Error> {
+fn trace(
+    problem: &Problem,
+    mesh: &Mesh,
+    snapshots: &[(f64, Vec<Point>)],
+    mut deviations: Option<Data>,
+) -> Result<Sides, Error> {
     let open: Vec<usize> = (0..mesh.dim()).filter(|&k| mesh.axes[k].ends == Ends::Open).collect();
     let count = PATHS[mesh.dim() - 1];
     let starts = lattice(std::array::from_fn(|k| if k < mesh.dim() { count } else { 1 }))
@@ -216,9 +221,12 @@ fn trace(problem: &Problem, mesh: &Mesh, snapshots: &[(f64, Vec<Point>)], mut de
             for pair in passed.windows(2).rev() {
                 if let Some(deviations) = &mut deviations {
                     let root = |at: usize| (passed[passed.len() - 1].0 - pair[at].0).sqrt();
-                    let (push, own) = (DEVIATIONS * (root(0) - root(1)), deviations.vectors_at(&[x])?[0]);
+                    let (push, own) =
+                        (DEVIATIONS * (root(0) - root(1)), deviations.vectors_at(&[x])?[0]);
                     for &k in &open {
-                        x[k] += push * own[k] * (f64::from(node[k] == count - 1) - f64::from(node[k] == 0));
+                        x[k] += push
+                            * own[k]
+                            * (f64::from(node[k] == count - 1) - f64::from(node[k] == 0));
                     }
                 }
                 step_back(problem, mesh, pair, [1.0, 0.0], &mut x, &mut |x| {

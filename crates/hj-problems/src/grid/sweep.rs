@@ -115,7 +115,10 @@ impl Worker {
         Ok(Self {
             hamiltonian: Hamiltonian::new(problem)?,
             dissipation: Dissipation::new(problem)?,
-            diffusion: problem.noise().map(|noise| Diffusion::new(problem, noise, mesh)).transpose()?,
+            diffusion: problem
+                .noise()
+                .map(|noise| Diffusion::new(problem, noise, mesh))
+                .transpose()?,
             starts: Vec::new(),
             x: Default::default(),
             mean: Default::default(),
@@ -131,7 +134,13 @@ impl Worker {
     }
 
     /// `rates` starts at the first node of `lines`.
-    fn block(&mut self, state: State, cuts: Option<&[Vec<f64>; 2]>, lines: &[Node], rates: &mut [f64]) -> Result<f64, Error> {
+    fn block(
+        &mut self,
+        state: State,
+        cuts: Option<&[Vec<f64>; 2]>,
+        lines: &[Node],
+        rates: &mut [f64],
+    ) -> Result<f64, Error> {
         self.evaluate(state, lines)?;
         let crossings = self.simd.dispatch(Finish { worker: self, state, rates })?;
         let Some(diffusion) = &mut self.diffusion else { return Ok(crossings) };

@@ -76,7 +76,10 @@ fn noise_that_is_not_affine_gets_a_caret() {
         let lines = Vec::from_iter(error.lines());
         let below = lines.iter().position(|line| line.contains('^')).expect(&error);
         let (start, end) = (lines[below].find('^').unwrap(), lines[below].rfind('^').unwrap());
-        assert!(error.contains("affinely") && part.contains(&lines[below - 1][start..=end]), "{error}");
+        assert!(
+            error.contains("affinely") && part.contains(&lines[below - 1][start..=end]),
+            "{error}"
+        );
     }
 }
 
@@ -99,7 +102,8 @@ fn other_mistakes_name_their_cause() {
 
 #[test]
 fn noise_may_still_be_a_name() {
-    let text = plain("0").replace("noise = 0", "[params]\nnoise = 2").replace("\"x1\"", "\"noise * x1\"");
+    let text =
+        plain("0").replace("noise = 0", "[params]\nnoise = 2").replace("\"x1\"", "\"noise * x1\"");
     assert!(parse(&text).noise().is_none() && parse(&text).warnings().is_empty());
     let text = "t_end = 1\nreach = \"y\"\n[states]\ny = [-1, 1]\n[disturbances]\nnoise = [-1, 1]\n[dynamics]\ny = \"noise\"";
     assert!(parse(text).noise().is_none());
@@ -114,7 +118,8 @@ fn inputs_that_scale_the_noise_follow_the_curvature() {
              [noise]\nw = {{ size = 3 }}\n[dynamics]\ny = \"y * ({rate})\""
         ))
     };
-    let three = "dot(share, [0.06, 0.03, 0.02] + [0.2 * w[1], 0.1 * w[2], 0.1 * w[2] + 0.1 * w[3]])";
+    let three =
+        "dot(share, [0.06, 0.03, 0.02] + [0.2 * w[1], 0.1 * w[2], 0.1 * w[2] + 0.1 * w[3]])";
     for (problem, wanted) in [
         (market("[0, 2]", "share * (0.06 + 0.2 * w[1])"), vec![0.5]),
         (market("{ size = 1 }", "share * (0.06 + 0.2 * w[1])"), vec![0.5]),

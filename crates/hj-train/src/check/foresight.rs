@@ -70,11 +70,13 @@ impl Walker {
     pub fn new(solution: &Solution, probe: &Probe, hops: usize) -> Result<Self, Error> {
         let (equation, tape, dim) = (&probe.equation, Tape::new(), probe.equation.dim());
         let (system, size) = (equation.problem.system(), equation.noise().size());
-        let vectors = if size > 3 * VECTORS[1] { VECTORS[2] } else { size.clamp(VECTORS[0], VECTORS[1]) };
+        let vectors =
+            if size > 3 * VECTORS[1] { VECTORS[2] } else { size.clamp(VECTORS[0], VECTORS[1]) };
         let draws = Draws::new(equation.noise(), vectors);
         let columns = system.map_or(1, |system| system.input_columns());
         let [place, numbers, nudges, factor, follows, seen, later] =
-            [dim + 2, draws.width(), 2 * dim, 1, columns, 1 + dim, 3 + dim].map(|cols| tape.batch_input(cols));
+            [dim + 2, draws.width(), 2 * dim, 1, columns, 1 + dim, 3 + dim]
+                .map(|cols| tape.batch_input(cols));
         let (z, s, span) = (place.cols(0..dim), place.col(dim), place.col(dim + 1));
         let hop = NoisyHop {
             equation,
@@ -87,12 +89,25 @@ impl Walker {
             span,
         };
         let seer = solution.seer()?;
-        let sight = |z, s, nudge| steered(equation, seer(equation.position(z), s * equation.scaling.duration), [z, s], [nudge, factor, follows]);
+        let sight = |z, s, nudge| {
+            steered(
+                equation,
+                seer(equation.position(z), s * equation.scaling.duration),
+                [z, s],
+                [nudge, factor, follows],
+            )
+        };
         let here = sight(z, s, nudges.cols(0..dim));
         let choices = hop.choose(here, numbers, |z, s| sight(z, s, nudges.cols(dim..2 * dim)));
         let end = hop.follow(numbers, choices.steering).end.position;
-        let paid = equation.payoff().end(end, tape.scalar(0.0), Rounding::Sharp).broadcast(s.shape());
-        let outward = [choices.joined(), concat(&[here.value, here.slope]), end, concat(&[paid, grad(paid, end)])];
+        let paid =
+            equation.payoff().end(end, tape.scalar(0.0), Rounding::Sharp).broadcast(s.shape());
+        let outward = [
+            choices.joined(),
+            concat(&[here.value, here.slope]),
+            end,
+            concat(&[paid, grad(paid, end)]),
+        ];
 
         let (chosen, choices) = hop.declare();
         let landing = hop.follow(choices.draws, choices.steering);
@@ -100,9 +115,11 @@ impl Walker {
         let moved = later.cols(3..3 + dim).dot(foot - foot.stop_gradient());
         let slope = grad(landing.value(later.col(0) + moved), z) + its_slope;
         let [own, low, high] = [0, 1, 2].map(|col| landing.value(later.col(col)) + correction);
-        let (value, [floor, ceiling]) = (seen.col(0), equation.payoff().stated(z, s, Rounding::Sharp));
+        let (value, [floor, ceiling]) =
+            (seen.col(0), equation.payoff().stated(z, s, Rounding::Sharp));
         let [on_floor, on_ceiling] = equation.stops(z, s, value);
-        let stopped = |cost, stops| Option::map_or(stops, cost, |stops| Var::select(stops, value, cost));
+        let stopped =
+            |cost, stops| Option::map_or(stops, cost, |stops| Var::select(stops, value, cost));
         let costs = [
             stopped(stopped(own, on_ceiling), on_floor),
             stopped(ceiling.map_or(low, |ceiling| low.min(ceiling)), on_floor),
@@ -111,19 +128,27 @@ impl Walker {
         let excess = slope - seen.cols(1..1 + dim);
         let excess = excess.le(excess).select(excess, 0.0);
         let kept = (span * -MEMORY.0.min(MEMORY.1 / probe.stiffness).recip()).exp();
-        let kept = [on_floor, on_ceiling].into_iter().flatten().fold(kept, |kept, stops| kept * (1.0 - stops));
+        let kept = [on_floor, on_ceiling]
+            .into_iter()
+            .flatten()
+            .fold(kept, |kept, stops| kept * (1.0 - stops));
         let inward = [concat(&[concat(&costs), seen.cols(1..1 + dim) + excess * kept]), excess];
 
         let players = [false, true].map(|maximises| match system {
             Some(system) => {
                 let is_control = system.maximises() == maximises;
-                let owns = |col| col < system.input_names().len() && (col < system.controls()) == is_control;
+                let owns = |col| {
+                    col < system.input_names().len() && (col < system.controls()) == is_control
+                };
                 (0..columns).any(owns).then(|| (0..columns).map(|col| owns(col).into()).collect())
             }
-            None => (equation.sense.sign() == if maximises { -1.0 } else { 1.0 }).then(|| vec![1.0]),
+            None => {
+                (equation.sense.sign() == if maximises { -1.0 } else { 1.0 }).then(|| vec![1.0])
+            }
         });
         Ok(Self {
-            given: Given { place, draws: numbers, nudges, factor, follows, chosen, seen, later }.map(Var::id),
+            given: Given { place, draws: numbers, nudges, factor, follows, chosen, seen, later }
+                .map(Var::id),
             outward: (Program::new(&outward)?, outward.map(Var::id)),
             inward: (Program::new(&inward)?, inward.map(Var::id)),
             draws,
@@ -158,7 +183,10 @@ impl Walker {
             for curvature in Vec::from_iter(curvatures).into_iter().chain([None; TRIALS.0]) {
                 let (tried, factor) = match curvature {
                     Some(factor) => (nudges.clone(), &ones * factor),
-                    None => (&nudges + (&suggested - &nudges) * sizes.view().insert_axis(Axis(1)), factors.clone()),
+                    None => (
+                        &nudges + (&suggested - &nudges) * sizes.view().insert_axis(Axis(1)),
+                        factors.clone(),
+                    ),
                 };
                 let found = self.pass(heads, &draws, &tried, &factor, &follows)?;
                 for row in 0..rows {
@@ -186,7 +214,15 @@ impl Walker {
         factors: &Array1<f32>,
         follows: &[f32],
     ) -> Result<Pass, Error> {
-        let Self { given, outward: (outward, gives), inward: (inward, passes), hops, is_steady, dim, .. } = self;
+        let Self {
+            given,
+            outward: (outward, gives),
+            inward: (inward, passes),
+            hops,
+            is_steady,
+            dim,
+            ..
+        } = self;
         let (rows, hops, dim) = (heads.nrows(), *hops, *dim);
         // With no horizon the early hops matter most, so the grading is turned round.
         let left = |hop: usize| match (hop as f64 / hops as f64, !*is_steady) {
@@ -205,11 +241,16 @@ impl Walker {
             let ends = [hop, hop + 1].map(|node| nudges.index_axis(Axis(0), node));
             outward.set(given.nudges, &ndarray::concatenate(Axis(1), &ends).expect("alike"))?;
             outward.run()?;
-            nodes.push([place.clone(), outward.output(gives[0]).to_owned(), outward.output(gives[1]).to_owned()]);
+            nodes.push([
+                place.clone(),
+                outward.output(gives[0]).to_owned(),
+                outward.output(gives[1]).to_owned(),
+            ]);
             place.slice_mut(s![.., ..dim]).assign(&outward.output(gives[2]));
         }
         let (paid, mut suggested) = (outward.output(gives[3]), Array3::zeros(nudges.dim()));
-        let mut later = Array2::from_shape_fn((rows, 3 + dim), |(row, col)| paid[[row, col.saturating_sub(2)]]);
+        let mut later =
+            Array2::from_shape_fn((rows, 3 + dim), |(row, col)| paid[[row, col.saturating_sub(2)]]);
         for (hop, node) in nodes.iter().enumerate().rev() {
             for (input, table) in [given.place, given.chosen, given.seen].into_iter().zip(node) {
                 inward.set(input, table)?;
@@ -236,10 +277,15 @@ fn steered<'t>(
     let (x, t) = (equation.position(z), s * scaling.duration);
     let steering = problem.system().map_or(seen.steering / units + nudge, |system| {
         let best = |p, factor| match seen.curvature {
-            Some(curvature) => equation.noise().best_inputs([x, p, curvature * factor, t]).expect("it is curved"),
+            Some(curvature) => {
+                equation.noise().best_inputs([x, p, curvature * factor, t]).expect("it is curved")
+            }
             None => system.best_inputs(x, p, t),
         };
-        follows.select(best(seen.steering + nudge * units, factor), best(seen.steering, z.tape().scalar(1.0)))
+        follows.select(
+            best(seen.steering + nudge * units, factor),
+            best(seen.steering, z.tape().scalar(1.0)),
+        )
     });
     Sight {
         value: equation.scaled_value(seen.u),

@@ -46,7 +46,11 @@ pub(super) fn check(
         return Ok(own);
     }
     let other = by_grids()?;
-    Ok(if other.verdict == Verdict::Unverified { own } else { Check { simulated: own.simulated, ..other } })
+    Ok(if other.verdict == Verdict::Unverified {
+        own
+    } else {
+        Check { simulated: own.simulated, ..other }
+    })
 }
 
 /// What the paths from some points gave.
@@ -67,8 +71,10 @@ fn by_paths(
     watcher: &Watcher,
 ) -> Result<Check, Error> {
     let (problem, probe) = (solution.problem(), Probe::new(&solution.simulated()?.1)?);
-    let trained = if solution.cells().is_some() { HOPS.1[1] } else { solution.settings().lookback.recip() };
-    let hops = (HOPS.0 * trained * if problem.is_steady() { 2.0 } else { 1.0 }).clamp(HOPS.1[0], HOPS.1[1]);
+    let trained =
+        if solution.cells().is_some() { HOPS.1[1] } else { solution.settings().lookback.recip() };
+    let hops = (HOPS.0 * trained * if problem.is_steady() { 2.0 } else { 1.0 })
+        .clamp(HOPS.1[0], HOPS.1[1]);
     let mut walker = Walker::new(solution, &probe, hops as usize)?;
     let mut parts = vec![(Part::Whole, starts(solution, &probe, BLOCKS[0], false)?)];
     if !problem.is_steady() {
@@ -81,16 +87,28 @@ fn by_paths(
     let mut found = Vec::new();
     for (index, (part, points)) in parts.iter().enumerate() {
         let watcher = watcher.part(index as f64 / parts.len() as f64, (parts.len() as f64).recip());
-        found.push(walk(solution, &probe, &mut walker, Sample::of(*part, points.clone()), &watcher)?);
+        found.push(walk(
+            solution,
+            &probe,
+            &mut walker,
+            Sample::of(*part, points.clone()),
+            &watcher,
+        )?);
     }
     if found.iter().any(|part| part.lost > MOST_LOST) {
         let cause = "noisy paths under its feedback blow up, or leave where the problem is defined";
         let advice = advice::advise(solution, Verdict::Inaccurate, None, None);
-        return Ok(Check { advice, ..Check::bare(Verdict::Unverified, Method::Simulation, cause.into(), tolerance) });
+        return Ok(Check {
+            advice,
+            ..Check::bare(Verdict::Unverified, Method::Simulation, cause.into(), tolerance)
+        });
     }
 
     let paths = 2 * found.iter().map(|part| part.values.len()).sum::<usize>();
-    let mut evidence = Evidence::new(format!("{paths} noisy paths of {} hops under its own feedback", walker.hops));
+    let mut evidence = Evidence::new(format!(
+        "{paths} noisy paths of {} hops under its own feedback",
+        walker.hops
+    ));
     let mut doubts = Vec::new();
     for part in &found {
         let (errors, sampling) = part.without_noise();
@@ -109,18 +127,25 @@ fn by_paths(
         standard_error: means.std(1.0) / (means.len() as f64).sqrt(),
         gap: has_bound.then_some(found[0].gap),
     });
-    (check.reference_mse, check.wrong_sign, check.worst_has_time) = (None, None, !problem.is_steady());
-    check.worst_point.iter_mut().for_each(|point| point.truncate(problem.dim() + usize::from(!problem.is_steady())));
+    (check.reference_mse, check.wrong_sign, check.worst_has_time) =
+        (None, None, !problem.is_steady());
+    check
+        .worst_point
+        .iter_mut()
+        .for_each(|point| point.truncate(problem.dim() + usize::from(!problem.is_steady())));
     let is_far_off = check.mse > check.variance.map(|variance| FAR_OFF * tolerance * variance);
     if !has_bound && !is_far_off {
         check.verdict = Verdict::Unverified;
     }
     let has_choice = problem.has_obstacles() || probe.curvature != Curvature::Linear;
     check.assumes = (has_bound && has_choice).then(|| {
-        "that a player who knew the noise to come would do best near the solution's own paths".into()
+        "that a player who knew the noise to come would do best near the solution's own paths"
+            .into()
     });
     check.advice = match check.verdict {
-        Verdict::Unverified if !has_bound => vec!["stating the game with [dynamics], or a comparison with known values".into()],
+        Verdict::Unverified if !has_bound => {
+            vec!["stating the game with [dynamics], or a comparison with known values".into()]
+        }
         Verdict::Ok => Vec::new(),
         _ => advice::advise(solution, Verdict::Inaccurate, None, None),
     };
@@ -129,7 +154,12 @@ fn by_paths(
 }
 
 /// So many `blocks` of fresh points from which paths go on, over all times or at the last.
-fn starts(solution: &Solution, probe: &Probe, blocks: usize, at_end: bool) -> Result<Array2<f64>, Error> {
+fn starts(
+    solution: &Solution,
+    probe: &Probe,
+    blocks: usize,
+    at_end: bool,
+) -> Result<Array2<f64>, Error> {
     let (scaling, count, dim) = (&probe.equation.scaling, blocks * BLOCK, probe.equation.dim());
     let living = Living::new(&probe.equation, 1.0)?;
     let drawn = count * if living.is_some() { Living::CANDIDATES } else { 1 };
@@ -138,7 +168,8 @@ fn starts(solution: &Solution, probe: &Probe, blocks: usize, at_end: bool) -> Re
         points.column_mut(dim).fill(solution.times().1);
     }
     let Some(mut living) = living else { return Ok(points) };
-    let picked = living.pick(scaling.scaled_points(points.view()).mapv(|entry| entry as f32).view(), count)?;
+    let picked = living
+        .pick(scaling.scaled_points(points.view()).mapv(|entry| entry as f32).view(), count)?;
     Ok(Array2::from_shape_fn(picked.dim(), |(row, col)| match f64::from(picked[[row, col]]) {
         z if col < dim => scaling.position(col, z),
         s => s * scaling.duration,
@@ -157,19 +188,23 @@ fn walk(
     if solution.problem().is_steady() {
         heads.slice_mut(s![.., -1]).fill(1.0);
     }
-    let (values, mut excesses) = (solution.values(sample.points.view())?, Array2::zeros((count, 2)));
+    let (values, mut excesses) =
+        (solution.values(sample.points.view())?, Array2::zeros((count, 2)));
     let (mut rng, mut gap) = (SmallRng::seed_from_u64(sample.roles[0].0 as u64), 0.0);
     for (block, heads) in heads.axis_chunks_iter(Axis(0), BLOCK).enumerate() {
         watcher.report((block * BLOCK) as f64 / count as f64)?;
-        let costs = walker.costs(concatenate![Axis(0), heads, heads].view(), block == 0, &mut rng)?;
+        let costs =
+            walker.costs(concatenate![Axis(0), heads, heads].view(), block == 0, &mut rng)?;
         let costs = costs.mapv(|cost| scaling.value(cost.into()));
         for (path, costs) in costs.outer_iter().enumerate() {
             let row = block * BLOCK + path % BLOCK;
             excesses[[row, path / BLOCK]] = costs[0] - values[row];
         }
         if block == 0 {
-            let gains = costs.map_axis(Axis(1), |costs| (costs[0] - costs[1]).max(costs[2] - costs[0]).max(0.0));
-            gap = crate::tables::finite_mean((0..BLOCK).map(|row| gains[row] * gains[row + BLOCK])).sqrt();
+            let gains = costs
+                .map_axis(Axis(1), |costs| (costs[0] - costs[1]).max(costs[2] - costs[0]).max(0.0));
+            gap = crate::tables::finite_mean((0..BLOCK).map(|row| gains[row] * gains[row + BLOCK]))
+                .sqrt();
         }
     }
     let rows = Vec::from_iter((0..count).filter(|&row| excesses.row(row).sum().is_finite()));
@@ -186,7 +221,8 @@ impl Found {
     /// Each point's excess, shrunk until their mean square has no noise in it; and by how much its root may be off.
     fn without_noise(&self) -> (Array1<f64>, f64) {
         let products = &self.excesses.column(0) * &self.excesses.column(1);
-        let (square, means) = (products.mean().unwrap_or(0.0).max(0.0), self.excesses.sum_axis(Axis(1)) / 2.0);
+        let (square, means) =
+            (products.mean().unwrap_or(0.0).max(0.0), self.excesses.sum_axis(Axis(1)) / 2.0);
         let error = products.std(1.0) / (products.len() as f64).sqrt();
         let share = square / means.pow2().mean().unwrap_or(0.0).max(f64::MIN_POSITIVE);
         (means * share.sqrt(), (square + DEVIATIONS * error).sqrt() - square.sqrt())

@@ -31,8 +31,13 @@ impl fmt::Display for Check {
             write!(f, "which allows a mean squared error from {least_mse:.1e} to {most_mse:.1e}")?;
         }
         if let Some(Simulated { excess, standard_error, gap, .. }) = self.simulated {
-            write!(f, "\nits own feedback really gets u {excess:+.1e} on average, give or take {standard_error:.1e}")?;
-            gap.iter().try_for_each(|gap| write!(f, "; the optimum is within {gap:.1e} of that (root mean square)"))?;
+            write!(
+                f,
+                "\nits own feedback really gets u {excess:+.1e} on average, give or take {standard_error:.1e}"
+            )?;
+            gap.iter().try_for_each(|gap| {
+                write!(f, "; the optimum is within {gap:.1e} of that (root mean square)")
+            })?;
         }
         if let Some(share) = self.wrong_sign {
             write!(f, "\nthe sign of u is wrong at {:.2}% of the states", 100.0 * share)?;

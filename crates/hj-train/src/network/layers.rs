@@ -25,8 +25,13 @@ impl<'t> Layer<'t> {
     pub fn all(equation: &Equation, z: Var<'t>, s: Var<'t>) -> Vec<Self> {
         let layer = |([level, paid], &[slope, variance]): ([Var<'t>; 2], &[f64; 2])| {
             let distance = level.max(0.0) * slope.recip();
-            let sharpness = (s.max(0.0) * variance + WIDTHS[1].powi(2)).recip() + WIDTHS[0].powi(-2);
-            Self { rise: (distance * sharpness.sqrt() * LIKE_ERF).tanh(), distance: distance.tanh(), paid }
+            let sharpness =
+                (s.max(0.0) * variance + WIDTHS[1].powi(2)).recip() + WIDTHS[0].powi(-2);
+            Self {
+                rise: (distance * sharpness.sqrt() * LIKE_ERF).tanh(),
+                distance: distance.tanh(),
+                paid,
+            }
         };
         equation.endings(z, s).into_iter().zip(&equation.scaling.layers).map(layer).collect()
     }

@@ -85,7 +85,8 @@ impl Recipe {
             equation.scaling.features = features::measure(&equation, &probe.points)?;
         }
         let ruled = strategies::choose(&probe, &equation, settings);
-        let ruled = if problem.noise().is_some() { noisy::strategies(&probe, ruled) } else { ruled };
+        let ruled =
+            if problem.noise().is_some() { noisy::strategies(&probe, ruled) } else { ruled };
         let settings = options.apply_to(ruled);
         let scales = Scales {
             spread: probe.equation.scaling.spread,

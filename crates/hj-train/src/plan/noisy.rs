@@ -30,7 +30,9 @@ pub(super) fn expect_suited(options: &Options, t_end: f64) -> Result<(), Error> 
         ("a `lookback` of 1", options.lookback == Some(1.0)),
     ];
     if let Some((what, _)) = unsuited.into_iter().find(|(_, is_given)| *is_given) {
-        refuse!("{what} does not suit a problem with noise, whose targets come from rollouts over one slab");
+        refuse!(
+            "{what} does not suit a problem with noise, whose targets come from rollouts over one slab"
+        );
     }
     Ok(())
 }
@@ -41,13 +43,20 @@ pub(super) fn paths(probe: &Probe, options: &Options, ruled: Settings) -> Settin
     let can_end = !equation.scaling.layers.is_empty() || problem.has_dirichlet();
     let is_rough = can_end || probe.switches() || probe.kinked_initial;
     let covered = if can_end || probe.depends_on_x { probe.shaking.widest.powi(2) } else { 0.0 };
-    let hops = (HOPS_A_TURN * probe.stiffness).max(HOPS_A_VARIANCE * covered).max(probe.spreading.min(FEWEST_HOPS[1]));
+    let hops = (HOPS_A_TURN * probe.stiffness)
+        .max(HOPS_A_VARIANCE * covered)
+        .max(probe.spreading.min(FEWEST_HOPS[1]));
     let hops = hops.clamp(FEWEST_HOPS[usize::from(is_rough)], MOST_HOPS).ceil();
     let lookback = options.lookback.unwrap_or(hops.recip());
-    let scheme = options.scheme.unwrap_or(if probe.is_straight() { Scheme::Euler } else { Scheme::Midpoint });
+    let scheme = options.scheme.unwrap_or(if probe.is_straight() {
+        Scheme::Euler
+    } else {
+        Scheme::Midpoint
+    });
     let turns = if probe.is_straight() { 0.0 } else { 0.5 * probe.stiffness * lookback };
     // Noise rounds off every kink and jump of `g`, which a network that was given it would keep.
-    let initial_feature = options.initial_feature.unwrap_or(!probe.kinked_initial && !equation.initial_jumps);
+    let initial_feature =
+        options.initial_feature.unwrap_or(!probe.kinked_initial && !equation.initial_jumps);
     let rounds = match ruled.preset {
         Preset::Fast => 1,
         Preset::Accurate => 6,

@@ -93,7 +93,9 @@ pub(super) fn choose(
     };
     let mut settings = options.apply_to(match pilot {
         Some(pilot) => optimised(probe, pilot, options, ruled),
-        None if probe.equation.problem.noise().is_some() => super::noisy::paths(probe, options, ruled),
+        None if probe.equation.problem.noise().is_some() => {
+            super::noisy::paths(probe, options, ruled)
+        }
         None if probe.switches() && ruled.lookback < 1.0 => switching(probe, ruled),
         None => ruled,
     });

@@ -12,7 +12,11 @@ const MOST_SOURCES: usize = 64;
 /// Where `u` is given, and its value there: on point sources, on the target, and in the wall, which wins.
 pub(super) fn given<'t>(problem: &Problem, x: Var<'t>, t: Var<'t>) -> Vec<(Var<'t>, Var<'t>)> {
     if problem.noise().is_some() {
-        return problem.endings(x, t).into_iter().map(|[level, paid]| (level.le(0.0), paid)).collect();
+        return problem
+            .endings(x, t)
+            .into_iter()
+            .map(|[level, paid]| (level.le(0.0), paid))
+            .collect();
     }
     let (tape, sources) = (x.tape(), problem.sources());
     let sources =
@@ -33,7 +37,11 @@ pub(super) struct Obstacles {
 
 impl Obstacles {
     pub fn new(problem: &Problem) -> Result<Option<Self>, Error> {
-        if !(problem.has_obstacles() || problem.needs_recast() || problem.has_target() || problem.has_wall()) {
+        if !(problem.has_obstacles()
+            || problem.needs_recast()
+            || problem.has_target()
+            || problem.has_wall())
+        {
             return Ok(None);
         }
         let (tape, dim) = (Tape::new(), problem.dim());

@@ -56,10 +56,13 @@ pub(super) fn stand_in(
 
 fn towards_a_target(recast: &Recast, horizon: f64) -> Options {
     // A noisy hop weighs the chance of having touched it.
-    recast.crossing_of_target().filter(|_| recast.problem().noise().is_none()).map_or(Options::new(), |crossing| {
-        let hops = (horizon / crossing).clamp(HOPS.0, HOPS.1).round();
-        Options::new().lookback(hops.recip()).gradient_memory(REMEMBERED / hops).beta(8.0)
-    })
+    recast.crossing_of_target().filter(|_| recast.problem().noise().is_none()).map_or(
+        Options::new(),
+        |crossing| {
+            let hops = (horizon / crossing).clamp(HOPS.0, HOPS.1).round();
+            Options::new().lookback(hops.recip()).gradient_memory(REMEMBERED / hops).beta(8.0)
+        },
+    )
 }
 
 fn measured(recast: &Recast, watcher: &Watcher) -> Result<f64, Error> {

@@ -187,8 +187,15 @@ impl Slab {
         let heads = self.heads(draw, paths, round.opened(settings, step))?;
         let means = self.averages.iter().take(self.network.shapes().len());
         let weights = means.map(|&mean| self.fit.program().get(mean)).collect::<Result<_, _>>()?;
-        let (rollouts, mut rng) = (self.rollouts.as_mut().expect("seen above"), self.sampler.stream(!draw));
-        rollouts.run(heads.view(), hops, &weights, round.rollout_annealing(step) as f32, &mut rng)?;
+        let (rollouts, mut rng) =
+            (self.rollouts.as_mut().expect("seen above"), self.sampler.stream(!draw));
+        rollouts.run(
+            heads.view(),
+            hops,
+            &weights,
+            round.rollout_annealing(step) as f32,
+            &mut rng,
+        )?;
         Ok((paths, rollouts.node_count()))
     }
 
@@ -209,11 +216,18 @@ impl Slab {
         let Some(rollouts) = &mut self.rollouts else { return Ok(None) };
         let (round, mut rng) = (Round::at(&self.recipe.settings, 0), self.sampler.stream(0));
         let annealing = round.rollout_annealing(round.end) as f32;
-        rollouts.run(heads.view(), round.hops(&self.recipe.settings), &weights, annealing, &mut rng)?;
+        rollouts.run(
+            heads.view(),
+            round.hops(&self.recipe.settings),
+            &weights,
+            annealing,
+            &mut rng,
+        )?;
         let mut samples = Array2::from_elem((heads.nrows(), self.pool.ncols()), f32::NAN);
         rollouts.deal(samples.view_mut(), 0.0, &mut rng);
         let (samples, scaling) = (samples.mapv(f64::from), &self.recipe.equation.scaling);
-        let (values, slopes) = (samples.column(heads.ncols()), samples.slice(s![.., heads.ncols() + 1..]));
+        let (values, slopes) =
+            (samples.column(heads.ncols()), samples.slice(s![.., heads.ncols() + 1..]));
         let (mean, deviation) = (values.mean().unwrap_or(f64::NAN), values.std(0.0));
         Ok((deviation > LEAST_DEVIATION).then(|| Gauge {
             offset: scaling.value(mean),

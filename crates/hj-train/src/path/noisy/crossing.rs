@@ -29,7 +29,10 @@ impl<'t> Crossing<'t> {
 /// The chance of touching a level that is `before` and `after` away, and the share of the step by then.
 fn bridge<'t>([before, after, variance]: [Var<'t>; 3]) -> [Var<'t>; 2] {
     let before = before.max(0.0);
-    [(-2.0 * before * after.max(0.0) / (variance + TINY)).exp(), before / (before + after.abs() + TINY)]
+    [
+        (-2.0 * before * after.max(0.0) / (variance + TINY)).exp(),
+        before / (before + after.abs() + TINY),
+    ]
 }
 
 impl Equation {
@@ -86,7 +89,10 @@ impl Equation {
         let [chances, costs] = [0, 1].map(|part| {
             concat(&Vec::from_iter(ways.iter().map(|way| way[part].broadcast(kept.shape()))))
         });
-        Some(Crossing { kept, cost: chances.mul_or_zero(costs).row_sum() / (chances.row_sum() + TINY) })
+        Some(Crossing {
+            kept,
+            cost: chances.mul_or_zero(costs).row_sum() / (chances.row_sum() + TINY),
+        })
     }
 
     /// The low and the high faces. A periodic axis has them out of reach.

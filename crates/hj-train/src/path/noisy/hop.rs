@@ -171,13 +171,17 @@ impl<'t> NoisyHop<'_, 't> {
             let moved = sight.slope.stop_gradient().dot(kicked - kicked.stop_gradient());
             let going_on = middle.action + middle.weight * (sight.value.stop_gradient() + moved);
             // The second half is taken to be like the first.
-            let end = State { position: kicked + (middle.position - z), ..head.zip(middle, |a, b| 2.0 * b - a) };
+            let end = State {
+                position: kicked + (middle.position - z),
+                ..head.zip(middle, |a, b| 2.0 * b - a)
+            };
             let crossing = self.equation.crossing([head, end], self.inputs(first));
             (crossing.map_or(going_on, |crossing| crossing.mean(going_on)), sight.steering)
         };
         let vectors = Vec::from_iter((0..self.draws.vectors).map(|k| self.draws.vector(draws, k)));
         let all = Vec::from_iter(vectors.iter().flat_map(|&vector| [vector, -vector]).map(outcome));
-        let sum = all.iter().map(|(value, _)| *value).reduce(|a, b| a + b).expect("there is a draw");
+        let sum =
+            all.iter().map(|(value, _)| *value).reduce(|a, b| a + b).expect("there is a draw");
         let evened = sum * (all.len() as f64).recip() - all[0].0;
 
         let gaussians = draws.cols(0..self.draws.size * self.draws.vectors);
@@ -195,7 +199,8 @@ impl<'t> NoisyHop<'_, 't> {
         let change = here.rate + here.value * self.equation.discount();
         let bend = (change - here.slope.dot(rate.position) - rate.action) * self.span;
         // On a shock it obeys nothing, which must not matter where there is little noise.
-        let most = self.span.sqrt() * (here.slope.norm() + 1.0) * (MOST_BEND * self.equation.agitation);
+        let most =
+            self.span.sqrt() * (here.slope.norm() + 1.0) * (MOST_BEND * self.equation.agitation);
         bend.le(bend).select(bend.clamp(-most, most), 0.0)
     }
 }

@@ -85,7 +85,13 @@ impl Equation {
     }
 
     /// `σ w`. It is 0 where `σ` is undefined, as for `sqrt(v)` after a step past 0.
-    pub fn shock<'t>(&self, z: Var<'t>, inputs: Option<Var<'t>>, w: Var<'t>, s: Var<'t>) -> Var<'t> {
+    pub fn shock<'t>(
+        &self,
+        z: Var<'t>,
+        inputs: Option<Var<'t>>,
+        w: Var<'t>,
+        s: Var<'t>,
+    ) -> Var<'t> {
         let (x, t) = (self.position(z), s * self.scaling.duration);
         let own = z.tape().scope("the noise", || self.noise().shock(x, inputs, w, t));
         let own = if self.noise().depends_on_state() { own.le(own).select(own, 0.0) } else { own };
@@ -134,8 +140,10 @@ impl Equation {
         curvature: impl Fn([usize; 2]) -> Var<'t>,
     ) -> Option<Var<'t>> {
         let (scaling, pairs) = (&self.scaling, self.noise().curved_pairs());
-        let entry = |&[i, j]: &[usize; 2]| curvature([i, j]) * (scaling.slope(i) / scaling.half_width[j]);
-        let curvature = (!pairs.is_empty()).then(|| hj_ad::concat(&Vec::from_iter(pairs.iter().map(entry))))?;
+        let entry =
+            |&[i, j]: &[usize; 2]| curvature([i, j]) * (scaling.slope(i) / scaling.half_width[j]);
+        let curvature =
+            (!pairs.is_empty()).then(|| hj_ad::concat(&Vec::from_iter(pairs.iter().map(entry))))?;
         let slopes = Vec::from_iter((0..self.dim()).map(|axis| scaling.slope(axis)));
         let p = slope * z.tape().row(&slopes);
         self.noise().best_inputs([self.position(z), p, curvature, s * scaling.duration])

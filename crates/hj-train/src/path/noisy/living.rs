@@ -25,8 +25,12 @@ impl Living {
     pub fn new(equation: &Equation, end: f64) -> Result<Option<Self>, Error> {
         let (tape, layout) = (Tape::new(), equation.layout());
         let (points, z) = (layout.declare(&tape), tape.batch_input(layout.dim));
-        let clearance = |(z, s)| equation.endings(z, s).into_iter().map(|[level, _]| level).reduce(hj_ad::Var::min);
-        let Some([level, last]) = clearance(layout.split(points)).zip(clearance((z, tape.scalar(end)))).map(<[_; 2]>::from)
+        let clearance = |(z, s)| {
+            equation.endings(z, s).into_iter().map(|[level, _]| level).reduce(hj_ad::Var::min)
+        };
+        let Some([level, last]) = clearance(layout.split(points))
+            .zip(clearance((z, tape.scalar(end))))
+            .map(<[_; 2]>::from)
         else {
             return Ok(None);
         };
@@ -46,7 +50,11 @@ impl Living {
     }
 
     /// The first `count` of the `candidates` that are alive. If they are too few, others are moved until they are.
-    pub fn pick(&mut self, candidates: ArrayView2<f32>, count: usize) -> Result<Array2<f32>, Error> {
+    pub fn pick(
+        &mut self,
+        candidates: ArrayView2<f32>,
+        count: usize,
+    ) -> Result<Array2<f32>, Error> {
         let (alive, mut order) = (self.alive(candidates)?, Vec::from_iter(0..candidates.nrows()));
         order.sort_by_key(|&row| !alive[row]);
         let mut points = candidates.select(Axis(0), &order[..count]);
@@ -57,7 +65,9 @@ impl Living {
             }
             for row in (0..count).filter(|&row| !alive[row]) {
                 let mut position = points.slice_mut(s![row, ..self.layout.dim]);
-                position.zip_mut_with(&self.refuge, |z, refuge| *z = refuge + SHRINKING.0 * (*z - refuge));
+                position.zip_mut_with(&self.refuge, |z, refuge| {
+                    *z = refuge + SHRINKING.0 * (*z - refuge)
+                });
             }
         }
         Ok(points)

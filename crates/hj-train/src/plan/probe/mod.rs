@@ -14,8 +14,8 @@ use crate::tables::rms;
 use hj_problems::Problem;
 use ndarray::{Array1, Array2, Axis, s};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
-use shaking::Shaking;
 use samples::{FlowProgram, SAMPLES, data, noise, value_scale};
+use shaking::Shaking;
 
 /// Up to here a batch of paths covers the domain well.
 pub(crate) const FEW_DIMENSIONS: usize = 4;
@@ -125,7 +125,8 @@ impl Probe {
         // Where `H` depends on time, a path may do better to wait and go on than to stop for good.
         let is_plain =
             !problem.has_dirichlet() && !problem.has_obstacles() && problem.discount() == 0.0;
-        let may_stop = !depends_on_t && is_plain && !problem.has_exit() && problem.noise().is_none();
+        let may_stop =
+            !depends_on_t && is_plain && !problem.has_exit() && problem.noise().is_none();
         let stop = if may_stop { kinks::stop(&equation, samples)? } else { None };
         equation.bounds = Bounds::of(problem, &equation.scaling, stop);
         let mut flow = FlowProgram::new(&equation)?;

@@ -27,7 +27,8 @@ pub(super) fn measure(
     w: &Array2<f64>,
 ) -> Result<Shaking, Error> {
     let (tape, dim) = (Tape::new(), equation.dim());
-    let [position, costate, time, draws] = [dim, dim, 1, w.ncols()].map(|cols| tape.batch_input(cols));
+    let [position, costate, time, draws] =
+        [dim, dim, 1, w.ncols()].map(|cols| tape.batch_input(cols));
     let inputs = equation.nominal_inputs(position, costate, time);
     let mut outputs = vec![equation.shock(position, inputs, draws, time)];
     outputs.extend(equation.endings(position, time).into_iter().map(|[level, _]| {
@@ -40,7 +41,8 @@ pub(super) fn measure(
         let found = program.output(output);
         let mut rows = Vec::from_iter(found.outer_iter());
         rows.sort_by(|a, b| a[0].total_cmp(&b[0]));
-        let [slope, across] = [1, 2].map(|col| rms(rows[..rows.len() / NEAREST].iter().map(|row| &row[col])));
+        let [slope, across] =
+            [1, 2].map(|col| rms(rows[..rows.len() / NEAREST].iter().map(|row| &row[col])));
         if slope > 0.0 { [slope, (across / slope).powi(2)] } else { [1.0, 0.0] }
     };
     equation.scaling.layers = outputs[1..].iter().map(layer).collect();
@@ -48,6 +50,11 @@ pub(super) fn measure(
     let widest = deviations.iter().copied().fold(0.0, f64::max);
     let faces = deviations.iter().zip(equation.problem.periodic());
     let faces = faces.filter(|(_, wraps)| equation.problem.has_dirichlet() && !**wraps);
-    let mut across = equation.scaling.layers.iter().map(|layer| layer[1].sqrt()).chain(faces.map(|(own, _)| *own));
+    let mut across = equation
+        .scaling
+        .layers
+        .iter()
+        .map(|layer| layer[1].sqrt())
+        .chain(faces.map(|(own, _)| *own));
     Ok(Shaking { widest, has_calm_edge: across.any(|deviation| deviation <= GRAZING * widest) })
 }

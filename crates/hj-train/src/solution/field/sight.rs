@@ -18,18 +18,25 @@ impl Solution {
                 let Some(cells) = &cells else { return grad(steering.col(i), x).col(j) };
                 // A grid's gradient is only continuous, so it is differenced over a cell.
                 let cell = (problem.bounds()[j].1 - problem.bounds()[j].0) / cells[j] as f64;
-                let step = Vec::from_iter((0..problem.dim()).map(|k| 0.5 * cell * f64::from(k == j)));
+                let step =
+                    Vec::from_iter((0..problem.dim()).map(|k| 0.5 * cell * f64::from(k == j)));
                 let step = x.tape().row(&step);
                 (record(x + step, t).steering - record(x - step, t).steering).col(i) / cell
             };
-            let curvature = (!pairs.is_empty()).then(|| concat(&Vec::from_iter(pairs.iter().map(entry))));
+            let curvature =
+                (!pairs.is_empty()).then(|| concat(&Vec::from_iter(pairs.iter().map(entry))));
             Seen { u, gradient, rate, steering, curvature }
         }))
     }
 
     /// Records the best inputs, if one of them scales the noise, so that `∇u` alone does not give them.
-    pub(crate) fn curved_inputs<'t>(&self, x: Var<'t>, t: Var<'t>) -> Result<Option<Var<'t>>, Error> {
-        let Some(noise) = self.problem().noise().filter(|noise| !noise.curved_pairs().is_empty()) else {
+    pub(crate) fn curved_inputs<'t>(
+        &self,
+        x: Var<'t>,
+        t: Var<'t>,
+    ) -> Result<Option<Var<'t>>, Error> {
+        let Some(noise) = self.problem().noise().filter(|noise| !noise.curved_pairs().is_empty())
+        else {
             return Ok(None);
         };
         let Seen { steering, curvature, .. } = self.seer()?(x, t);

@@ -63,7 +63,9 @@ impl Rollouts {
             hop: hop.ids(),
             annealing: formula.annealing.id(),
             weights: formula.weights.iter().map(|weight| weight.id()).collect(),
-            outward: compile(hop.read.iter().chain(hop.next.iter()).chain(&chosen).copied().collect())?,
+            outward: compile(
+                hop.read.iter().chain(hop.next.iter()).chain(&chosen).copied().collect(),
+            )?,
             inward: compile(hop.passed.iter().chain(hop.target.iter()).copied().collect())?,
             nodes: hop.given.map(table),
             targets: hop.target.map(table),
@@ -135,7 +137,8 @@ impl Rollouts {
             self.levels.push(rows..rows + paths);
             rows += paths;
         }
-        for table in self.nodes.iter_mut().chain(self.targets.iter_mut()).chain([&mut self.choices]) {
+        for table in self.nodes.iter_mut().chain(self.targets.iter_mut()).chain([&mut self.choices])
+        {
             if table.nrows() < rows {
                 *table = Array2::zeros((rows + rows / 8, table.ncols()));
             }
