@@ -17,8 +17,12 @@ Examples:
   hj simulate run --from -1,0.2,0             the path, and how it went
   hj simulate run --points states.csv         one outcome for each state
   hj simulate run --from -1,0.2,0 --step 0.05 --out path.csv
+  hj simulate run --from 0.5 --paths 100000   with noise: one path, and the mean of many
   hj simulate run --from -1,0.2,0 --wanted '[-heading, 1]' --duration 30
                                               your own controller, behind the safety filter";
+
+/// The noisy paths whose mean is given, unless another number is asked for.
+const PATHS: usize = 4096;
 
 const UNSURE: &str =
     "may touch the obstacle between two steps, or miss a thin part of the dynamics";
@@ -50,6 +54,12 @@ pub struct SimulateArgs {
     /// Steer along the best path that Newton's method finds from each start (a cost, and controls that do not switch)
     #[arg(long)]
     refine: bool,
+    /// With noise and --from, the paths whose mean is given; 1 gives none [default: 4096]
+    #[arg(long, value_name = "N", requires = "from", conflicts_with = "points")]
+    paths: Option<usize>,
+    /// The seed of the noise
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
     /// Write to a .csv or .npy file, not to standard output
     #[arg(short, long, value_name = "FILE")]
     out: Option<PathBuf>,
@@ -58,6 +68,7 @@ pub struct SimulateArgs {
 pub fn run(args: &SimulateArgs) -> Result {
     let solution = runs::open(&args.run)?;
     let simulator = args.step.into_iter().fold(solution.simulator()?, Simulator::step);
+    let simulator = simulator.seed(args.seed);
     let simulator = if args.refine { simulator.refined() } else { simulator };
     let asked = args.time.or(args.duration);
     let simulator = match &args.wanted {
@@ -72,7 +83,16 @@ pub fn run(args: &SimulateArgs) -> Result {
     let time = asked.unwrap_or(solution.problem().t_end());
     match (&args.from, &args.points) {
         (Some(from), _) => {
-            one_path(args, &solution, &simulator.path(&from.0, time)?, simulator.counts_up())
+            let paths = args.paths.or(solution.problem().noise().map(|_| PATHS));
+            let mean = paths.filter(|&paths| paths != 1).map(|paths| {
+                let meter = ShareMeter::new("simulating");
+                simulator.clone().watcher(meter.watcher()).expectation(&from.0, time, paths)
+            });
+            let mean = mean.transpose()?;
+            one_path(args, &solution, &simulator.path(&from.0, time)?, simulator.counts_up())?;
+            let what = if is_chance(&solution) { "chance of success" } else { "mean cost" };
+            mean.iter().for_each(|mean| console::result(&format!("{what}: {mean}")));
+            Ok(())
         }
         (_, Some(points)) => outcomes(args, &solution, simulator, points, time),
         _ => unreachable!("one of them is required"),
@@ -81,6 +101,10 @@ pub fn run(args: &SimulateArgs) -> Result {
 
 fn system(solution: &Solution) -> &System {
     solution.problem().system().expect("it has a simulator")
+}
+
+fn is_chance(solution: &Solution) -> bool {
+    solution.problem().noise().is_some_and(|noise| noise.is_chance())
 }
 
 fn one_path(
@@ -111,14 +135,17 @@ fn one_path(
     writer.write(concatenate![Axis(1), t.view().insert_axis(Axis(1)), *x, *inputs].view())?;
     writer.finish()?;
     let after = outcome.decided_at.map(|time| (t[0] - time).abs());
-    console::result(&in_words(system(solution).goal(), outcome, after));
+    let words = in_words(system(solution).goal(), outcome, after);
+    // A path that is judged by its success alone has no cost.
+    console::result(words.split("; cost").next().filter(|_| is_chance(solution)).unwrap_or(&words));
     if args.wanted.is_some() {
         console::note(&format!(
             "the filter changed the controls in {corrections} of {} rows",
             t.len()
         ));
     }
-    let has_fixed_end = !counts_up && !solution.problem().needs_recast();
+    let has_fixed_end =
+        !counts_up && !solution.problem().needs_recast() && solution.problem().noise().is_none();
     if let Some(end) = t.last().filter(|&&end| end > 0.0 && has_fixed_end) {
         console::note(&format!(
             "it then leaves where the problem is defined, so its rows stop at t = {end:.4}"
@@ -171,7 +198,8 @@ fn outcomes(
     }
     let can_fail = !is_cost || problem.has_target() || problem.has_wall();
     let results = [if is_cost { "cost" } else { "margin" }, "success"];
-    let (results, has_time) = (&results[..1 + usize::from(can_fail)], !simulator.counts_up());
+    let first = usize::from(is_chance(solution));
+    let (results, has_time) = (&results[first..1 + usize::from(can_fail)], !simulator.counts_up());
     let states = reader.names()[..problem.dim()].iter().cloned();
     let names = Vec::from_iter(
         states.chain(has_time.then(|| "t".into())).chain(results.iter().map(|&name| name.into())),
@@ -180,6 +208,7 @@ fn outcomes(
     let mut writer = RowWriter::create(args.out.as_deref(), &names, Kept::of(&args.run, problem))?;
     let mut coverage = Coverage::default();
     let (mut paths, mut successes, mut unsure, mut total) = (0, 0, 0, 0.0);
+    let mut squares = 0.0;
     while let Some(points) = reader.next_block()? {
         let mut starts = runs::timed(&points, problem.dim(), time);
         if args.wanted.is_some() {
@@ -187,12 +216,13 @@ fn outcomes(
         }
         let found = simulator.outcomes(starts.view()).map_err(|error| coverage.locate(error))?;
         let columns = Array2::from_shape_fn((found.len(), results.len()), |(row, col)| {
-            [found[row].value, (found[row].success == Some(true)).into()][col]
+            [found[row].value, (found[row].success == Some(true)).into()][first + col]
         });
         paths += found.len();
         unsure += found.iter().filter(|outcome| outcome.unsure).count();
         successes += found.iter().filter(|outcome| outcome.success == Some(true)).count();
         total += columns.column(0).iter().filter(|value| value.is_finite()).sum::<f64>();
+        squares += columns.column(0).dot(&columns.column(0));
         meter.clear();
         coverage.count(solution, starts.view());
         let starts = starts.slice(s![.., ..problem.dim() + usize::from(has_time)]);
@@ -203,7 +233,16 @@ fn outcomes(
         console::warn(&format!("{unsure} of the outcomes are not sure: such a path {UNSURE}"));
     }
     writer.finish()?;
+    let mean = total / paths.max(1) as f64;
+    let error =
+        ((squares / paths as f64 - mean * mean).max(0.0) / (paths as f64 - 1.0).max(1.0)).sqrt();
     console::note(&match is_cost {
+        true if is_chance(solution) => {
+            format!("{successes} of {paths} paths succeed, a share of {mean:.6} ± {error:.6}")
+        }
+        true if problem.noise().is_some() => {
+            format!("{paths} paths, with a mean cost of {mean:.6} ± {error:.6}")
+        }
         true if can_fail => format!(
             "{successes} of {paths} paths succeed, with a mean cost of {:.6}",
             total / successes.max(1) as f64

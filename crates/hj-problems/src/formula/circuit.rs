@@ -187,7 +187,9 @@ impl Circuit {
         let passes = |&index: &usize| {
             let tape = Tape::new();
             let variables = [widths[0], widths[1].max(1), 1].map(|cols| tape.batch_input(cols));
-            test(self.record(&Term::Step(index), variables), variables[1])
+            // A bare variable stands for all its columns, whichever of them are then taken.
+            !self.steps[index].args.is_empty()
+                && test(self.record(&Term::Step(index), variables), variables[1])
         };
         // Each trial costs as much as the formula, so a very long one is not searched to its end.
         let first = self.needed(root).into_iter().take(MAX_OPERATIONS / 10).find(passes)?;

@@ -16,8 +16,8 @@ use ndarray_rand::rand::rngs::SmallRng;
 /// The draws that a hop's charge is a mean of: the fewest, the most, and those where the noise has more
 /// components than that.
 const VECTORS: [usize; 3] = [4, 10, 3];
-/// Hops shorten towards time 0 with this power, as in training.
-const GRADING: f64 = 1.5;
+/// Hops shorten towards time 0 with this power, since the corners of `g` leave the most noise.
+const GRADING: f64 = 2.0;
 /// The improvements that are tried of each path, and the factors on their size after one that pays and one that does not.
 const TRIALS: (usize, f32, f32) = (5, 1.5, 0.3);
 /// Where an input scales the noise, the factors on the curvature that are tried first.

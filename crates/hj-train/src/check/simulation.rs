@@ -17,7 +17,7 @@ use ndarray_rand::rand::{SeedableRng, rngs::SmallRng};
 /// The points that are walked together. Each gets two paths, so the product of their errors has no noise in its mean.
 const BLOCK: usize = 64;
 /// The blocks over all times and at the last. In the first of each, foresight is given its chance.
-const BLOCKS: [usize; 2] = [8, 3];
+const BLOCKS: [usize; 2] = [16, 6];
 /// The hops of a path: this many times those of training's first round, the fewest and the most.
 const HOPS: (f64, [f64; 2]) = (2.5, [24.0, 192.0]);
 /// The standard errors that are allowed for.

@@ -60,7 +60,7 @@ pub(super) fn paths(probe: &Probe, options: &Options, ruled: Settings) -> Settin
     let rounds = match ruled.preset {
         Preset::Fast => 1,
         Preset::Accurate => 6,
-        _ => 5 - usize::from(equation.dim() > MANY_DIMENSIONS),
+        _ => 5 - 2 * usize::from(equation.dim() > MANY_DIMENSIONS),
     };
     let has_gradients = !equation.has_jumps && !probe.shaking.has_calm_edge;
     Settings {

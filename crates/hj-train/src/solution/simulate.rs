@@ -1,5 +1,8 @@
 //! Drives the true dynamics with a solution's controller.
 
+mod noisy;
+mod wander;
+
 use super::driver::{Driver, Holds};
 use super::filter::Pilot;
 use super::stepper::Batch;
@@ -35,6 +38,7 @@ struct Compiled {
 /// Sets up simulations. Made by [`Solution::simulator`].
 ///
 /// The controls and the worst disturbances are read at the start of each hold, and kept to its end.
+/// With noise each path is one [seeded](Self::seed) draw.
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct Simulator {
@@ -48,6 +52,8 @@ pub struct Simulator {
     steps: f64,
     is_refined: bool,
     is_hasty: bool,
+    /// That of the noise.
+    seed: u64,
     pilot: Option<Pilot>,
     watcher: Watcher,
 }
@@ -96,7 +102,7 @@ impl Solution {
     pub fn simulator(&self) -> Result<Simulator, Error> {
         let (_, (duration, ordinary)) = (self.system()?, self.simulated()?);
         let (probe, problem) = (Probe::new(&ordinary)?, self.problem());
-        let holds = if problem.needs_recast() {
+        let holds = if problem.needs_recast() || problem.noise().is_some() {
             FINE_HOLDS[usize::from(!problem.is_steady())]
         } else {
             HOLDS.0
@@ -116,6 +122,7 @@ impl Solution {
                 .max(Jumps::find(&probe).steps_to_meet(&probe)),
             is_refined: false,
             is_hasty: false,
+            seed: 0,
             watcher: Watcher::default(),
         })
     }
@@ -203,6 +210,9 @@ impl Simulator {
         let start = aview1(&start).insert_axis(Axis(0));
         let start = self.sound(start)?;
         let start = start.view();
+        if self.is_noisy() {
+            return self.noisy_path(start);
+        }
         let mut compiled = self.compile()?;
         let visit = |drive: &Batch, done| {
             rows.push(drive.clone());
@@ -298,6 +308,9 @@ impl Simulator {
     /// As [`outcomes`](Self::outcomes), but a path that is not finite fails, with the value NaN.
     pub(crate) fn outcomes_or_lost(&self, starts: ArrayView2<f64>) -> Result<Vec<Outcome>, Error> {
         let starts = self.sound(starts)?;
+        if self.is_noisy() {
+            return self.noisy_outcomes(starts.view());
+        }
         let rows = starts
             .nrows()
             .div_ceil(rayon::current_num_threads())

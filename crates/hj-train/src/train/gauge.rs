@@ -7,7 +7,9 @@ use crate::{Error, Options, Watcher};
 use hj_ad::Device;
 use hj_problems::Problem;
 
-const STEPS: usize = 300;
+const STEPS: usize = 200;
+const WIDTH: usize = 32;
+const BATCH: usize = 128;
 const MOST_TRIALS: usize = 4;
 /// A trial that changes the spread by less than this factor was itself scaled well enough.
 const NEAR_ENOUGH: f64 = 3.0;
@@ -22,7 +24,8 @@ pub(super) fn measure(
         return Ok(None);
     }
     // It reads no other option, so that every run of a problem has the same units.
-    let (rough, mut gauge) = (Options::new().steps(STEPS), None);
+    let (rough, mut gauge) =
+        (Options::new().steps(STEPS).first_width(WIDTH).width(WIDTH).squares(0).batch(BATCH), None);
     for _ in 0..MOST_TRIALS {
         let recipe = Recipe::gauged(problem, &rough, gauge.as_ref())?.0;
         let spread = recipe.equation.scaling.spread;

@@ -7,6 +7,8 @@ use hj_ad::{Var, concat, grad};
 
 /// A value this near an obstacle lies on it.
 const ON_AN_OBSTACLE: f64 = 1e-6;
+/// What is left of the time after the last hop, as a share of that hop, is rounding.
+const NO_TIME: f64 = 1e-3;
 /// In a hop, noise changes the mean of `U` by at most about this many times its deviation.
 const MOST_BEND: f64 = 2.0;
 
@@ -165,18 +167,19 @@ impl<'t> NoisyHop<'_, 't> {
         let own = Self { start: [z, self.start[1]], ..*self };
         let head = own.head(first);
         let middle = own.glide(head);
+        let (left, sharp) = (self.start[1] - self.span, Rounding::Sharp);
+        let is_last = left.le(self.span * NO_TIME);
         let outcome = |gaussian: Var<'t>| {
-            let kicked = own.kicked(middle, gaussian, draws);
-            let sight = read(kicked.stop_gradient(), middle.time);
-            let moved = sight.slope.stop_gradient().dot(kicked - kicked.stop_gradient());
-            let going_on = middle.action + middle.weight * (sight.value.stop_gradient() + moved);
-            // The second half is taken to be like the first.
-            let end = State {
-                position: kicked + (middle.position - z),
-                ..head.zip(middle, |a, b| 2.0 * b - a)
-            };
+            // The second half is steered as the first, which near the best steering changes little.
+            let end = own.glide(State { position: own.kicked(middle, gaussian, draws), ..middle });
+            let (foot, fixed) = (end.position, end.position.stop_gradient());
+            let sight = read(fixed, left.max(0.0));
+            let seen = sight.value.stop_gradient() + sight.slope.stop_gradient().dot(foot - fixed);
+            let later = is_last.select(self.equation.payoff().end(foot, left * 0.0, sharp), seen);
             let crossing = self.equation.crossing([head, end], self.inputs(first));
-            (crossing.map_or(going_on, |crossing| crossing.mean(going_on)), sight.steering)
+            // A costate is taken back from the end to the middle.
+            let drift = (end.costate - middle.costate).stop_gradient();
+            (Landing { end, crossing }.value(later), sight.steering - drift)
         };
         let vectors = Vec::from_iter((0..self.draws.vectors).map(|k| self.draws.vector(draws, k)));
         let all = Vec::from_iter(vectors.iter().flat_map(|&vector| [vector, -vector]).map(outcome));
