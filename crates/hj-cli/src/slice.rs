@@ -29,12 +29,14 @@ pub struct SliceArgs {
 }
 
 /// What a command does where the flags are silent, and how far they may go.
-pub struct Bounds {
+pub struct Bounds<'a> {
     pub most_axes: usize,
+    /// With no `--axes`, all that are free vary if they are at most the first number, and else so many as the second.
+    pub default_axes: [usize; 2],
     pub most_times: usize,
     /// By the number of axes that vary.
-    pub default_times: [usize; 3],
-    pub default_resolution: [u32; 3],
+    pub default_times: &'a [usize],
+    pub default_resolution: &'a [u32],
     pub numbers_per_node: usize,
     pub most_numbers: u128,
 }
@@ -65,6 +67,11 @@ fn evenly_spaced((low, high): (f64, f64), count: usize) -> Vec<f64> {
 }
 
 impl SliceArgs {
+    /// Whether any of its flags is given.
+    pub fn is_given(&self) -> bool {
+        self.axes.len() + self.at.len() + self.times.len() + self.resolution.len() > 0
+    }
+
     pub fn resolve(&self, solution: &Solution, bounds: &Bounds) -> Result<Slice> {
         let problem = solution.problem();
         let mut held = Vec::new();
@@ -76,7 +83,7 @@ impl SliceArgs {
                     .map(|axis| (axis, *value)),
             );
         }
-        let axes = self.free_axes(problem, &held, bounds.most_axes)?;
+        let axes = self.free_axes(problem, &held, bounds)?;
         let mut anchor: Vec<f64> =
             problem.bounds().iter().map(|(low, high)| low + (high - low) / 2.0).collect();
         let covers = |position: &[f64], time| {
@@ -151,8 +158,9 @@ impl SliceArgs {
         &self,
         problem: &Problem,
         held: &[(usize, f64)],
-        most: usize,
+        bounds: &Bounds,
     ) -> Result<Vec<usize>> {
+        let (most, [all, first]) = (bounds.most_axes, bounds.default_axes);
         let given = self.axes.iter().map(|name| args::axes(name, problem));
         let given = given.collect::<Result<Vec<_>, _>>().map_err(Failure::Input)?.concat();
         let named = Vec::from_iter(given.iter().copied().chain(held.iter().map(|held| held.0)));
@@ -162,8 +170,8 @@ impl SliceArgs {
         let free: Vec<usize> = (0..problem.dim()).filter(|axis| !named.contains(axis)).collect();
         match given.len() {
             0 if free.is_empty() => refuse!("--at holds every axis; leave at least one free"),
-            0 if free.len() <= most => Ok(free),
-            0 => Ok(free[..2].to_vec()),
+            0 if free.len() <= all => Ok(free),
+            0 => Ok(free[..first].to_vec()),
             count if count > most => refuse!("--axes: at most {most} axes can vary, not {count}"),
             _ => Ok(given),
         }

@@ -31,6 +31,8 @@ mod network;
 mod solution;
 
 mod check;
+#[doc(hidden)]
+pub mod export;
 mod grid;
 
 mod train;
@@ -41,6 +43,8 @@ pub use check::{
     ArrivalError, Bracket, Certifier, Check, Checker, Driving, Method, Residuals, Subset, Verdict,
 };
 pub use error::Error;
+#[doc(inline)]
+pub use export::CCode;
 pub use grid::{GridSolver, GridSolverBuilder};
 pub use path::Scheme;
 pub use plan::{Faces, OptimizerKind, Options, Preset, Settings, Throttle};

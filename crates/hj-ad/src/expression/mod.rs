@@ -4,9 +4,10 @@ mod named;
 mod saved;
 pub mod walk;
 
-use crate::graph::{Node, list};
+use crate::graph::{Graph, Node, list};
 use crate::op::Op;
 use crate::shape::{Axis, Batch, Rows, Shape};
+use crate::simplify::simplify;
 use crate::{Error, Tape, Var, columns_read, concat};
 use std::fmt;
 use std::panic::Location;
@@ -119,6 +120,17 @@ impl Expression {
         let tape = Tape::new();
         let inputs = declare(&tape, self.arguments(), self.matrices());
         columns_read(self.record(&inputs), inputs[index]).iter().any(|read| !read.is_empty())
+    }
+
+    /// The same values by the operations that a [`Program`](crate::Program) would run: no repeats, and
+    /// constants worked out. Derivative rules and stopped gradients are gone, so it is for evaluation alone.
+    #[must_use]
+    #[track_caller]
+    pub fn simplified(&self) -> Self {
+        let Steps { names, inputs, nodes, result, .. } = &*self.0;
+        let Graph { nodes, outputs, .. } = simplify(nodes, &[*result], &[]).0;
+        let (names, locations) = (names.clone(), vec![Location::caller(); nodes.len()]);
+        Self(Arc::new(Steps { names, inputs: *inputs, nodes, locations, result: outputs[0] }))
     }
 
     /// Records it on the tape of `arguments`. An argument of one row spreads over the others' rows,

@@ -85,18 +85,18 @@ pub fn run(args: &PlotArgs) -> Result {
 fn draw(args: &PlotArgs, solution: &Solution) -> Result<Scene> {
     let bounds = Bounds {
         most_axes: 2,
+        default_axes: [2, 2],
         most_times: 20,
         default_times: if args.arrival {
-            [1; 3]
+            &[1; 2]
         } else if args.fronts {
-            [6; 3]
+            &[6; 2]
         } else {
-            [5, 4, 4]
+            &[5, 4]
         },
-        default_resolution: [
+        default_resolution: &[
             601,
             if args.arrival || solution.problem().needs_recast() { 401 } else { 161 },
-            161,
         ],
         numbers_per_node: 1,
         most_numbers: 4_000_000,

@@ -26,12 +26,13 @@ pub fn print_json(value: &impl serde::Serialize) -> Result {
 }
 
 /// Which of the `known` extensions `path` has.
-pub fn extension(path: &Path, known: [&'static str; 2]) -> Result<&'static str> {
+pub fn extension<const N: usize>(path: &Path, known: [&'static str; N]) -> Result<&'static str> {
     let given = path.extension().unwrap_or_default();
     match known.into_iter().find(|known| given.eq_ignore_ascii_case(known)) {
         Some(found) => Ok(found),
         None => {
-            refuse!("--out {}: the name must end in .{} or .{}", path.display(), known[0], known[1])
+            let (others, last) = (known[..N - 1].join(", ."), known[N - 1]);
+            refuse!("--out {}: the name must end in .{others} or .{last}", path.display())
         }
     }
 }

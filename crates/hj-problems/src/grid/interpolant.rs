@@ -50,14 +50,20 @@ impl Interpolant {
     /// Records `∇u`, interpolated from central differences.
     pub fn gradient<'t>(&self, x: Var<'t>, t: Var<'t>) -> Var<'t> {
         let (Corners { along, nodes, weights }, frame) = (self.corners(x), self.frame(t));
+        let earlier = frame.floor().min((self.layout.times - 2) as f64);
+        let late = frame - earlier;
         let slope = |((axis, stride), own): ((&Axis, f64), Var<'t>)| {
             let [below, above] = [own - 1.0, own + 1.0].map(|node| on_axis(axis, node));
-            let at = |node: Var<'t>| self.table.at(&[frame, nodes + (node - own) * stride]);
+            // The stored values are subtracted before they are mixed, which loses nothing in `f32`.
+            let [before, after] = [earlier, earlier + 1.0].map(|frame| {
+                let at = |node: Var<'t>| self.table.at(&[frame, nodes + (node - own) * stride]);
+                at(above) - at(below)
+            });
             let cells = match axis.ends {
                 Ends::Periodic => x.tape().scalar(2.0),
                 _ => above - below,
             };
-            weights.dot((at(above) - at(below)) / (cells * axis.spacing))
+            weights.dot((before * (1.0 - late) + after * late) / (cells * axis.spacing))
         };
         hj_ad::concat(&Vec::from_iter(self.strided_axes().zip(along).map(slope)))
     }

@@ -1,51 +1,28 @@
-//! `hj export`
+//! `u` and its derivatives at the nodes of a grid.
 
-use super::eval::as_columns;
+use super::ExportArgs;
+use crate::commands::eval::as_columns;
 use crate::console;
 use crate::failure::Result;
-use crate::output::{Kept, OutputFile, extension, npy, vti::Image};
-use crate::runs;
-use crate::slice::{Bounds, MAX_GRID_NUMBERS, Slice, SliceArgs};
+use crate::output::{npy, vti::Image};
+use crate::slice::{Bounds, MAX_GRID_NUMBERS, Slice};
+use hj_train::Solution;
 use ndarray::{ArrayViewD, Axis, aview0, aview1, s};
-use std::path::PathBuf;
 
-const EXAMPLES: &str = "\
-Examples:
-  hj export run --out u.npz                     five times, for NumPy
-  hj export run --out u.vti --resolution 129    the final time, for ParaView
-  hj export run --out u.npz --axes x1,x3 --at x2=0.5 --times 0.5,1";
-
-/// Write u and its derivatives on a grid or a slice
-#[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
-pub struct ExportArgs {
-    /// The folder that `solve` wrote
-    run: PathBuf,
-    /// A .npz or .vti file
-    #[arg(short, long, value_name = "FILE")]
-    out: PathBuf,
-    /// Add the first time at which u is at or under 0
-    #[arg(long)]
-    arrival: bool,
-    #[command(flatten)]
-    slice: SliceArgs,
-}
-
-pub fn run(args: &ExportArgs) -> Result {
-    let is_npz = extension(&args.out, ["npz", "vti"])? == "npz";
-    let solution = runs::open(&args.run)?;
+pub fn write(args: &ExportArgs, solution: &Solution, is_npz: bool) -> Result {
     let bounds = Bounds {
-        most_axes: 3,
+        most_axes: if is_npz { 5 } else { 3 },
+        default_axes: [3, 2],
         most_times: 10_000,
-        default_times: [if is_npz { 5 } else { 1 }; 3],
-        default_resolution: [401, 101, 51],
+        default_times: &[if is_npz { 5 } else { 1 }; 5],
+        default_resolution: &[401, 101, 51, 21, 11],
         numbers_per_node: solution.problem().dim()
             + 1
             + usize::from(!solution.problem().is_steady()),
         most_numbers: MAX_GRID_NUMBERS,
     };
-    let slice = args.slice.resolve(&solution, &bounds)?;
-    let mut file = OutputFile::create(&args.out, Kept::of(&args.run, solution.problem()))?;
+    let slice = args.slice.resolve(solution, &bounds)?;
+    let mut file = args.create(&args.out, solution)?;
     let mut evaluator = solution.evaluator()?;
     let table = slice.tabulate(bounds.numbers_per_node, |points| {
         Ok(as_columns(&evaluator.gradients(points)?, slice.is_timed))

@@ -1,0 +1,54 @@
+//! `hj export`
+
+mod code;
+mod table;
+
+use crate::failure::{Result, refuse};
+use crate::output::{Kept, OutputFile, extension};
+use crate::runs;
+use crate::slice::SliceArgs;
+use hj_train::Solution;
+use std::path::{Path, PathBuf};
+
+const EXAMPLES: &str = "\
+Examples:
+  hj export run --out car.c                     car.c and car.h, for a control loop
+  hj export run --out car.onnx                  for any ONNX runtime
+  hj export run --out u.npz                     five times, for NumPy
+  hj export run --out u.vti --resolution 129    the final time, for ParaView
+  hj export run --out u.npz --axes x1,x3 --at x2=0.5 --times 0.5,1";
+
+/// Write a solution as C or ONNX, or its values on a grid
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct ExportArgs {
+    /// The folder that `solve` wrote
+    run: PathBuf,
+    /// A .c or .onnx file for the functions, or a .npz or .vti file for a table
+    #[arg(short, long, value_name = "FILE")]
+    out: PathBuf,
+    /// Add to a table the first time at which u is at or under 0
+    #[arg(long)]
+    arrival: bool,
+    #[command(flatten)]
+    slice: SliceArgs,
+}
+
+impl ExportArgs {
+    fn create(&self, path: &Path, solution: &Solution) -> Result<OutputFile> {
+        OutputFile::create(path, Kept::of(&self.run, solution.problem()))
+    }
+}
+
+pub fn run(args: &ExportArgs) -> Result {
+    let format = extension(&args.out, ["c", "onnx", "npz", "vti"])?;
+    if matches!(format, "c" | "onnx") && (args.arrival || args.slice.is_given()) {
+        refuse!("a .{format} file holds the whole solution, so it takes no flag but --out");
+    }
+    let solution = runs::open(&args.run)?;
+    match format {
+        "c" => code::write_c(args, &solution),
+        "onnx" => code::write_onnx(args, &solution),
+        _ => table::write(args, &solution, format == "npz"),
+    }
+}

@@ -1,0 +1,111 @@
+//! The functions of a solution that are exported.
+
+use super::graph::{Graph, needs_double};
+use crate::error::refuse;
+use crate::{Error, Expressions, Solution};
+use hj_ad::{Expression, Program, Tape};
+use ndarray::{Array2, s};
+use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
+
+/// The points at which a function's precision is tried.
+const TRIALS: usize = 384;
+
+/// A function of `x` and `t`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Part {
+    /// `u`.
+    Value,
+    /// `∇u`.
+    Gradient,
+    /// `[∇u, u_t]`.
+    Slopes,
+    /// The best controls, without the disturbances.
+    Control,
+    /// The filtered controls, and then 1 if they differ from its third argument, the wanted ones.
+    Filter,
+}
+
+impl Solution {
+    /// The graph of those of `parts` that it has, and which they are.
+    pub(super) fn graph_of(
+        &self,
+        parts: &[Part],
+        unrolls: bool,
+    ) -> Result<(Graph, Vec<Part>), Error> {
+        let (all, mut found) = (self.expressions()?, Vec::new());
+        let trials = self.trials(&all)?;
+        for &part in parts {
+            if let Some(expression) = self.exported(&all, part)? {
+                found.push((part, needs_double(&expression, &trials)?, expression));
+            }
+        }
+        let functions = Vec::from_iter(found.iter().map(|(_, is_double, own)| (own, *is_double)));
+        Ok((Graph::new(&functions, unrolls)?, found.iter().map(|found| found.0).collect()))
+    }
+
+    /// One part for an emitter that chooses its own precision, and whether `f32` is too coarse for it.
+    #[doc(hidden)]
+    pub fn graph(&self, part: Part) -> Result<(Graph, bool), Error> {
+        let all = self.expressions()?;
+        let Some(expression) = self.exported(&all, part)? else {
+            match part {
+                Part::Filter => refuse!("this problem has no safe set, so it has no filter"),
+                _ => refuse!("this problem has no controls to give"),
+            }
+        };
+        let needs_double = needs_double(&expression, &self.trials(&all)?)?;
+        Ok((Graph::new(&[(&expression, true)], false)?, needs_double))
+    }
+
+    pub(super) fn control_names(&self) -> &[String] {
+        self.problem().system().map_or(&[], |system| &system.input_names()[..system.controls()])
+    }
+
+    /// `part`, if it has that. With no horizon it ignores `t`.
+    fn exported(&self, all: &Expressions, part: Part) -> Result<Option<Expression>, Error> {
+        let (dim, controls) = (self.problem().dim(), self.control_names().len());
+        let (whole, width) = match part {
+            Part::Value => (Some(&all.value), 1),
+            Part::Gradient => (Some(&all.gradient), dim),
+            Part::Slopes => (Some(&all.gradient), dim + 1),
+            Part::Control => (all.inputs.as_ref(), controls),
+            Part::Filter => (all.filter.as_ref(), controls + 1),
+        };
+        let Some(whole) = whole.filter(|_| width > 0) else { return Ok(None) };
+        Ok(Some(Expression::new(&Vec::from_iter(whole.arguments()), |given| {
+            let mut args = given.to_vec();
+            if self.problem().is_steady() {
+                args[1] = args[1].tape().scalar(0.0).broadcast(args[1].shape());
+            }
+            // Comparisons would hide a point that is not finite. This makes its result NaN.
+            let size = args[0].row_sum() + args[1];
+            #[expect(clippy::eq_op)]
+            let poison = size - size;
+            whole.record(&args).cols(0..width) + poison
+        })?))
+    }
+
+    /// Random rows of `x`, `t` and wanted controls, which `f32` holds exactly.
+    fn trials(&self, all: &Expressions) -> Result<Vec<Array2<f64>>, Error> {
+        let mut random = StdRng::seed_from_u64(0);
+        let mut within = |ends: &[(f64, f64)]| {
+            Array2::from_shape_fn((TRIALS, ends.len()), |(_, column)| {
+                let (low, high) = ends[column];
+                f64::from((low + (high - low) * random.random::<f64>()) as f32)
+            })
+        };
+        let mut trials = vec![within(self.problem().bounds()), within(&[self.times()])];
+        if let Some(inputs) = &all.inputs {
+            let tape = Tape::new();
+            let (x, t) = (tape.batch_input(self.problem().dim()), tape.batch_input(1));
+            let best = inputs.record(&[x, t]);
+            let program = Program::once(&[best], &[(x, &trials[0]), (t, &trials[1])])?;
+            let best = program.output(best).slice_move(s![.., ..self.control_names().len()]);
+            let ends = best.columns().into_iter().map(|column| {
+                column.fold((f64::MAX, f64::MIN), |(low, high), &a| (low.min(a), high.max(a)))
+            });
+            trials.push(within(&Vec::from_iter(ends)));
+        }
+        Ok(trials)
+    }
+}
