@@ -4,7 +4,7 @@ use crate::args;
 use crate::failure::{Failure, Result, refuse};
 use crate::runs::time_span;
 use hj_problems::Problem;
-use hj_train::Solution;
+use hj_train::{LevelSet, Shadow, Solution};
 use ndarray::{Array2, ArrayD, ArrayView2};
 
 /// The most numbers that the values on a grid may take up.
@@ -12,13 +12,22 @@ pub const MAX_GRID_NUMBERS: u128 = 100_000_000;
 const BLOCK_ROWS: usize = 8192;
 
 #[derive(clap::Args)]
-pub struct SliceArgs {
+pub struct AxesArgs {
     /// The axes that vary, such as x1,x3 or the names of states [default: the first that --at leaves free]
     #[arg(long, value_name = "AXES", value_delimiter = ',')]
     axes: Vec<String>,
     /// Where the other axes are held, such as x3=0.5,x4=-1 [default: the middle of the domain]
     #[arg(long, alias = "slice", value_name = "AXIS=VALUE", value_delimiter = ',', value_parser = held_axis)]
     at: Vec<(String, f64)>,
+    /// Take the least u over the axes that --axes and --at do not name: a set's shadow, in place of a slice
+    #[arg(long)]
+    project: bool,
+}
+
+#[derive(clap::Args)]
+pub struct SliceArgs {
+    #[command(flatten)]
+    axes: AxesArgs,
     /// The times, such as 0,0.5,1
     #[arg(long, visible_alias = "time", value_name = "TIMES", value_delimiter = ',')]
     #[arg(allow_hyphen_values = true, value_parser = args::number)]
@@ -46,6 +55,8 @@ pub struct Slice {
     /// The axes that vary, from 0, and their coordinates.
     pub axes: Vec<usize>,
     pub nodes: Vec<Vec<f64>>,
+    /// The axes over which the least `u` is taken.
+    pub hidden: Vec<usize>,
     pub times: Vec<f64>,
     /// With no horizon there is one time, which is not shown.
     pub is_timed: bool,
@@ -69,21 +80,17 @@ fn evenly_spaced((low, high): (f64, f64), count: usize) -> Vec<f64> {
 impl SliceArgs {
     /// Whether any of its flags is given.
     pub fn is_given(&self) -> bool {
-        self.axes.len() + self.at.len() + self.times.len() + self.resolution.len() > 0
+        let AxesArgs { axes, at, project } = &self.axes;
+        *project || axes.len() + at.len() + self.times.len() + self.resolution.len() > 0
     }
 
     pub fn resolve(&self, solution: &Solution, bounds: &Bounds) -> Result<Slice> {
         let problem = solution.problem();
-        let mut held = Vec::new();
-        for (name, value) in &self.at {
-            held.extend(
-                args::axes(name, problem)
-                    .map_err(Failure::Input)?
-                    .into_iter()
-                    .map(|axis| (axis, *value)),
-            );
-        }
-        let axes = self.free_axes(problem, &held, bounds)?;
+        let (given, held) = self.axes.named(problem)?;
+        let is_left = |axis: &usize| held.iter().all(|held| held.0 != *axis);
+        let mut hidden = Vec::from_iter((0..problem.dim()).filter(is_left));
+        let axes = varying(given, &hidden, bounds)?;
+        hidden.retain(|axis| self.axes.project && !axes.contains(axis));
         let mut anchor: Vec<f64> =
             problem.bounds().iter().map(|(low, high)| low + (high - low) / 2.0).collect();
         let covers = |position: &[f64], time| {
@@ -147,6 +154,7 @@ impl SliceArgs {
         Ok(Slice {
             nodes: nodes.collect(),
             axes,
+            hidden,
             times,
             is_timed: !problem.is_steady(),
             anchor,
@@ -154,27 +162,55 @@ impl SliceArgs {
         })
     }
 
-    fn free_axes(
-        &self,
-        problem: &Problem,
-        held: &[(usize, f64)],
-        bounds: &Bounds,
-    ) -> Result<Vec<usize>> {
-        let (most, [all, first]) = (bounds.most_axes, bounds.default_axes);
-        let given = self.axes.iter().map(|name| args::axes(name, problem));
-        let given = given.collect::<Result<Vec<_>, _>>().map_err(Failure::Input)?.concat();
+    /// The level set that it asks for, at one time.
+    pub fn level_set(&self, problem: &Problem) -> Result<LevelSet> {
+        if self.times.len() > 1 {
+            refuse!("--times: a mesh is of one time, not of {}", self.times.len());
+        }
+        let counts = Vec::from_iter(self.resolution.iter().map(|&count| count as usize));
+        Ok(self.axes.level_set(problem, self.times.first().copied())?.resolution(&counts))
+    }
+}
+
+type Held = Vec<(usize, f64)>;
+
+impl AxesArgs {
+    /// The axes of `--axes`, and those of `--at` with their values.
+    fn named(&self, problem: &Problem) -> Result<(Vec<usize>, Held)> {
+        let axes = |name: &String| args::axes(name, problem).map_err(Failure::Input);
+        let mut held = Vec::new();
+        for (name, value) in &self.at {
+            held.extend(axes(name)?.into_iter().map(|axis| (axis, *value)));
+        }
+        let given = self.axes.iter().map(axes).collect::<Result<Vec<_>>>()?.concat();
         let named = Vec::from_iter(given.iter().copied().chain(held.iter().map(|held| held.0)));
         if let Some(at) = (0..named.len()).find(|&at| named[..at].contains(&named[at])) {
             refuse!("{} is named twice in --axes and --at", problem.axis_name(named[at]));
+        } else if held.len() == problem.dim() {
+            refuse!("--at holds every axis; leave at least one free");
         }
-        let free: Vec<usize> = (0..problem.dim()).filter(|axis| !named.contains(axis)).collect();
-        match given.len() {
-            0 if free.is_empty() => refuse!("--at holds every axis; leave at least one free"),
-            0 if free.len() <= all => Ok(free),
-            0 => Ok(free[..first].to_vec()),
-            count if count > most => refuse!("--axes: at most {most} axes can vary, not {count}"),
-            _ => Ok(given),
+        Ok((given, held))
+    }
+
+    pub fn level_set(&self, problem: &Problem, time: Option<f64>) -> Result<LevelSet> {
+        if problem.is_steady() && time.is_some() {
+            refuse!("--time: with t_end = inf, u does not depend on the time");
         }
+        let (given, held) = self.named(problem)?;
+        let set = time.into_iter().fold(LevelSet::new().project(self.project), LevelSet::time);
+        let set = if given.is_empty() { set } else { set.axes(&given) };
+        Ok(held.into_iter().fold(set, |set, (axis, value)| set.at(axis, value)))
+    }
+}
+
+/// The axes that are `given`, or else some of those that are `free`.
+fn varying(given: Vec<usize>, free: &[usize], bounds: &Bounds) -> Result<Vec<usize>> {
+    let (most, [all, first]) = (bounds.most_axes, bounds.default_axes);
+    match given.len() {
+        0 if free.len() <= all => Ok(free.to_vec()),
+        0 => Ok(free[..first].to_vec()),
+        count if count > most => refuse!("--axes: at most {most} axes can vary, not {count}"),
+        _ => Ok(given),
     }
 }
 
@@ -189,9 +225,23 @@ impl Slice {
         (self.nodes[k][0], self.nodes[k][self.nodes[k].len() - 1])
     }
 
-    /// The axes that do not vary, with their values.
+    /// The axes that neither vary nor are hidden, with their values.
     pub fn held(&self) -> impl Iterator<Item = (usize, f64)> {
-        self.anchor.iter().copied().enumerate().filter(|(axis, _)| !self.axes.contains(axis))
+        let is_held = |axis: &usize| !self.axes.contains(axis) && !self.hidden.contains(axis);
+        self.anchor.iter().copied().enumerate().filter(move |(axis, _)| is_held(axis))
+    }
+
+    /// What moves its points along the hidden axes to where `u` is least, if there are any.
+    pub fn lowering(
+        &self,
+        solution: &Solution,
+    ) -> Result<impl FnMut(ArrayView2<f64>) -> Result<Array2<f64>> + use<>> {
+        let shadow = (!self.hidden.is_empty()).then(|| solution.shadow(&self.axes, &self.hidden));
+        let mut shadow: Option<Shadow> = shadow.transpose()?;
+        Ok(move |points: ArrayView2<f64>| match &mut shadow {
+            Some(shadow) => Ok(shadow.lowest(points)?),
+            None => Ok(points.to_owned()),
+        })
     }
 
     /// Calls `evaluate` on blocks of points `x1, …, xd, t`, each of which gives `width` numbers.

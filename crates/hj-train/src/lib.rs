@@ -34,6 +34,7 @@ mod check;
 #[doc(hidden)]
 pub mod export;
 mod grid;
+mod sets;
 
 mod train;
 
@@ -50,6 +51,7 @@ pub use path::Scheme;
 pub use plan::{Faces, OptimizerKind, Options, Preset, Settings, Throttle};
 pub use run::{Job, RunFolder, is_unsupported};
 pub use solution::{Barrier, Filter, FilterClaim, Wanted};
+pub use sets::{Contour, LevelSet, Shadow, Volume};
 pub use solution::{Certificate, Simulation, Simulator, Solution, Trace};
 pub use solution::{Controller, Evaluator, Expressions, Gradients, LossRecord, Outcome, Refiner};
 pub use train::{FORMAT_VERSION, Progress, Terms, Trainer, TrainerBuilder, solve};

@@ -9,6 +9,7 @@ mod plot;
 mod simulate;
 mod solve;
 mod trace;
+mod volume;
 
 use crate::failure::Result;
 use crate::output::print;
@@ -66,6 +67,7 @@ pub enum Command {
     Trace(trace::TraceArgs),
     Plot(plot::PlotArgs),
     Export(export::ExportArgs),
+    Volume(volume::VolumeArgs),
     /// Print a script that completes `hj` commands in your shell
     #[command(
         after_help = "Example:\n  hj completions bash > ~/.local/share/bash-completion/completions/hj"
@@ -90,6 +92,7 @@ pub fn run(command: Command) -> Result<u8> {
         Command::Trace(args) => trace::run(&args)?,
         Command::Plot(args) => plot::run(&args)?,
         Command::Export(args) => export::run(&args)?,
+        Command::Volume(args) => volume::run(&args)?,
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "hj", &mut script);

@@ -23,6 +23,7 @@ Examples:
   hj plot run --out u.png
   hj plot run --out u.svg --times 0.25,1 --axes x1,x3 --at x2=0.5
   hj plot run --out paths.png --from 0.8,0.5 --from -0.6,0.7
+  hj plot run --out shadow.png --axes x,y --project
   hj plot run --out fronts.png --fronts
   hj plot run --out arrival.png --arrival
   hj plot run --out loss.png --loss";
@@ -39,7 +40,7 @@ pub struct PlotArgs {
     #[command(flatten)]
     slice: SliceArgs,
     /// Draw the error even if the problem has no `exact`, against the grid solver (up to 3-D)
-    #[arg(long, conflicts_with = "no_error")]
+    #[arg(long, conflicts_with_all = ["no_error", "project"])]
     error: bool,
     /// Leave out the error against the problem's `exact`
     #[arg(long)]
@@ -51,10 +52,10 @@ pub struct PlotArgs {
     #[arg(long)]
     fronts: bool,
     /// Draw the first time at which u is at or under 0
-    #[arg(long, conflicts_with_all = ["times", "error", "fronts", "loss"])]
+    #[arg(long, conflicts_with_all = ["times", "error", "fronts", "loss", "project"])]
     arrival: bool,
     /// Draw the history of the loss
-    #[arg(long, conflicts_with_all = ["axes", "at", "times", "resolution", "error", "from", "fronts"])]
+    #[arg(long, conflicts_with_all = ["axes", "at", "project", "times", "resolution", "error", "from", "fronts"])]
     loss: bool,
     /// The title; "" for none [default: the problem's name and description]
     #[arg(long, value_name = "TEXT")]
@@ -107,8 +108,8 @@ fn draw(args: &PlotArgs, solution: &Solution) -> Result<Scene> {
             "--fronts and --from need two axes that vary; `hj trace` prints a path in any dimension"
         );
     }
-    let mut evaluator = solution.evaluator()?;
-    let u = scalar_field(&slice, |points| Ok(evaluator.values(points)?))?;
+    let (mut evaluator, mut lowered) = (solution.evaluator()?, slice.lowering(solution)?);
+    let u = scalar_field(&slice, |points| Ok(evaluator.values(lowered(points)?.view())?))?;
     let latest = slice.times.iter().copied().fold(0.0, f64::max);
     let trail = |from: &Position| {
         let (t, x) = match problem.system() {
@@ -161,15 +162,17 @@ fn outlines(solution: &Solution, slice: &Slice, u: &ArrayD<f64>) -> Result<Vec<O
     let (problem, mut outlines) = (solution.problem(), Vec::new());
     let goal = problem.system().map_or(Goal::Cost, |system| system.goal());
     if matches!(goal, Goal::Avoid | Goal::ReachAvoid) || problem.has_wall() {
-        let depth = -scalar_field(slice, |points| Ok(problem.avoid_values(points)?))?;
-        outlines.push(Outline { stroke: Stroke::OBSTACLE, depth, is_solid: true });
+        let depth = depth(problem, slice, Problem::avoid_values)?;
+        outlines.extend(depth.map(|depth| Outline { stroke: Stroke::OBSTACLE, depth, is_solid: true }));
     }
     if matches!(goal, Goal::Reach | Goal::ReachAvoid) || problem.has_target() {
-        let depth = -scalar_field(slice, |points| Ok(problem.reach_values(points)?))?;
-        outlines.push(Outline { stroke: Stroke::TARGET, depth, is_solid: false });
+        let depth = depth(problem, slice, Problem::reach_values)?;
+        outlines.extend(depth.map(|depth| Outline { stroke: Stroke::TARGET, depth, is_solid: false }));
     }
     if let Some((level, above)) =
         solution.certificate().and_then(|own| Some((own.level?, own.above)))
+        // The least `u` gives no shadow of a set that lies above a level.
+        && (slice.hidden.is_empty() || !above)
     {
         let mut depth = (u - level) * if above { 1.0 } else { -1.0 };
         let earlier = depth
@@ -182,6 +185,20 @@ fn outlines(solution: &Solution, slice: &Slice, u: &ArrayD<f64>) -> Result<Vec<O
     Ok(outlines)
 }
 
+/// How deep each node lies in a set. One that changes along the hidden axes has no one outline.
+fn depth(
+    problem: &Problem,
+    slice: &Slice,
+    values: fn(&Problem, ArrayView2<f64>) -> Result<Array1<f64>, hj_problems::Error>,
+) -> Result<Option<ArrayD<f64>>> {
+    let field = |slice: &Slice| scalar_field(slice, |points| Ok(-values(problem, points)?));
+    let (own, mut moved) = (field(slice)?, slice.clone());
+    for &axis in &slice.hidden {
+        moved.anchor[axis] = 0.3 * moved.anchor[axis] + 0.7 * problem.bounds()[axis].1;
+    }
+    Ok((slice.hidden.is_empty() || field(&moved)? == own).then_some(own))
+}
+
 fn scalar_field(
     slice: &Slice,
     mut evaluate: impl FnMut(ArrayView2<f64>) -> Result<Array1<f64>>,
@@ -191,7 +208,7 @@ fn scalar_field(
 }
 
 fn truth(args: &PlotArgs, problem: &Problem, slice: &Slice) -> Result<Option<Truth>> {
-    if problem.has_exact() && !args.no_error {
+    if problem.has_exact() && !args.no_error && slice.hidden.is_empty() {
         let values = scalar_field(slice, |points| Ok(problem.exact_values(points)?))?;
         return Ok(Some(Truth { name: "exact", values }));
     }
@@ -239,7 +256,13 @@ fn heading(args: &PlotArgs, problem: &Problem, slice: Option<&Slice>) -> Heading
     };
     let held: Vec<String> =
         held.chunk_by(|a, b| a.0 + 1 == b.0 && a.1 == b.1).map(describe).collect();
+    let hidden = slice.into_iter().flat_map(|slice| &slice.hidden);
+    let hidden = Vec::from_iter(hidden.map(|&axis| axis_name(&problem.axis_name(axis))));
     let subtitle = match &held[..] {
+        _ if !hidden.is_empty() => {
+            let over = if hidden.len() < 5 { hidden.join(", ") } else { "the other axes".into() };
+            [vec![format!("the least u over {over}")], held].concat().join(", ")
+        }
         [] => problem.description().filter(|_| args.title.is_none()).unwrap_or_default().to_owned(),
         _ => format!("d = {}, slice at {}", problem.dim(), held.join(", ")),
     };

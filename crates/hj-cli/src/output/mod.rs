@@ -1,6 +1,7 @@
 //! Writes results: to standard output, or to files that appear whole or not at all.
 
 mod kept;
+pub mod mesh;
 pub mod npy;
 mod rows;
 pub mod vti;

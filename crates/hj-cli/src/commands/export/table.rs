@@ -23,9 +23,9 @@ pub fn write(args: &ExportArgs, solution: &Solution, is_npz: bool) -> Result {
     };
     let slice = args.slice.resolve(solution, &bounds)?;
     let mut file = args.create(&args.out, solution)?;
-    let mut evaluator = solution.evaluator()?;
+    let (mut evaluator, mut lowered) = (solution.evaluator()?, slice.lowering(solution)?);
     let table = slice.tabulate(bounds.numbers_per_node, |points| {
-        Ok(as_columns(&evaluator.gradients(points)?, slice.is_timed))
+        Ok(as_columns(&evaluator.gradients(lowered(points)?.view())?, slice.is_timed))
     })?;
     let once = Slice { times: vec![0.0], ..slice.clone() };
     let arrivals = args.arrival.then(|| {
@@ -83,7 +83,8 @@ fn arrays<'a>(slice: &'a Slice, table: ArrayViewD<'a, f64>) -> Vec<(String, Arra
         (name.into(), if name == "p" { values } else { values.remove_axis(last) })
     });
     let times = slice.is_timed.then(|| ("t".into(), aview1(&slice.times).into_dyn()));
-    slice.anchor.iter().enumerate().map(coordinate).chain(times).chain(fields).collect()
+    let shown = slice.anchor.iter().enumerate().filter(|(axis, _)| !slice.hidden.contains(axis));
+    shown.map(coordinate).chain(times).chain(fields).collect()
 }
 
 fn image<'a>(slice: &'a Slice, table: ArrayViewD<'a, f64>) -> Image<'a> {
