@@ -163,11 +163,19 @@ fn outlines(solution: &Solution, slice: &Slice, u: &ArrayD<f64>) -> Result<Vec<O
     let goal = problem.system().map_or(Goal::Cost, |system| system.goal());
     if matches!(goal, Goal::Avoid | Goal::ReachAvoid) || problem.has_wall() {
         let depth = depth(problem, slice, Problem::avoid_values)?;
-        outlines.extend(depth.map(|depth| Outline { stroke: Stroke::OBSTACLE, depth, is_solid: true }));
+        outlines.extend(depth.map(|depth| Outline {
+            stroke: Stroke::OBSTACLE,
+            depth,
+            is_solid: true,
+        }));
     }
     if matches!(goal, Goal::Reach | Goal::ReachAvoid) || problem.has_target() {
         let depth = depth(problem, slice, Problem::reach_values)?;
-        outlines.extend(depth.map(|depth| Outline { stroke: Stroke::TARGET, depth, is_solid: false }));
+        outlines.extend(depth.map(|depth| Outline {
+            stroke: Stroke::TARGET,
+            depth,
+            is_solid: false,
+        }));
     }
     if let Some((level, above)) =
         solution.certificate().and_then(|own| Some((own.level?, own.above)))

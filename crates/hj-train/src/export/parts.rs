@@ -109,3 +109,38 @@ impl Solution {
         Ok(trials)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use ndarray::{Axis, concatenate};
+
+    /// The real consumers run in `python/tests/test_export.py`.
+    #[test]
+    fn the_graph_gives_what_saved_runs_of_every_age_give() {
+        let parts = [Part::Value, Part::Gradient, Part::Control];
+        for name in ["1", "2-control", "2-grid", "2-terrain", "2-terrain-grid", "3-paths"] {
+            let folder = format!("{}/tests/fixtures/format-{name}", env!("CARGO_MANIFEST_DIR"));
+            let solution = Solution::load(folder).unwrap();
+            let mut trials = solution.trials(&solution.expressions().unwrap()).unwrap();
+            trials.iter_mut().for_each(|rows| rows.slice_collapse(s![..24, ..]));
+            let points = concatenate![Axis(1), trials[0], trials[1]];
+            let own = solution.gradients(points.view()).unwrap();
+            let mut expected = vec![own.u.insert_axis(Axis(1)), own.p];
+            if let count @ 1.. = solution.control_names().len() {
+                let inputs = solution.controller().unwrap().inputs(points.view()).unwrap();
+                expected.push(inputs.slice_move(s![.., ..count]));
+            }
+            let all = solution.expressions().unwrap();
+            for (part, expected) in parts.into_iter().zip(expected) {
+                let expression = solution.exported(&all, part).unwrap().unwrap();
+                for unrolls in [false, true] {
+                    let graph = Graph::new(&[(&expression, true)], unrolls).unwrap();
+                    let gaps = (graph.evaluate(0, &trials, true) - &expected).abs();
+                    let size = expected.fold(1.0, |size, value| value.abs().max(size));
+                    assert!(gaps.iter().all(|&gap| gap < 1e-5 * size), "{name}, {part:?}: {gaps}");
+                }
+            }
+        }
+    }
+}

@@ -40,11 +40,15 @@ impl Solution {
         let mut section = Section::new(self, set, 3)?;
         let dim = section.axes.len();
         let shape = match set.resolution[..] {
-            _ if !(2..=3).contains(&dim) => refuse!("a contour needs two or three axes that vary, not {dim}"),
+            _ if !(2..=3).contains(&dim) => {
+                refuse!("a contour needs two or three axes that vary, not {dim}")
+            }
             [] => vec![NODES[usize::from(section.is_shadow())][dim - 2]; dim],
             [count] => vec![count; dim],
             ref counts if counts.len() == dim => counts.to_vec(),
-            ref counts => refuse!("the resolution has {} counts, but {dim} axes vary", counts.len()),
+            ref counts => {
+                refuse!("the resolution has {} counts, but {dim} axes vary", counts.len())
+            }
         };
         let nodes = shape.iter().fold(1_usize, |all, &count| all.saturating_mul(count));
         if nodes > MAX_NODES || shape.iter().any(|&count| count < 2) {
@@ -93,7 +97,12 @@ impl Lattice {
     }
 
     /// `u` less the level, at each node.
-    fn heights(&self, section: &mut Section, level: f64, watcher: &Watcher) -> Result<Vec<f64>, Error> {
+    fn heights(
+        &self,
+        section: &mut Section,
+        level: f64,
+        watcher: &Watcher,
+    ) -> Result<Vec<f64>, Error> {
         let (count, mut heights) = (self.shape.iter().product::<usize>(), Vec::new());
         for first in (0..count).step_by(BLOCK_ROWS) {
             watcher.report(first as f64 / count as f64)?;
@@ -114,7 +123,9 @@ impl Lattice {
         };
         let bounds = self.bounds.iter().enumerate().map(ends).collect::<Option<_>>()?;
         let closer = Self { bounds, shape: self.shape.clone() };
-        (0..self.shape.len()).any(|axis| closer.spacing(axis) < 0.7 * self.spacing(axis)).then_some(closer)
+        (0..self.shape.len())
+            .any(|axis| closer.spacing(axis) < 0.7 * self.spacing(axis))
+            .then_some(closer)
     }
 
     /// Where `u` itself, and not a line between the nodes, is at the level along each of `crossings`.
@@ -154,6 +165,10 @@ impl Bracket {
 
     fn secant(&self) -> f64 {
         let [(a, below), (b, above)] = self.0;
-        if (above - below).is_finite() { a - (b - a) * below / (above - below) } else { self.middle() }
+        if (above - below).is_finite() {
+            a - (b - a) * below / (above - below)
+        } else {
+            self.middle()
+        }
     }
 }

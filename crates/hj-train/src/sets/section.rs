@@ -42,7 +42,9 @@ impl Section {
             anchor[axis] = value;
             if !value.is_finite() || !solution.covers(aview1(&anchor)) {
                 let (name, (low, high)) = (problem.axis_name(axis), problem.bounds()[axis]);
-                refuse!("{name} = {value} is outside the domain, where it runs from {low} to {high}");
+                refuse!(
+                    "{name} = {value} is outside the domain, where it runs from {low} to {high}"
+                );
             }
         }
         let shadow = (!hidden.is_empty()).then(|| solution.shadow(&axes, &hidden)).transpose()?;

@@ -80,7 +80,9 @@ impl Shadow {
                 self.try_nodes(&mut best, |k, place| place.floor() + f64::from(corner >> k & 1))?;
             }
             self.descend(&mut best, STEPS.1)?;
-            found.slice_axis_mut(Axis(0), (rows[0]..rows[0] + rows.len()).into()).assign(&best.points);
+            found
+                .slice_axis_mut(Axis(0), (rows[0]..rows[0] + rows.len()).into())
+                .assign(&best.points);
         }
         Ok(found)
     }
@@ -140,7 +142,11 @@ impl Shadow {
 
     /// Tries for each point the hidden coordinates of a node of the atlas. `node` gives its number
     /// along the `k`th axis, from the point's own place among the nodes.
-    fn try_nodes(&mut self, best: &mut Best, node: impl Fn(usize, f64) -> f64) -> Result<(), Error> {
+    fn try_nodes(
+        &mut self,
+        best: &mut Best,
+        node: impl Fn(usize, f64) -> f64,
+    ) -> Result<(), Error> {
         let (mut trials, count) = (best.points.clone(), self.shape()[0]);
         for mut trial in trials.outer_iter_mut() {
             let flat = self.axes.iter().enumerate().fold(0, |flat, (k, &axis)| {
@@ -162,7 +168,8 @@ impl Shadow {
             for (row, mut trial) in trials.outer_iter_mut().enumerate() {
                 let fall = |axis: usize| {
                     let ((low, high), slope) = (self.bounds[axis], slopes[[row, axis]]);
-                    let is_stopped = best.points[[row, axis]] == if slope > 0.0 { low } else { high };
+                    let is_stopped =
+                        best.points[[row, axis]] == if slope > 0.0 { low } else { high };
                     if is_stopped { 0.0 } else { -slope * (high - low) }
                 };
                 let length = self.hidden.iter().map(|&axis| fall(axis).powi(2)).sum::<f64>().sqrt();

@@ -15,7 +15,10 @@ const TETRAHEDRA: &[&[usize]] =
 pub(super) type Crossing = [usize; 2];
 
 /// The crossings in a lattice of `shape`, and those of each segment or triangle in turn.
-pub(super) fn march(shape: &[usize], is_inside: impl Fn(usize) -> bool) -> (Vec<Crossing>, Vec<usize>) {
+pub(super) fn march(
+    shape: &[usize],
+    is_inside: impl Fn(usize) -> bool,
+) -> (Vec<Crossing>, Vec<usize>) {
     let dim = shape.len();
     let stride = |axis: usize| shape[axis + 1..].iter().product::<usize>();
     let offset = |corner: usize| (0..dim).map(|axis| (corner >> axis & 1) * stride(axis)).sum();
@@ -28,7 +31,8 @@ pub(super) fn march(shape: &[usize], is_inside: impl Fn(usize) -> bool) -> (Vec<
         unravel(node, shape, |axis, number| has_cell &= number + 1 < shape[axis]);
         if has_cell {
             let corners = offsets.iter().rev();
-            let inside = corners.fold(0, |all, offset| all << 1 | usize::from(is_inside(node + offset)));
+            let inside =
+                corners.fold(0, |all, offset| all << 1 | usize::from(is_inside(node + offset)));
             for corners in &cases[inside] {
                 let crossing = corners.map(|corner| node + offsets[corner]);
                 faces.push(*numbers.entry(crossing).or_insert_with(|| {
@@ -69,5 +73,8 @@ fn faces_out(face: &[Crossing]) -> bool {
     // A segment's second side points out of the plane, so its normal is on its right.
     let (a, b) = (side(face[1]), face.get(2).map_or([0, 0, 1], |&third| side(third)));
     let out = between(place(face[0][0]), place(face[0][1]));
-    (0..3).map(|k| out[k] * (a[(k + 1) % 3] * b[(k + 2) % 3] - a[(k + 2) % 3] * b[(k + 1) % 3])).sum::<i32>() > 0
+    (0..3)
+        .map(|k| out[k] * (a[(k + 1) % 3] * b[(k + 2) % 3] - a[(k + 2) % 3] * b[(k + 1) % 3]))
+        .sum::<i32>()
+        > 0
 }

@@ -41,7 +41,8 @@ impl fmt::Display for Volume {
             let rounded: f64 = format!("{number:.digits$e}").parse().unwrap_or(number);
             format!("{rounded:?}")
         };
-        let [value, error, share] = [short(self.value, 4), short(self.error, 1), short(self.share, 3)];
+        let [value, error, share] =
+            [short(self.value, 4), short(self.error, 1), short(self.share, 3)];
         write!(f, "volume {value} ± {error} (standard error), which is {share} of the domain")
     }
 }
@@ -78,7 +79,8 @@ impl Solution {
                 true => 1.0 / (UNIFORM * count),
                 false => ((squares / count - share * share).max(0.0) / count).sqrt(),
             };
-            if error < tolerance * share || batches >= if hits == 0 { BLIND_BATCHES } else { most } {
+            if error < tolerance * share || batches >= if hits == 0 { BLIND_BATCHES } else { most }
+            {
                 return Ok(Volume { value: share * whole, error: error * whole, share, samples });
             }
             let done = (tolerance * share / error).powi(2);
@@ -105,7 +107,8 @@ struct Batch {
 impl Sampler {
     fn draw(&mut self) -> Result<Batch, Error> {
         let size = (self.size, self.section.bounds.len());
-        let (mut bins, mut places, mut weights) = (Array2::zeros(size), Array2::zeros(size), Vec::new());
+        let (mut bins, mut places, mut weights) =
+            (Array2::zeros(size), Array2::zeros(size), Vec::new());
         for row in 0..self.size {
             let (is_uniform, mut density) = (self.random.random_bool(UNIFORM), 1.0);
             for (axis, (low, high)) in self.section.bounds.iter().enumerate() {
@@ -115,7 +118,8 @@ impl Sampler {
                     None => (dice * BINS as f64) as usize,
                 };
                 if let Some(sums) = own {
-                    density *= BINS as f64 * (sums[bin] - if bin > 0 { sums[bin - 1] } else { 0.0 });
+                    density *=
+                        BINS as f64 * (sums[bin] - if bin > 0 { sums[bin - 1] } else { 0.0 });
                 }
                 let share = (bin as f64 + self.random.random::<f64>()) / BINS as f64;
                 (bins[[row, axis]], places[[row, axis]]) = (bin, low + (high - low) * share);

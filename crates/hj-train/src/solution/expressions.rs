@@ -40,12 +40,7 @@ impl Solution {
                 of(record(x, t), x, t)
             })
         };
-        // Unlike `max`, a choice leaves the whole gradient to `u` at a tie.
-        let value = part(&|Recorded { u, .. }, x, t| {
-            let u = problem.at_most(x, t).map_or(u, |ceiling| u.gt(ceiling).select(ceiling, u));
-            let u = problem.at_least(x, t).map_or(u, |floor| u.lt(floor).select(floor, u));
-            given(problem, x, t).into_iter().fold(u, |u, (applies, value)| applies.select(value, u))
-        })?;
+        let value = part(&|all, x, t| self.obeying(all.u, x, t))?;
         let gradient = part(&|all, _, _| concat(&[all.gradient, all.rate]))?;
         let system = problem.system().filter(|system| !system.input_names().is_empty());
         let inputs = system.map(|system| {
@@ -64,5 +59,14 @@ impl Solution {
         });
         let (inputs, filter) = (inputs.transpose()?, filter.transpose()?);
         Ok(Expressions { value, gradient, inputs, filter })
+    }
+
+    /// `u`, held to its obstacles, and replaced where it is given.
+    pub(crate) fn obeying<'t>(&self, u: Var<'t>, x: Var<'t>, t: Var<'t>) -> Var<'t> {
+        let problem = self.problem();
+        // Unlike `max`, a choice leaves the whole gradient to `u` at a tie.
+        let u = problem.at_most(x, t).map_or(u, |ceiling| u.gt(ceiling).select(ceiling, u));
+        let u = problem.at_least(x, t).map_or(u, |floor| u.lt(floor).select(floor, u));
+        given(problem, x, t).into_iter().fold(u, |u, (applies, value)| applies.select(value, u))
     }
 }

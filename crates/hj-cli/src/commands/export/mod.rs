@@ -6,8 +6,8 @@ mod table;
 
 use crate::failure::{Result, refuse};
 use crate::output::{Kept, OutputFile, extension};
-use crate::{args, runs};
 use crate::slice::SliceArgs;
+use crate::{args, runs};
 use hj_train::Solution;
 use std::path::{Path, PathBuf};
 

@@ -15,9 +15,13 @@ pub fn write(args: &ExportArgs, solution: &Solution, is_ply: bool) -> Result {
     drop(meter);
     let is_curve = contour.axes.len() == 2;
     if is_curve && !is_ply {
-        refuse!("an .stl file holds a surface, but only two axes vary; a .ply file can hold a curve");
+        refuse!(
+            "an .stl file holds a surface, but only two axes vary; a .ply file can hold a curve"
+        );
     } else if contour.faces.is_empty() {
-        refuse!("u does not pass {level} at any node here; try another --level or --time, or a finer --resolution");
+        refuse!(
+            "u does not pass {level} at any node here; try another --level or --time, or a finer --resolution"
+        );
     }
     file.write(|out| if is_ply { write_ply(out, &contour) } else { write_stl(out, &contour) })?;
     file.finish()?;

@@ -37,7 +37,8 @@ fn about(solution: &Solution) -> Vec<String> {
     lines.push(String::new());
     for (axis, (low, high)) in problem.bounds().iter().enumerate() {
         let wraps = if problem.periodic()[axis] { ", periodic" } else { "" };
-        lines.push(format!("x[{axis}] is {}, from {low} to {high}{wraps}", problem.axis_name(axis)));
+        lines
+            .push(format!("x[{axis}] is {}, from {low} to {high}{wraps}", problem.axis_name(axis)));
     }
     lines.push(match problem.is_steady() {
         true => "t is ignored, since there is no horizon".into(),
@@ -46,7 +47,9 @@ fn about(solution: &Solution) -> Vec<String> {
     let controls = solution.control_names().iter().enumerate();
     lines.extend(controls.map(|(at, name)| format!("controls[{at}] is {name}")));
     lines.push(String::new());
-    lines.push("Beyond those ranges the results mean nothing. If x is not finite they are NaN.".into());
+    lines.push(
+        "Beyond those ranges the results mean nothing. If x is not finite they are NaN.".into(),
+    );
     lines.push("Do not compile with -ffast-math: infinities and rounding are relied on.".into());
     lines
 }
@@ -55,8 +58,10 @@ fn about(solution: &Solution) -> Vec<String> {
 fn as_comment(text: &str) -> String {
     let mut line = String::new();
     for next in text.chars() {
-        if matches!((line.chars().next_back(), next), (Some('*'), '/') | (Some('/'), '*') | (Some('?'), '?'))
-        {
+        if matches!(
+            (line.chars().next_back(), next),
+            (Some('*'), '/') | (Some('/'), '*') | (Some('?'), '?')
+        ) {
             line.push(' ');
         }
         let is_plain = next.is_alphanumeric() || (next.is_ascii_graphic() && next != '\\');

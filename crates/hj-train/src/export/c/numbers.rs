@@ -21,7 +21,8 @@ pub(super) fn literal(number: f64, is_double: bool) -> String {
 }
 
 pub(super) fn array(name: &str, numbers: &[f64], is_double: bool) -> String {
-    let mut text = format!("static const {} {name}[{}] = {{\n", type_name(is_double), numbers.len());
+    let mut text =
+        format!("static const {} {name}[{}] = {{\n", type_name(is_double), numbers.len());
     for line in numbers.chunks(8) {
         let line = Vec::from_iter(line.iter().map(|&number| literal(number, is_double)));
         text += &format!("    {},\n", line.join(", "));

@@ -56,14 +56,16 @@ impl Schedule {
         let (mut places, mut taken) = (vec![None; nodes.len()], [Vec::new(), Vec::new()]);
         for (stage, at) in steps() {
             let node = &nodes[at];
-            let is_scalar = node.width == 1 && matches!(node.op, Op::Map(_) | Op::Sum | Op::Take(_));
+            let is_scalar =
+                node.width == 1 && matches!(node.op, Op::Map(_) | Op::Sum | Op::Take(_));
             if !is_scalar || last_use[at].0 != stage {
                 places[at] = Some(reserve(&mut taken[usize::from(node.is_double)], node.width));
             }
             let read = node.operands.iter().map(|&own| holder(own));
             for own in read.filter(|&own| last_use[own].1 == at) {
                 if let Some(place) = places[own] {
-                    taken[usize::from(nodes[own].is_double)][place..][..nodes[own].width].fill(false);
+                    taken[usize::from(nodes[own].is_double)][place..][..nodes[own].width]
+                        .fill(false);
                 }
             }
         }

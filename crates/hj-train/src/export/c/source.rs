@@ -166,7 +166,8 @@ impl Writer<'_> {
                 text
             }
             Op::Product(number, transposed) => {
-                let (matrix, out, row) = (&self.graph.matrices[number], first(at), first(operands[0]));
+                let (matrix, out, row) =
+                    (&self.graph.matrices[number], first(at), first(operands[0]));
                 let name = self.array(format!("matrix{number}"), matrix.iter().copied(), is_double);
                 let all = format!("{out}, {row}, {name}, {}, {}", matrix.nrows(), matrix.ncols());
                 let helper = if transposed { "turned" } else { "product" };
@@ -192,7 +193,8 @@ impl Writer<'_> {
                 let mut flat = String::new();
                 for (index, count) in operands.iter().zip(self.graph.tables[table].shape()) {
                     let own = self.call("index", is_double, &format!("{index}, {count}"));
-                    flat = if flat.is_empty() { own } else { format!("({flat}) * {count} + {own}") };
+                    flat =
+                        if flat.is_empty() { own } else { format!("({flat}) * {count} + {own}") };
                 }
                 self.call("entry", is_double, &format!("table{table}, {flat}"))
             }
@@ -207,7 +209,8 @@ impl Writer<'_> {
 
     fn function(&mut self, function: Function, operands: &[String], is_double: bool) -> String {
         use Function::*;
-        let (all, [a, b, c]) = (operands.join(", "), [0, 1, 2].map(|at| &operands[at % operands.len()]));
+        let (all, [a, b, c]) =
+            (operands.join(", "), [0, 1, 2].map(|at| &operands[at % operands.len()]));
         let libm = |name: &str| format!("{name}{}({all})", if is_double { "" } else { "f" });
         let real = type_name(is_double);
         match function {
@@ -226,8 +229,8 @@ impl Writer<'_> {
             Abs => libm("fabs"),
             Ln => libm("log"),
             Root => libm("sqrt"),
-            Floor | Sqrt | Exp | Sin | Cos | Tan | Asin | Acos | Atan | Sinh | Cosh | Tanh | Pow
-            | Atan2 => libm(&format!("{function:?}").to_lowercase()),
+            Floor | Sqrt | Exp | Sin | Cos | Tan | Asin | Acos | Atan | Sinh | Cosh | Tanh
+            | Pow | Atan2 => libm(&format!("{function:?}").to_lowercase()),
             Sign => self.call("sign", is_double, &all),
             RecipOrZero => self.call("recip_or_zero", is_double, &all),
             Sigmoid => self.call("sigmoid", is_double, &all),

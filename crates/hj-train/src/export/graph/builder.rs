@@ -119,7 +119,12 @@ impl Builder {
         self.map(function, &[node, number])
     }
 
-    fn simplest(&mut self, mut function: Function, mut operands: Vec<usize>, width: usize) -> usize {
+    fn simplest(
+        &mut self,
+        mut function: Function,
+        mut operands: Vec<usize>,
+        width: usize,
+    ) -> usize {
         use Function::*;
         let constants = operands.iter().map(|&operand| self.numbers(operand));
         if let Some(all) = constants.collect::<Option<Vec<_>>>() {

@@ -49,7 +49,9 @@ impl Builder {
                     operands[0]
                 }
                 Primitive::Elementwise(function) => self.elementwise(function, &operands)?,
-                Primitive::Lookup { table, slopes, .. } => self.look_up(table, slopes, &operands)?,
+                Primitive::Lookup { table, slopes, .. } => {
+                    self.look_up(table, slopes, &operands)?
+                }
                 Primitive::Sum(Axis::Cols) => self.sum(operands[0]),
                 Primitive::Slice(Axis::Cols, range) => self.slice(operands[0], range),
                 Primitive::Concat(Axis::Cols) => self.concat(&operands),
@@ -125,7 +127,8 @@ impl Builder {
 
     fn place(&mut self, table: &Table, axis: usize, x: usize, is_slope: bool) -> Place {
         use Function::{Add, Floor, LessEqual, Max, Min, Mul, Sub};
-        let ((low, high), cells) = (table.domain()[axis], (table.values().shape()[axis] - 1) as f64);
+        let ((low, high), cells) =
+            (table.domain()[axis], (table.values().shape()[axis] - 1) as f64);
         let (density, from_low) = (cells / (high - low), self.with(x, Sub, low));
         let free = self.with(from_low, Mul, density);
         let held = self.with(free, Max, 0.0);
@@ -157,7 +160,8 @@ impl Builder {
                 self.map(Function::Mul, &[rise, factor])
             }
             ([_, _], Weights::Shares(shares)) => {
-                let terms = [0, 1].map(|side| self.map(Function::Mul, &[sides[side], shares[side]]));
+                let terms =
+                    [0, 1].map(|side| self.map(Function::Mul, &[sides[side], shares[side]]));
                 self.map(Function::Add, &terms)
             }
             _ => sides[0],

@@ -47,16 +47,20 @@ impl Graph {
         rounds: bool,
     ) -> Array2<f64> {
         let needs = self.needs();
-        let needed = || self.nodes.iter().enumerate().filter(|(at, _)| needs[*at] >> output & 1 == 1);
+        let needed =
+            || self.nodes.iter().enumerate().filter(|(at, _)| needs[*at] >> output & 1 == 1);
         let mut last_use = vec![0; self.nodes.len()];
         needed().for_each(|(at, node)| node.operands.iter().for_each(|&own| last_use[own] = at));
         let mut values = vec![Array2::<f64>::default((0, 0)); self.nodes.len()];
         for (at, node) in needed() {
             let is_single = rounds && !node.is_double;
-            let operands = Vec::from_iter(node.operands.iter().map(|&own| match self.nodes[own].op {
-                Op::Constant(_) if is_single => values[own].mapv(|number| single(number).into()),
-                _ => values[own].clone(),
-            }));
+            let operands =
+                Vec::from_iter(node.operands.iter().map(|&own| match self.nodes[own].op {
+                    Op::Constant(_) if is_single => {
+                        values[own].mapv(|number| single(number).into())
+                    }
+                    _ => values[own].clone(),
+                }));
             values[at] = self.value(node, &operands, arguments);
             if is_single && !matches!(node.op, Op::Constant(_)) {
                 values[at].mapv_inplace(|value| f64::from(value as f32));

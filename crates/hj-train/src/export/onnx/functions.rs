@@ -28,9 +28,12 @@ impl Writer {
             Ln => written!(self, (Log a)),
             Select => written!(self, (Where (Equal a [0.0]) c b)),
             RecipOrZero => written!(self, (Where (Equal a [0.0]) a (Reciprocal a))),
-            MulOrZero => written!(self, (Where (Or (Equal a [0.0]) (Equal b [0.0])) [0.0] (Mul a b))),
+            MulOrZero => {
+                written!(self, (Where (Or (Equal a [0.0]) (Equal b [0.0])) [0.0] (Mul a b)))
+            }
             Less | LessEqual => {
-                let holds = self.node(if function == Less { "Less" } else { "LessOrEqual" }, &[a, b]);
+                let holds =
+                    self.node(if function == Less { "Less" } else { "LessOrEqual" }, &[a, b]);
                 self.cast(&holds, self.real())
             }
             Atan2 => {

@@ -44,7 +44,8 @@ impl Solution {
             ("domain", serde_json::json!(problem.bounds())),
             ("times", serde_json::json!(self.times())),
         ];
-        let facts = facts.map(|(key, value)| Property { key: key.into(), value: value.to_string() });
+        let facts =
+            facts.map(|(key, value)| Property { key: key.into(), value: value.to_string() });
         let title = [problem.name(), problem.description()];
         let model = Model {
             ir_version: IR_VERSION,
@@ -65,7 +66,9 @@ fn write(writer: &mut Writer, graph: &Graph, node: &Node, values: &[Value]) -> V
     let operands = Vec::from_iter(node.operands.iter().map(|&own| writer.read(&values[own])));
     let name = match node.op {
         Op::Input(position) => writer.converted(["x", "t"][position], false),
-        Op::Constant(ref numbers) => return Value::Constant(numbers.iter().map(|own| own.0).collect()),
+        Op::Constant(ref numbers) => {
+            return Value::Constant(numbers.iter().map(|own| own.0).collect());
+        }
         Op::Map(function) => writer.function(function, &operands),
         Op::Sum => {
             let axes = writer.integers(&[1]);

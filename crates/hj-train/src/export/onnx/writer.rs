@@ -30,7 +30,8 @@ impl Writer {
     }
 
     pub fn node_with(&mut self, kind: &str, inputs: &[&str], with: Option<Attribute>) -> String {
-        let (input, attribute) = (inputs.iter().map(|&own| own.into()).collect(), Vec::from_iter(with));
+        let (input, attribute) =
+            (inputs.iter().map(|&own| own.into()).collect(), Vec::from_iter(with));
         let node = Node { input, output: Vec::new(), op_type: kind.into(), attribute };
         let name = self.nodes.entry(node.encode_to_vec()).or_insert_with(|| {
             let name = format!("v{}", self.graph.node.len());
