@@ -194,13 +194,15 @@ class Statement:
 
     def _size(self, name: str, declaration: Any) -> int:
         keys = declaration if isinstance(declaration, Mapping) else {"range": declaration}
-        if isinstance(formula := keys.get("size"), str):
+        if isinstance(formula := keys.get("size", keys.get("simplex")), str):
             size = self._constants.of(formula)
             self._fix(f"size_of_{name}", f"({formula})", size)
             return int(size)
-        if (count := keys.get("size")) is not None:
+        if (count := keys.get("size", keys.get("simplex"))) is not None:
             return int(count)
-        for key, axis in [("range", 0), ("values", 1)]:
+        if shape := self._shape(keys.get("A")):
+            return shape[-1]
+        for key, axis in [("range", 0), ("values", 1), ("vertices", 1)]:
             if len(shape := self._shape(keys.get(key))) == 2:
                 return shape[axis]
         return 1

@@ -374,12 +374,13 @@ impl Problem {
         self.values(points, Self::exact, "`exact` solution")
     }
 
-    /// A control problem's `reach` at rows `x1, …, xd, t`.
+    /// A control problem's `reach` or `start` at rows `x1, …, xd, t`.
     ///
     /// # Errors
     /// If it has none, or `points` has not `d + 1` columns.
     pub fn reach_values(&self, points: ArrayView2<f64>) -> Result<Array1<f64>, Error> {
         let reach: Optional = |problem, x, t| match problem.system()?.goal() {
+            _ if let Some(set) = &problem.system()?.end_sets.reach => Some(set.record(&[x, x, t])),
             Goal::Reach | Goal::ReachAvoid => problem.at_most(x, t),
             _ => problem.target(x, t),
         };
@@ -392,6 +393,7 @@ impl Problem {
     /// If it has none, or `points` has not `d + 1` columns.
     pub fn avoid_values(&self, points: ArrayView2<f64>) -> Result<Array1<f64>, Error> {
         let avoid: Optional = |problem, x, t| match problem.system()?.goal() {
+            _ if let Some(set) = &problem.system()?.end_sets.avoid => Some(set.record(&[x, x, t])),
             Goal::Avoid => problem.at_most(x, t),
             Goal::Cost => problem.wall(x, t),
             _ => problem.at_least(x, t).map(|floor| -floor),

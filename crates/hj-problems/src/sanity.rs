@@ -60,6 +60,11 @@ fn source_key(stated: &Statement, key: &'static str) -> &'static str {
         (_, "hamiltonian") => "dynamics",
         (Some(Goal::Cost), "initial") => "final_cost",
         (Some(Goal::Avoid), "initial" | "at_most") | (_, "at_least" | "wall") => "avoid",
+        (_, "initial" | "at_most" | "source")
+            if stated.system.as_ref().is_some_and(System::is_forward) =>
+        {
+            "start"
+        }
         (_, "initial" | "at_most" | "source") => "reach",
         _ => key,
     }

@@ -1,8 +1,9 @@
 //! Control problems from Rust closures.
 
-use super::{Draft, Flaw, Input, Limits, Objective, Role, function};
+use super::{Draft, Flaw, Input, Limits, Objective, Role, Tube, function};
 use crate::noise::{self, Noise};
 use crate::problem::{MAX_DIM, Statement};
+use crate::system::Polytope;
 use crate::{Error, Problem, sanity};
 use hj_ad::{Expression, Var};
 use ndarray::{Array2, ArrayView2};
@@ -21,7 +22,7 @@ pub struct At<'t> {
     pub x: Var<'t>,
     /// The time to go.
     pub t: Var<'t>,
-    /// The time since the start: `t_end − t`.
+    /// The time since the start: `t_end − t`, or in a problem with `start` the same as `t`.
     pub clock: Var<'t>,
     named: Vec<(String, Var<'t>)>,
 }
@@ -80,6 +81,32 @@ impl Set {
         Self { size: SIZE, limits: Limits::Values(vectors.iter().map(Vec::from).collect()) }
     }
 
+    /// So many shares, which are not negative and add up to 1.
+    pub fn simplex(size: usize) -> Self {
+        Self { size, limits: Limits::Polytope(Polytope::Simplex(size)) }
+    }
+
+    /// All mixtures of some points, one in each row.
+    ///
+    /// # Errors
+    /// If a number is not finite, or the polytope has too many faces.
+    pub fn vertices(points: ArrayView2<f64>) -> Result<Self, Error> {
+        Self::polytope(Polytope::hull(&Vec::from_iter(points.outer_iter().map(|row| row.to_vec()))))
+    }
+
+    /// The vectors `u` with `a · u ≤ b` for each of the rows `[a, b]`.
+    ///
+    /// # Errors
+    /// As for [`vertices`](Self::vertices), and if the set is empty or unbounded.
+    pub fn inequalities(rows: ArrayView2<f64>) -> Result<Self, Error> {
+        Self::polytope(Polytope::within(&Vec::from_iter(rows.outer_iter().map(|row| row.to_vec()))))
+    }
+
+    fn polytope(found: Result<Polytope, String>) -> Result<Self, Error> {
+        let polytope = found.map_err(Error::new)?;
+        Ok(Self { size: polytope.size(), limits: Limits::Polytope(polytope) })
+    }
+
     /// Any vector. The running cost must be strictly convex in it.
     pub fn unbounded(size: usize) -> Self {
         Self { size, limits: Limits::Unbounded }
@@ -99,6 +126,8 @@ pub struct ControlBuilder {
     noise: Vec<(String, usize)>,
     dynamics: Option<Closure>,
     reach: Option<Closure>,
+    start: Option<Closure>,
+    tube: Tube,
     avoid: Option<Closure>,
     final_cost: Option<Closure>,
     running_cost: Option<Closure>,
@@ -175,6 +204,9 @@ impl ControlBuilder {
         /// A function that is at most 0 inside the target. Beside costs, paths end there; with no
         /// horizon and no cost, `u` is the least time to get there.
         reach,
+        /// In place of `reach`, a function that is at most 0 where paths set off. Then `u(x, t) ≤ 0` where
+        /// some controls and disturbances get the system to `x` within `t`.
+        start,
         /// A function that is at most 0 inside the obstacle. Beside costs, paths must keep out of it.
         avoid,
         /// The cost of where the path ends.
@@ -183,6 +215,11 @@ impl ControlBuilder {
         running_cost,
         /// The solution, for measuring error alone.
         exact,
+    }
+
+    /// With `false`, the sets are asked at the end of the time alone.
+    pub fn tube(self, tube: impl Into<Tube>) -> Self {
+        Self { tube: tube.into(), ..self }
     }
 
     /// The rate at which later costs count less.
@@ -231,7 +268,8 @@ impl ControlBuilder {
                     Some(start) => w.cols(start - chosen..start - chosen + at.len()),
                 };
                 let named = named.iter().map(|(name, at)| (name.clone(), part(at))).collect();
-                closure(&At { x, t, clock: t_end - t, named })
+                let clock = if self.start.is_some() { t } else { t_end - t };
+                closure(&At { x, t, clock, named })
             })
         };
         let record = |key: &str,
@@ -272,6 +310,8 @@ impl ControlBuilder {
             },
             objective: Objective {
                 reach: number("reach", &self.reach)?,
+                start: number("start", &self.start)?,
+                tube: self.tube,
                 avoid: number("avoid", &self.avoid)?,
                 final_cost: number("final_cost", &self.final_cost)?,
                 running_cost: number("running_cost", &self.running_cost)?,

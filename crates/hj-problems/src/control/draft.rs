@@ -1,11 +1,14 @@
 //! A control problem as a file or a builder states it, and the equation that it lowers to.
 
-use super::{derive, noisy};
+use super::{derive, forward, noisy};
 use crate::noise::Noise;
 use crate::problem::{self, Statement};
-use crate::system::Goal;
+use crate::system::{EndSets, Goal, Polytope, Tube};
 use crate::{Error, sanity};
 use hj_ad::{Expression, Var};
+
+const CROSSING: &str = "with tube = false, `avoid` too is asked at one end alone, so paths may cross the \
+    obstacle\nhelp: to keep out of it all the way, write tube = \"avoid\"";
 
 /// A function of the states `x`, `inputs` numbers of input, and the time to go.
 pub(crate) fn function(
@@ -31,6 +34,7 @@ pub(crate) enum Limits<F> {
     Ball(F),
     /// Numbers that each component may take, or whole vectors.
     Values(Vec<Vec<f64>>),
+    Polytope(Polytope),
     Unbounded,
 }
 
@@ -40,11 +44,13 @@ impl<F> Limits<F> {
             Self::Range([low, high]) => Limits::Range([convert(low)?, convert(high)?]),
             Self::Ball(radius) => Limits::Ball(convert(radius)?),
             Self::Values(values) => Limits::Values(values.clone()),
+            Self::Polytope(polytope) => Limits::Polytope(polytope.clone()),
             Self::Unbounded => Limits::Unbounded,
         })
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Input {
     pub name: String,
     pub role: Role,
@@ -53,9 +59,11 @@ pub(crate) struct Input {
 }
 
 /// The keys that say what `u` is. All but the running cost ignore the inputs.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Objective {
     pub reach: Option<Expression>,
+    pub start: Option<Expression>,
+    pub tube: Tube,
     pub avoid: Option<Expression>,
     pub final_cost: Option<Expression>,
     pub running_cost: Option<Expression>,
@@ -63,6 +71,7 @@ pub(crate) struct Objective {
     pub maximise: Option<bool>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Draft {
     /// Each state's name and size.
     pub states: Vec<(String, usize)>,
@@ -134,7 +143,7 @@ impl Draft {
     }
 
     fn goal(&self) -> Result<Goal, Flaw> {
-        let Objective { reach, avoid, final_cost, running_cost, discount, maximise } =
+        let Objective { reach, avoid, final_cost, running_cost, discount, maximise, .. } =
             &self.objective;
         if final_cost.is_some() || running_cost.is_some() {
             return Ok(Goal::Cost);
@@ -147,7 +156,7 @@ impl Draft {
             (None, None) => {
                 let error = Error::new("the problem has no goal");
                 return Err(error
-                    .help("give `reach`, `avoid`, `final_cost` or `running_cost`")
+                    .help("give `reach`, `avoid`, `start`, `final_cost` or `running_cost`")
                     .into());
             }
         };
@@ -193,13 +202,57 @@ impl Draft {
         Ok(())
     }
 
+    /// The chance of ending in the target and clear of the obstacle is the mean of a reward of 1 for that.
+    fn rewarded_at_end(&self) -> Result<Self, Error> {
+        let Objective { reach, avoid, .. } = &self.objective;
+        let reward = function(self.bounds.len(), self.input_columns(), |at| {
+            let met = [
+                reach.as_ref().map(|set| set.record(&at).le(0.0)),
+                avoid.as_ref().map(|set| set.record(&at).gt(0.0)),
+            ];
+            met.into_iter().flatten().reduce(Var::min).expect("it has a goal")
+        })?;
+        let objective =
+            Objective { final_cost: Some(reward), maximise: Some(true), ..Objective::default() };
+        Ok(Self { objective, ..self.clone() })
+    }
+
+    /// Whether `reach`, and whether `avoid`, is asked at the end of the time alone.
+    fn asked_at_end(&self, goal: Goal) -> Result<[bool; 2], Flaw> {
+        let Objective { reach, avoid, tube, .. } = &self.objective;
+        let asked = [reach.is_some() && *tube != Tube::All, avoid.is_some() && *tube == Tube::None];
+        let (cause, help) = match asked {
+            [false, false] => return Ok(asked),
+            _ if self.is_steady() => {
+                ("with t_end = inf the time has no end", "give a finite t_end")
+            }
+            _ if self.is_chance() => (
+                "with noise, `avoid` cannot count all the way to a target at the end",
+                "write tube = false to ask both at the end",
+            ),
+            _ if goal == Goal::Cost => (
+                "beside costs no set can be asked at the end alone",
+                "state it as a penalty in `final_cost`",
+            ),
+            _ => return Ok(asked),
+        };
+        Err(Flaw::Key("tube", Error::new(format!("`tube` must be true: {cause}")).help(help)))
+    }
+
     /// The equation, with no name and no `exact`. Unless it `is_audited`, `H` is the quickest derivation.
     pub fn lower(&self, is_audited: bool) -> Result<Statement, Flaw> {
+        if self.objective.start.is_some() {
+            return forward::lower(self, is_audited);
+        }
         let (goal, dim) = (self.goal()?, self.bounds.len());
+        if self.is_chance() && self.objective.tube == Tube::None && !self.is_steady() {
+            return self.rewarded_at_end()?.lower(is_audited);
+        }
+        let asked_at_end = self.asked_at_end(goal)?;
         if self.is_steady() {
             self.expect_timeless()?;
         }
-        let Objective { reach, avoid, final_cost, running_cost, discount, maximise } =
+        let Objective { reach, avoid, final_cost, running_cost, discount, maximise, .. } =
             &self.objective;
         // With no cost given, the cost is the time.
         let rate = f64::from(goal == Goal::Cost && final_cost.is_none() && !self.is_chance());
@@ -238,7 +291,22 @@ impl Draft {
             let has_survived = self.is_chance() && reach.is_none();
             parts.reduce(Var::max).unwrap_or(if has_survived { t.tape().scalar(1.0) } else { zero })
         })?;
-        system.derivation.insert(0, self.equation(goal));
+        let at_end = |set: Option<&Expression>, is_asked: bool| {
+            let last = |set| {
+                problem::function(dim, |[x, ..]| Self::of_state(set, x, x.tape().scalar(0.0)))
+            };
+            set.filter(|_| is_asked).map(last).transpose()
+        };
+        system.end_sets = EndSets {
+            reach: at_end(reach, asked_at_end[0])?,
+            avoid: at_end(avoid, asked_at_end[1])?,
+        };
+        let (at_most, at_least) =
+            (at_most.filter(|_| system.end_sets.is_empty()), at_least.filter(|_| !asked_at_end[1]));
+        if asked_at_end == [true; 2] {
+            system.doubt_that(CROSSING);
+        }
+        system.derivation.insert(0, self.equation(goal, asked_at_end));
         let (bounds, periodic) = (self.bounds.clone(), self.periodic.clone());
         Ok(Statement {
             discount: discount.unwrap_or(0.0),
@@ -253,7 +321,7 @@ impl Draft {
     }
 
     /// The equation in words.
-    fn equation(&self, goal: Goal) -> String {
+    fn equation(&self, goal: Goal, asked_at_end: [bool; 2]) -> String {
         let Objective { reach, avoid, final_cost, running_cost, discount, .. } = &self.objective;
         if self.is_chance() {
             let task = match (reach, avoid) {
@@ -265,6 +333,12 @@ impl Draft {
             return format!("{rate}H = ½ tr(σσᵀ ∇²u); u is the greatest probability of {task}");
         }
         let margin = match goal {
+            Goal::Reach if asked_at_end[0] => "u_t + H = 0, from u = reach",
+            Goal::Avoid if asked_at_end[1] => "u_t + H = 0, from u = avoid",
+            Goal::ReachAvoid if asked_at_end[1] => "u_t + H = 0, from u = max(reach, −avoid)",
+            Goal::ReachAvoid if asked_at_end[0] => {
+                "u_t + H = 0 with u ≥ −avoid, from u = max(reach, −avoid)"
+            }
             Goal::Reach => "u_t + H = 0 with u ≤ reach, from u = reach",
             Goal::Avoid if self.is_steady() => {
                 "H = 0 with u ≤ avoid; u is the greatest such function"

@@ -18,8 +18,9 @@
 mod builder;
 mod derive;
 mod draft;
+mod forward;
 mod noisy;
 
-pub use crate::system::{Audit, Goal, System};
+pub use crate::system::{Audit, Goal, System, Tube};
 pub use builder::{At, ControlBuilder, Set};
 pub(crate) use draft::{Draft, Flaw, Input, Limits, Objective, Role, function};

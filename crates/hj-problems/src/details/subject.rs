@@ -41,6 +41,9 @@ impl<'a> Subject<'a> {
         let [floor, ceiling] = match problem.system().map(|system| system.goal()) {
             None | Some(Goal::Cost) => ["`at_least`", "`at_most`"],
             Some(Goal::Avoid) => ["`avoid`"; 2],
+            _ if problem.system().is_some_and(|system| system.is_forward()) => {
+                ["`avoid`", "`start`"]
+            }
             Some(_) => ["`avoid`", "`reach`"],
         };
         let obstacles = [(floor, problem.at_least(x, t)), (ceiling, problem.at_most(x, t))];

@@ -1,6 +1,7 @@
 //! Problem files with `[dynamics]`.
 
 use super::Parsed;
+use super::asking;
 use super::definitions::Definitions;
 use super::entries::{File, ORDERED, in_order};
 use super::text::Content;
@@ -14,7 +15,7 @@ use crate::{Error, Overrides};
 use hj_ad::{Var, columns_read, concat};
 use std::collections::BTreeMap;
 
-pub(super) const KEYS: [&str; 20] = [
+pub(super) const KEYS: [&str; 22] = [
     "t_end",
     "reach",
     "avoid",
@@ -24,6 +25,8 @@ pub(super) const KEYS: [&str; 20] = [
     "maximise",
     "exact",
     "focus",
+    "start",
+    "tube",
     "name",
     "description",
     "states",
@@ -58,9 +61,13 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
             })
         },
     )?;
+    asking::expect_in_place(file)?;
     let params = file.params(overrides)?;
     let mut names =
         Definitions::new(None, &params, &file.section("let")?, file.required("t_end")?)?;
+    if file.optional("start").is_some() {
+        names.run_forward();
+    }
     let t_end = file.t_end(&mut names)?;
     super::data::define(file, &mut names, overrides)?;
 
@@ -106,7 +113,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
 
     let mut roots = BTreeMap::from([("dynamics", rates(file, &mut names, &declared, &states)?)]);
     names.expect_timeless("dynamics", &roots["dynamics"])?;
-    for key in ["reach", "avoid", "final_cost", "running_cost", "exact"] {
+    for key in ["reach", "start", "avoid", "final_cost", "running_cost", "exact"] {
         let forbidden =
             (key != "running_cost").then_some((Variable::P, "a control or a disturbance"));
         if let Some(item) = file.optional(key) {
@@ -147,6 +154,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
     let mut warnings = unread
         .map(|(name, place)| place.error(format!("no formula reads `{name}`")))
         .chain(stray_focus)
+        .chain(file.stray(&["start"])?.filter(|_| !names.is_used("start")))
         .chain(unpaid)
         .map(|warning| warning.to_string())
         .collect();
@@ -182,6 +190,8 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
     let (bounds, periodic) = axes.into_iter().unzip();
     let objective = Objective {
         reach: optional("reach")?,
+        start: optional("start")?,
+        tube: asking::tube(file)?,
         avoid: optional("avoid")?,
         final_cost: optional("final_cost")?,
         running_cost: optional("running_cost")?,

@@ -74,6 +74,14 @@ impl Definitions {
         Ok(all)
     }
 
+    /// For a forward problem, whose `t` is the time since the start too.
+    pub fn run_forward(&mut self) {
+        if self.owns_clock {
+            let place = Place::whole("`clock`, which is t", "t");
+            self.wait_for("clock", Item { content: Content::Text(place.clone()), place }, false);
+        }
+    }
+
     fn wait_for(&mut self, name: &str, item: Item, is_parameter: bool) {
         // Until it is defined it stands in as a number, so that a slip in it can be suggested.
         self.scope.names.insert(name.into(), Value::number(0.0));

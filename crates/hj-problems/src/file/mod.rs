@@ -1,5 +1,6 @@
 //! Problem files.
 
+mod asking;
 mod control;
 mod data;
 mod definitions;
@@ -7,6 +8,7 @@ mod entries;
 mod noise;
 mod packed;
 mod plain;
+mod polytopes;
 mod states;
 mod text;
 mod variables;
@@ -165,6 +167,7 @@ fn expect_known_keys(file: &File) -> Result<(), Error> {
         "H" | "h" => Some("hamiltonian"),
         "g" | "u0" => Some("initial"),
         "T" | "time" | "t_max" | "t_final" | "horizon" => Some("t_end"),
+        "from" | "initial_set" | "start_set" | "forward" => Some("start"),
         "target" | "goal" => Some("reach"),
         "obstacle" | "obstacles" | "unsafe" | "failure" => Some("avoid"),
         "terminal_cost" | "end_cost" => Some("final_cost"),

@@ -2,14 +2,16 @@
 
 use super::definitions::Definitions;
 use super::entries::{flags, unknown_key};
+use super::polytopes;
 use super::text::{Content, Item, Table};
 use crate::control::Limits;
 use crate::error::Place;
 use crate::formula::{Term, Variable};
 use crate::problem::MAX_DIM;
+use crate::system::Polytope;
 use crate::{Error, sanity};
 
-const FORMS: &str = "write [low, high], { range = [low, high], size = n }, { radius = r, size = n } or { values = [a, b] }";
+const FORMS: &str = "write [low, high], { range = [low, high], size = n }, { radius = r, size = n }, { values = [a, b] }, { simplex = n }, { vertices = [[…], …] } or { A = [[…], …], b = […] }";
 
 /// A variable's size and set.
 pub(super) struct Declaration {
@@ -33,6 +35,10 @@ fn fields(item: &Item, known: &[&'static str]) -> Result<Table, Error> {
         "dim" | "n" | "len" | "length" | "shape" => Some("size"),
         "norm" | "ball" => Some("radius"),
         "set" | "choices" | "options" => Some("values"),
+        "hull" | "corners" | "points" | "polytope" | "polygon" => Some("vertices"),
+        "shares" | "weights" | "sum" => Some("simplex"),
+        "a" | "A_ub" | "G" | "inequalities" => Some("A"),
+        "B" | "b_ub" | "h" => Some("b"),
         _ => None,
     };
     unknown_key(&fields, known, synonyms).map(|()| fields)
@@ -40,7 +46,8 @@ fn fields(item: &Item, known: &[&'static str]) -> Result<Table, Error> {
 
 /// A control or a disturbance.
 pub(super) fn input(names: &mut Definitions, item: &Item) -> Result<Declaration, Error> {
-    declaration(names, &fields(item, &["range", "radius", "values", "size"])?, &item.place)
+    let known = ["range", "radius", "values", "size", "simplex", "vertices", "A", "b"];
+    declaration(names, &fields(item, &known)?, &item.place)
 }
 
 /// An axis's window, and whether it is periodic.
@@ -72,13 +79,25 @@ fn declaration(
     fields: &Table,
     place: &Place,
 ) -> Result<Declaration, Error> {
-    let mut kinds =
-        ["range", "radius", "values"].into_iter().filter_map(|key| Some((key, fields.get(key)?)));
+    // Inequalities may cut a range.
+    let is_cut = fields.contains_key("A") || fields.contains_key("b");
+    let kinds = ["range", "radius", "values", "simplex", "vertices", "A"].into_iter();
+    let kinds = kinds.filter(|&key| key != "range" || !is_cut);
+    let mut kinds = kinds.filter_map(|key| Some((key, fields.get(key)?)));
     let (first, second) = (kinds.next(), kinds.next());
     if let Some(((one, _), (other, (place, _)))) = first.zip(second) {
         return Err(place.error(format!("`{other}` cannot stand beside `{one}`")).help(FORMS));
     }
     let limits = match first {
+        _ if is_cut => {
+            let range =
+                fields.get("range").map(|(_, item)| Ok::<_, Error>((ends(names, item)?, item)));
+            Limits::Polytope(polytopes::cut(names, fields, range.transpose()?, place)?)
+        }
+        Some(("simplex", (_, item))) => {
+            Limits::Polytope(Polytope::Simplex(count(names, "simplex", item)?))
+        }
+        Some(("vertices", (_, item))) => Limits::Polytope(polytopes::hull(names, item)?),
         Some(("range", (_, item))) => Limits::Range(ends(names, item)?),
         Some(("radius", (_, item))) => {
             Limits::Ball(names.function("radius", item, &[(Variable::P, "a control")])?)
@@ -89,20 +108,15 @@ fn declaration(
     let widths = match &limits {
         Limits::Range(ends) => ends.iter().map(|end| names.scope.circuit.width(end)).collect(),
         Limits::Values(members) => vec![members[0].len()],
+        Limits::Polytope(polytope) => vec![polytope.size()],
         _ => vec![1],
     };
     let size = match fields.get("size") {
         None => widths.iter().copied().max().unwrap_or(1),
-        Some((_, item)) => match names.number(item)? {
-            size if size.fract() == 0.0 && (1.0..=MAX_DIM as f64).contains(&size) => size as usize,
-            _ => {
-                return Err(item
-                    .place
-                    .error(format!("`size` must be a whole number from 1 to {MAX_DIM}")));
-            }
-        },
+        Some((_, item)) => count(names, "size", item)?,
     };
-    match widths.into_iter().find(|&width| width != 1 && width != size) {
+    let spreads = |width: usize| width == 1 && !matches!(limits, Limits::Polytope(_));
+    match widths.into_iter().find(|&width| !spreads(width) && width != size) {
         Some(width) => {
             Err(place.error(format!("this has {width} components, but its size is {size}")))
         }
@@ -111,6 +125,16 @@ fn declaration(
         }
         None => Ok(Declaration { size, limits }),
     }
+}
+
+fn count(names: &mut Definitions, key: &str, item: &Item) -> Result<usize, Error> {
+    let wrong = || item.place.error(format!("`{key}` must be a whole number from 1 to {MAX_DIM}"));
+    if let Content::Flag(_) = item.content {
+        return Err(wrong());
+    }
+    let count = names.number(item)?;
+    let is_whole = count.fract() == 0.0 && (1.0..=MAX_DIM as f64).contains(&count);
+    is_whole.then_some(count as usize).ok_or_else(wrong)
 }
 
 /// The low and the high end, from `[low, high]`, a list of such pairs, or a formula that gives either.

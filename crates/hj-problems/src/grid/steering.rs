@@ -11,12 +11,12 @@ use hj_ad::{Tape, Var};
 const HASTE: f64 = 0.1;
 
 impl Problem {
-    /// Whether it has a target, and nothing in it changes with time.
+    /// Whether it has a target that counts at any time, and nothing in it changes with time.
     pub fn is_better_early(&self) -> bool {
         let tape = Tape::new();
         let [x, p, t] = [self.dim(), self.dim(), 1].map(|cols| tape.batch_input(cols));
         let parts = [Some(self.hamiltonian(x, p, t)), self.at_least(x, t), self.at_most(x, t)];
-        self.system().is_some_and(|system| matches!(system.goal(), Goal::Reach | Goal::ReachAvoid))
+        self.system().is_some_and(|system| system.is_tube() && system.goal() != Goal::Avoid)
             && !parts.into_iter().flatten().any(|part| part.depends_on(t))
     }
 }

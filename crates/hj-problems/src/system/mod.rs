@@ -2,10 +2,15 @@
 
 mod audit;
 mod climb;
+mod polytope;
 mod sets;
+mod tube;
 
 pub use audit::Audit;
+pub(crate) use polytope::Polytope;
 pub(crate) use sets::{InputSet, Kind};
+pub(crate) use tube::EndSets;
+pub use tube::Tube;
 
 use hj_ad::{Expression, Var};
 use serde::{Deserialize, Serialize};
@@ -58,7 +63,11 @@ pub struct System {
     pub(crate) sets: Vec<InputSet>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) ends: Option<Expression>,
-    /// A warning, if the derivation is only nearly right.
+    #[serde(default, skip_serializing_if = "EndSets::is_empty")]
+    pub(crate) end_sets: EndSets,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_forward: bool,
+    /// A warning, if the derivation is only nearly right, or the goal may not be what was meant.
     #[serde(skip)]
     pub(crate) doubt: Option<String>,
 }
@@ -67,6 +76,22 @@ impl System {
     /// What the controller is after.
     pub fn goal(&self) -> Goal {
         self.goal
+    }
+
+    /// Whether it has a margin for its value, and that counts at every moment of a path.
+    pub fn is_tube(&self) -> bool {
+        self.goal != Goal::Cost && self.end_sets.is_empty()
+    }
+
+    /// Whether it was stated with `start`. That set is then its target, its [rates](Self::rates) are
+    /// reversed so that paths lead back there, and all its inputs are controls.
+    pub fn is_forward(&self) -> bool {
+        self.is_forward
+    }
+
+    pub(crate) fn doubt_that(&mut self, doubt: &str) {
+        let earlier = self.doubt.take().map_or(String::new(), |earlier| earlier + "\n");
+        self.doubt = Some(earlier + doubt);
     }
 
     /// The name of each axis, such as `heading` or `at[2]`.
@@ -127,6 +152,10 @@ impl System {
             && has(&self.running_cost, inputs, 1)
             && has(&self.best_inputs, dim, inputs)
             && self.ends.iter().all(|ends| has(ends, dim, 2 * inputs))
+            && [&self.end_sets.reach, &self.end_sets.avoid]
+                .into_iter()
+                .flatten()
+                .all(|set| has(set, dim, 1))
             && self.sets.iter().all(|set| set.fits(inputs))
     }
 }

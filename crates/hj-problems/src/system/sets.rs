@@ -1,6 +1,6 @@
 //! The sets that the inputs are chosen from.
 
-use super::System;
+use super::{Polytope, System};
 use hj_ad::{Var, concat};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
@@ -20,11 +20,14 @@ pub(crate) enum Kind {
     Ball,
     /// Its members, each with an entry for every column.
     Values(Vec<Vec<f64>>),
+    Polytope(Polytope),
     Unbounded,
 }
 
 /// An unbounded input is sought no further out than this.
 pub(super) const FURTHEST: f64 = 1e7;
+/// A point this near to a polytope, as a share of its size, is a member but for the rounding of `f32`.
+const ON_A_FACE: f64 = 5e-7;
 
 impl InputSet {
     /// Moves its columns of `inputs` to the nearest member. `low` and `high` are the ends of every column.
@@ -49,6 +52,7 @@ impl InputSet {
                 let nearest = members.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)));
                 nearest.into_iter().for_each(|member| own.copy_from_slice(member));
             }
+            Kind::Polytope(polytope) => polytope.project(own),
             Kind::Unbounded => {
                 own.iter_mut().for_each(|input| *input = input.clamp(-FURTHEST, FURTHEST))
             }
@@ -61,6 +65,7 @@ impl InputSet {
             Kind::Values(members) => {
                 members.iter().all(|member| member.len() == self.columns.len())
             }
+            Kind::Polytope(polytope) => polytope.size() == self.columns.len(),
             _ => true,
         };
         !self.columns.is_empty() && self.columns.end <= columns && has_members
@@ -115,6 +120,10 @@ impl Kind {
                     (best.max(score), score.gt(best).select(member, chosen))
                 };
                 scored.reduce(better).map_or(own, |(_, member)| member)
+            }
+            Self::Polytope(polytope) => {
+                let (nearest, size) = (polytope.nearest(own), low.abs().max(high.abs()));
+                (nearest - own).abs().le(size * ON_A_FACE).row_min().select(own, nearest)
             }
             Self::Unbounded => own.clamp(-FURTHEST, FURTHEST),
         }

@@ -163,7 +163,7 @@ fn mistakes_in_control_problems_are_named() {
         let message = error.unwrap_err().to_string();
         assert!(message.contains(cause) && message.contains("cart.toml"), "{wrong}: {message}");
     }
-    let tangled = CART.replace("[-1, 3]", "{ radius = 1, size = 3 }");
+    let tangled = CART.replace("[-1, 3]", "{ size = 3 }");
     let tangled = tangled.replace("'push'", "'sin(push[1] * push[2] * push[3])'");
     let message = Problem::parse(&tangled, "cart.toml", &Overrides::new()).unwrap_err().to_string();
     assert!(message.contains("cannot derive H") && message.contains("sin(push[1]"), "{message}");

@@ -1,7 +1,9 @@
 //! The crate's tests, in one binary.
 
+mod asking;
 mod catalogue;
 mod control;
+mod control_sets;
 mod data;
 mod derivation;
 mod files;

@@ -7,7 +7,7 @@ use crate::plan::Probe;
 use crate::tables::rms;
 use crate::{Error, Solution};
 use hj_ad::{Program, Tape, Var};
-use hj_problems::control::Goal;
+use hj_problems::control::System;
 use ndarray::{Array1, Array2, Axis, s};
 
 /// Time 0 and the faces have no volume, so an error there must be this many times the tolerance to refute.
@@ -119,7 +119,7 @@ fn falling(probe: &Probe) -> Option<f64> {
     let [x, t] = [problem.dim(), 1].map(|cols| tape.batch_input(cols));
     let mut obstacles = [problem.at_least(x, t), problem.at_most(x, t)].into_iter().flatten();
     let stands_still = !probe.depends_on_t && !obstacles.any(|obstacle| obstacle.depends_on(t));
-    let is_tube = problem.system().is_some_and(|system| system.goal() != Goal::Cost);
+    let is_tube = problem.system().is_some_and(System::is_tube);
     let stops = probe.equation.bounds.stop.map(|stop| if stop.minimises { 1.0 } else { -1.0 });
     stops.or((is_tube && stands_still).then_some(1.0))
 }

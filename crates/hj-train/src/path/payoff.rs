@@ -3,7 +3,7 @@
 
 use super::{Equation, Rounding, Window};
 use hj_ad::Var;
-use hj_problems::control::Goal;
+use hj_problems::control::System;
 
 /// Which cost, of all the paths from a point, is `U` there.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -82,11 +82,7 @@ impl Payoff<'_> {
         let initial = self.equation.rounded_initial(z, rounding);
         match stated.into_iter().flatten().reduce(Var::max) {
             None => initial,
-            Some(sets)
-                if self.equation.problem.system().is_some_and(|own| own.goal() != Goal::Cost) =>
-            {
-                sets
-            }
+            Some(sets) if self.equation.problem.system().is_some_and(System::is_tube) => sets,
             Some(_) => Window::open(z.tape()).passing(stated).hold(initial),
         }
     }

@@ -111,7 +111,7 @@ impl Solution {
         let [x, p, t] = [problem.dim(), problem.dim(), 1].map(|cols| tape.batch_input(cols));
         let parts =
             [Some(problem.hamiltonian(x, p, t)), problem.at_least(x, t), problem.at_most(x, t)];
-        let moves = problem.system().is_some()
+        let moves = problem.system().is_some_and(|system| !system.is_forward())
             && parts.into_iter().flatten().any(|part| part.depends_on(t));
         moves.then_some(
             "the problem changes with time, so each of these is the least time to go, on a path that starts late \

@@ -7,7 +7,7 @@ use super::{Outcome, Solution};
 use crate::Error;
 use crate::path::{Equation, Scaling, State};
 use hj_problems::Problem;
-use hj_problems::control::Goal;
+use hj_problems::control::{Goal, System};
 use ndarray::{Array2, ArrayView2};
 
 /// A path that is this many widths of the domain from its start is lost.
@@ -124,6 +124,7 @@ impl Driver {
         let (count, problem) = (holds.count(times), &equation.problem);
         let (impossible, has_sets) =
             (problem.impossible(), problem.has_target() || problem.has_wall());
+        let is_tube = problem.system().is_some_and(System::is_tube);
         let mut fates = vec![Fate::default(); starts.nrows()];
         let mut length = Array2::zeros(times.dim());
         lookout.iter_mut().for_each(|lookout| lookout.start(starts.nrows(), starts.ncols()));
@@ -146,7 +147,7 @@ impl Driver {
                     fate.decided = fate.decided.or(ends.entered(row));
                 }
                 let worth = paths.worth[[row, 0]];
-                if goal != Goal::Cost && worth <= 0.0 && !fate.is_lost {
+                if is_tube && worth <= 0.0 && !fate.is_lost {
                     fate.decided = Some(worth);
                 }
             }

@@ -14,6 +14,7 @@ mod grids;
 mod handles;
 mod paths;
 mod repeatability;
+mod sets;
 mod solving;
 mod stability;
 mod steady;

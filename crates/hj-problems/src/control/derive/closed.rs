@@ -2,7 +2,7 @@
 
 use super::play::{Outcome, Play, gather, scatter};
 use super::stages::{Shape, Stage, Way};
-use hj_ad::{Var, grad, smooth_kinks};
+use hj_ad::{Var, grad, smooth_kinks, vjp};
 
 /// Halvings that leave less than the precision of `f32`, from a range or from [`WIDEST`].
 const HALVINGS: [usize; 2] = [24, 30];
@@ -18,10 +18,10 @@ const TINY: f64 = 1e-18;
 impl<'t> Play<'_, 't> {
     /// `J` is affine, so the best input is where its set reaches furthest along the slope.
     pub fn extreme(&self, stage: &Stage, mut inputs: Var<'t>) -> Outcome<'t> {
-        let start = scatter(inputs, &stage.columns, gather(self.middle(), &stage.columns));
+        let start = scatter(inputs, &stage.columns, gather(self.inside(), &stage.columns));
         let mut value = self.objective(start);
         let is_ball = |part: &&super::stages::Part| matches!(part.shape, Shape::Ball);
-        let ranges = stage.parts.iter().filter(|part| !is_ball(part));
+        let ranges = stage.parts.iter().filter(|part| !part.shape.is_joint());
         let ranges: Vec<usize> = ranges.flat_map(|part| part.columns.clone()).collect();
         let balls = stage.parts.iter().filter(is_ball).map(|part| (&part.columns, true));
         for (columns, is_ball) in balls.chain((!ranges.is_empty()).then_some((&ranges, false))) {
@@ -39,6 +39,13 @@ impl<'t> Play<'_, 't> {
             };
             inputs = scatter(inputs, columns, choice);
         }
+        for part in &stage.parts {
+            let Shape::Polytope(polytope) = &part.shape else { continue };
+            let slope = self.slope(start, &part.columns);
+            let [height, choice] = polytope.furthest(slope * stage.sense);
+            value += stage.sense * height - slope.dot(gather(start, &part.columns));
+            inputs = scatter(inputs, &part.columns, choice);
+        }
         Outcome { value, inputs }
     }
 
@@ -54,7 +61,7 @@ impl<'t> Play<'_, 't> {
     /// `J` is convex for who minimises it, or concave for who maximises.
     pub fn convex(&self, stage: &Stage, inputs: Var<'t>) -> Outcome<'t> {
         let (columns, tape) = (&stage.columns[..], self.x.tape());
-        let middle = gather(self.middle(), columns);
+        let middle = gather(self.inside(), columns);
         let with = |choice| scatter(inputs, columns, choice);
         let uphill = |choice| self.slope(with(choice), columns) * stage.sense;
         // The size of the Hessian's diagonal, or of its rows' sums where it has more.
@@ -90,7 +97,7 @@ impl<'t> Play<'_, 't> {
         // This is 0 and has no slope, but gives `H` the curvature that freezing took from it: a
         // change in the slope moves the choice, as far as its limits allow.
         let change = uphill(frozen) - uphill(frozen).stop_gradient();
-        let moves = self.tangent(stage, choice.stop_gradient(), change);
+        let moves = self.tangent(stage, choice.stop_gradient(), uphill(frozen), change);
         let bend = curvature(frozen);
         let regained = moves.dot(moves * bend.gt(TINY).select(0.5 * stage.sense / bend, 0.0));
         let mut value = self.objective(with(frozen)) + regained;
@@ -120,7 +127,7 @@ impl<'t> Play<'_, 't> {
         each: impl Fn(&Shape, &[Var<'t>], [Var<'t>; 2]) -> Var<'t>,
     ) -> Var<'t> {
         let alike = |a: &super::stages::Part, b: &super::stages::Part| {
-            a.shape == b.shape && a.shape != Shape::Ball
+            a.shape == b.shape && !a.shape.is_joint()
         };
         let (mut results, mut used) = (Vec::new(), 0);
         for parts in stage.parts.chunk_by(alike) {
@@ -138,19 +145,32 @@ impl<'t> Play<'_, 't> {
     }
 
     /// The nearest point of the stage's sets.
-    fn project(&self, stage: &Stage, choice: Var<'t>) -> Var<'t> {
+    pub fn project(&self, stage: &Stage, choice: Var<'t>) -> Var<'t> {
         self.by_parts(stage, &[choice], |shape, own, [low, high]| match shape {
             Shape::Unbounded => own[0],
             Shape::Ball => own[0] * (high / own[0].norm().max(TINY)).min(1.0),
+            Shape::Polytope(polytope) => polytope.nearest(own[0]),
             _ => own[0].clamp(low, high),
         })
     }
 
-    /// The part of `change` along which `choice` can move.
-    fn tangent(&self, stage: &Stage, choice: Var<'t>, change: Var<'t>) -> Var<'t> {
+    /// The part of `change` along which `choice` can move, while `uphill` presses it against its limits.
+    pub fn tangent(
+        &self,
+        stage: &Stage,
+        choice: Var<'t>,
+        uphill: Var<'t>,
+        change: Var<'t>,
+    ) -> Var<'t> {
         const ON_THE_EDGE: f64 = 1.0 - 1e-5;
-        self.by_parts(stage, &[choice, change], |shape, own, [low, high]| match shape {
+        const PRESSED: f64 = 1e-3;
+        self.by_parts(stage, &[choice, change, uphill], |shape, own, [low, high]| match shape {
             Shape::Unbounded => own[1],
+            Shape::Polytope(polytope) => {
+                let push = own[2] / own[2].norm().max(TINY) * (high - low).row_max() * PRESSED;
+                let beyond = (own[0] + push).stop_gradient().alias();
+                vjp(polytope.nearest(beyond), beyond, own[1])
+            }
             Shape::Ball => {
                 let is_out = own[0].norm().ge(high.col(0) * ON_THE_EDGE);
                 let normal = is_out.select(own[0] / own[0].norm().max(TINY), 0.0).stop_gradient();

@@ -51,6 +51,9 @@ fn way(stage: &Stage, name: &str, shape: &Shape) -> String {
                 "J is affine, so it is {sign}radius along {slope}, and H has {gain}radius · norm({slope})"
             )
         }
+        (Way::Extreme, Shape::Polytope(_)) => {
+            format!("J is affine, so it is the vertex that lies furthest along {sign}{slope}")
+        }
         (Way::Extreme, _) => format!(
             "J is affine, so it is middle {sign} half width · sign({slope}), and H has {gain}half width · abs({slope})"
         ),
@@ -69,6 +72,11 @@ fn way(stage: &Stage, name: &str, shape: &Shape) -> String {
             "J has no closed form, so {} values are tried, and golden section refines the best {}",
             peaks.nodes.len(),
             peaks.hills
+        ),
+        (Way::Ascents(ascents), _) => format!(
+            "J has no closed form, so {} points are tried, and projected gradient steps refine the best {}",
+            ascents.trials.nrows(),
+            ascents.starts
         ),
         (Way::Scan, _) => format!(
             "J has no closed form, so {} evenly spaced values are tried, and the best is refined",

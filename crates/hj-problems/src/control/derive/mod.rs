@@ -4,6 +4,7 @@
 //! disturbances inside. A group is a list of stages, each a way to choose some of its columns. Every
 //! derivation is audited, and one that fails gives way to a more careful one.
 
+mod ascents;
 mod closed;
 mod explain;
 mod marks;
@@ -114,6 +115,8 @@ fn derive(game: Game, goal: Goal, groups: &[Group]) -> Result<(Expression, Syste
         best_inputs,
         sets: sets(draft),
         ends: Some(ends),
+        end_sets: Default::default(),
+        is_forward: false,
         doubt: None,
     };
     Ok((hamiltonian, system))
@@ -126,6 +129,7 @@ fn sets(draft: &Draft) -> Vec<InputSet> {
             Limits::Range(_) => (Kind::Range, input.size),
             Limits::Ball(_) => (Kind::Ball, input.size),
             Limits::Values(members) => (Kind::Values(members.clone()), members[0].len()),
+            Limits::Polytope(polytope) => (Kind::Polytope(polytope.clone()), input.size),
             Limits::Unbounded => (Kind::Unbounded, input.size),
         };
         let firsts = (start..start + input.size).step_by(width);

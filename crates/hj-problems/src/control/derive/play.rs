@@ -61,6 +61,7 @@ impl<'a, 't> Play<'a, 't> {
                     Limits::Values(all) => {
                         tape.row(&Vec::from_iter((0..all[0].len()).map(|col| outermost(all, col))))
                     }
+                    Limits::Polytope(polytope) => tape.row(&polytope.ends()[end]),
                     Limits::Unbounded => tape.scalar(sign),
                 };
                 end.broadcast(x.shape().with_cols(input.size))
@@ -78,6 +79,24 @@ impl<'a, 't> Play<'a, 't> {
 
     pub fn middle(&self) -> Var<'t> {
         0.5 * (self.low + self.high)
+    }
+
+    /// The middle of each box, but the centre of each polytope, which need not hold that middle.
+    pub fn inside(&self) -> Var<'t> {
+        let (mut start, mut inputs) = (0, self.middle());
+        for input in &self.game.draft.inputs {
+            if let Limits::Polytope(polytope) = &input.limits {
+                let columns = Vec::from_iter(start..start + input.size);
+                let centre = self.x.tape().row(&polytope.centre());
+                inputs = scatter(
+                    inputs,
+                    &columns,
+                    centre.broadcast(self.x.shape().with_cols(input.size)),
+                );
+            }
+            start += input.size;
+        }
+        inputs
     }
 
     pub fn half_width(&self) -> Var<'t> {
@@ -105,7 +124,7 @@ impl<'a, 't> Play<'a, 't> {
 
     /// Plays every group from the middle of the sets. No two are coupled, so their gains add up.
     pub fn solve_all(&self, groups: &[Group]) -> Outcome<'t> {
-        let mut inputs = self.middle();
+        let mut inputs = self.inside();
         for part in groups.iter().flatten().flat_map(|stage| &stage.parts) {
             // `J` may be undefined between the members of a finite set.
             if let Some(first) = part.members().filter(|_| !part.is_affine).map(|all| &all[0]) {
@@ -130,10 +149,11 @@ impl<'a, 't> Play<'a, 't> {
         let Some((stage, inner)) = stages.split_first() else {
             return Outcome { value: self.objective(inputs), inputs };
         };
-        match stage.way {
+        match &stage.way {
             Way::Extreme => self.extreme(stage, inputs),
             Way::Enumerate => self.enumerate(stage, inner, inputs),
             Way::Scan | Way::Peaks(_) => self.scan(stage, inner, inputs),
+            Way::Ascents(ascents) => self.ascend_from_many(ascents, stage, inner, inputs),
             _ => self.convex(stage, inputs),
         }
     }

@@ -43,6 +43,14 @@ impl<'t> Play<'_, 't> {
         outcomes.reduce(better).expect("a set has a member")
     }
 
+    /// Where a search looks.
+    pub fn with_ties_broken(&self) -> Self {
+        let dim = self.p.shape().cols();
+        let nudge =
+            self.x.tape().row(&Vec::from_iter((1..=dim).map(|axis| TIE_BREAK / axis as f64)));
+        Self { p: if self.is_for_value { self.p + nudge } else { self.p }, ..*self }
+    }
+
     /// Searches one or two ranges.
     pub fn scan(&self, stage: &Stage, inner: &[Stage], inputs: Var<'t>) -> Outcome<'t> {
         let columns = &stage.columns[..];
@@ -50,11 +58,7 @@ impl<'t> Play<'_, 't> {
         let at = |play: &Self, share: Var<'t>| {
             play.solve(inner, scatter(inputs, columns, middle + half * share))
         };
-        let dim = self.p.shape().cols();
-        let nudge =
-            self.x.tape().row(&Vec::from_iter((1..=dim).map(|axis| TIE_BREAK / axis as f64)));
-        let mut searched =
-            Self { p: if self.is_for_value { self.p + nudge } else { self.p }, ..*self };
+        let mut searched = self.with_ties_broken();
         searched.is_for_value &= stage.way == Way::Scan;
         let search = |sense: f64| {
             let height = |share| at(&searched, share).value * sense;

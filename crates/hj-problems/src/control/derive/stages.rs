@@ -1,5 +1,6 @@
 //! Reads from the formulas how each input enters, and so how it is to be chosen.
 
+use super::ascents::{Ascents, MOST_NUMBERS};
 use super::marks;
 use super::peaks::Peaks;
 use super::reading::Reading;
@@ -7,6 +8,7 @@ use super::search::scan_size;
 use super::{Game, samples};
 use crate::Error;
 use crate::control::{Flaw, Limits, Role};
+use crate::system::Polytope;
 use hj_ad::{Tape, Var};
 use ndarray::Array2;
 
@@ -30,10 +32,18 @@ pub(super) enum Shape {
     Ball,
     /// The members, with the one nearest to the middle first.
     Values(Vec<Vec<f64>>),
+    Polytope(Polytope),
     Unbounded,
 }
 
-/// Columns of the inputs that are chosen from one set: a ball, a finite set of vectors, or one number.
+impl Shape {
+    /// Whether it is a convex set that limits its numbers together.
+    pub fn is_joint(&self) -> bool {
+        matches!(self, Self::Ball | Self::Polytope(_))
+    }
+}
+
+/// Columns of the inputs that are chosen from one set: a ball, a polytope, a finite set of vectors, or one number.
 #[derive(Clone, PartialEq)]
 pub(super) struct Part {
     /// The index of its input.
@@ -61,6 +71,8 @@ pub(super) enum Way {
     Scan,
     /// A search of one range.
     Peaks(Peaks),
+    /// A search of what is more than two ranges.
+    Ascents(Ascents),
 }
 
 /// Parts of one player that are chosen together. Only the last of a group can have a closed form.
@@ -155,6 +167,7 @@ impl Planner<'_> {
                 Limits::Values(members) => {
                     (Shape::Values(middle_first(members.clone())), members[0].len())
                 }
+                Limits::Polytope(polytope) => (Shape::Polytope(polytope.clone()), input.size),
                 Limits::Unbounded => (Shape::Unbounded, 1),
             };
             for columns in Vec::from_iter(start..start + input.size).chunks(width) {
@@ -187,7 +200,7 @@ impl Planner<'_> {
 
     fn group(&self, mut members: Vec<Part>) -> Result<Group, Flaw> {
         // The innermost player's parts have a closed form together if the dynamics do not couple them.
-        // Balls and unbounded parts come first, since they cannot be searched.
+        // Balls and unbounded parts come first, since they are the hardest to search.
         let innermost = members[members.len() - 1].role;
         members.sort_by_key(|part| part.shape == Shape::Range);
         let (mut closed, mut searched) = (Vec::<Part>::new(), Vec::new());
@@ -223,15 +236,22 @@ impl Planner<'_> {
             let own = searched.iter().filter(|part| part.role == role).cloned();
             let (finite, ranges): (Vec<Part>, Vec<Part>) =
                 own.partition(|part| part.members().is_some());
-            if ranges.len() > 2 || ranges.iter().any(|part| part.shape != Shape::Range) {
-                return Err(self.refusal(
-                    &ranges,
-                    "A search takes at most two numbers together, each in a range",
-                ));
+            let numbers: usize = ranges.iter().map(|part| part.columns.len()).sum();
+            if numbers > MOST_NUMBERS || ranges.iter().any(|part| part.shape == Shape::Unbounded) {
+                let limit =
+                    format!("A search takes at most {MOST_NUMBERS} numbers together, all bounded");
+                return Err(self.refusal(&ranges, &limit));
             }
             let counts = finite.iter().filter_map(|part| Some(part.members()?.len()));
             trials = counts.fold(trials, usize::saturating_mul);
             group.extend((!finite.is_empty()).then(|| self.stage(Way::Enumerate, finite)));
+            if numbers > 2 || ranges.iter().any(|part| part.shape.is_joint()) {
+                let stage = self.stage(Way::Scan, ranges);
+                let ascents = Ascents::new(self.care, &stage.parts);
+                trials = trials.saturating_mul(ascents.cost());
+                group.push(Stage { way: Way::Ascents(ascents), ..stage });
+                continue;
+            }
             if self.care == Care::Quick && !ranges.is_empty() {
                 trials = trials.saturating_mul(scan_size(ranges.len()));
                 group.push(self.stage(Way::Scan, ranges));
@@ -314,7 +334,7 @@ impl Planner<'_> {
         }
         let is_quadratic = !columns.iter().any(|column| self.cost.curved.contains(column));
         let is_separate =
-            pairs.iter().all(|(i, j)| i == j) && parts.iter().all(|part| part.shape != Shape::Ball);
+            pairs.iter().all(|(i, j)| i == j) && parts.iter().all(|part| !part.shape.is_joint());
         if is_separate {
             return Ok(Some(if is_quadratic { Way::Parabola } else { Way::Bisect }));
         }

@@ -216,6 +216,14 @@ impl Certifier {
                 self.solution.simulated()?.0
             ));
         }
+        if system.is_forward() {
+            assumptions.push("a state succeeds if its path, followed backwards, leads to `start`; states outside this set may be reachable too".into());
+        }
+        if system.goal() != Goal::Cost && !system.is_tube() {
+            let judged =
+                if problem.has_obstacles() { "the target is asked" } else { "a path is judged" };
+            assumptions.push(format!("{judged} at the end of the time alone"));
+        }
         assumptions.extend((system.controls() < system.input_names().len()).then(|| {
             "the disturbance is the worst that the solution knows of, which is no proof against every disturbance".into()
         }));

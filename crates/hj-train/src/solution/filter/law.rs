@@ -60,6 +60,10 @@ impl Law {
             refuse!(
                 "a filter needs a safe set, and this problem has costs: solve it with `avoid` alone, or `reach` and `avoid` with a horizon"
             );
+        } else if system.is_forward() {
+            refuse!(
+                "a problem with `start` tells where the system can get to, and has no safe set to filter by"
+            );
         } else if controls == 0 {
             refuse!("this problem has no controls to filter");
         } else if system.nearest_controls(x, inputs.cols(0..controls), t).is_none() {
@@ -74,6 +78,7 @@ impl Law {
             problem: problem.clone(),
             sign: if system.maximises() { 1.0 } else { -1.0 },
             counts_down: system.goal() != Goal::Avoid
+                || !system.is_tube()
                 || parts.into_iter().flatten().any(|part| part.depends_on(t)),
             is_affine: read.is_empty() && jumps.iter().all(|&column| column >= controls),
             is_coupled,
