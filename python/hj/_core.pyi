@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 _Floats = NDArray[np.float64]
 _Path = str | PathLike[str]
 _Progress = Callable[[float], object]
+_Driving = tuple[str | Callable[[_Floats], _Floats], float | None]
+_Steering = tuple[float | None, bool, _Driving | None]
 
 VERSION: str
 
@@ -47,6 +49,8 @@ class Solution:
     def refined_controls(self, points: _Floats) -> _Floats: ...
     def controls(self, points: _Floats) -> _Floats: ...
     def control_at(self, x: _Floats, t: float, inputs: int) -> _Floats | None: ...
+    def filtered(self, points: _Floats, wanted: _Floats, asked: list[float | None]) -> _Floats: ...
+    def barrier(self) -> tuple[float, float]: ...
     def check(
         self,
         tolerance: float | None,
@@ -56,14 +60,18 @@ class Solution:
         progress: _Progress,
     ) -> tuple[str, str]: ...
     def certify(
-        self, risk: float, confidence: float, step: float | None, seed: int, progress: _Progress
+        self,
+        risk: float,
+        confidence: float,
+        step: float | None,
+        seed: int,
+        filtering: tuple[bool, float | None],
+        progress: _Progress,
     ) -> tuple[str, str]: ...
     def path(
-        self, x: list[float], t: float, steering: tuple[float | None, bool], progress: _Progress
-    ) -> tuple[_Floats, _Floats, _Floats, tuple[float, bool | None, float | None, bool]]: ...
-    def outcomes(
-        self, starts: _Floats, steering: tuple[float | None, bool], progress: _Progress
-    ) -> _Floats: ...
+        self, x: list[float], t: float, steering: _Steering, progress: _Progress
+    ) -> tuple[_Floats, _Floats, _Floats, tuple[float, bool | None, float | None, bool, int]]: ...
+    def outcomes(self, starts: _Floats, steering: _Steering, progress: _Progress) -> _Floats: ...
     def trace(
         self, x: list[float], t: float, refine: bool
     ) -> tuple[_Floats, _Floats, _Floats, _Floats]: ...

@@ -84,6 +84,8 @@ class Certificate:
     substeps: int
     assumptions: list[str]
     _words: str = field(default="", compare=False)
+    #: For the safety filter: its `duration`, its `barrier`, and what the reckless `driver` did.
+    filter: dict[str, Any] | None = None
 
     @classmethod
     def _read(cls, facts: dict[str, Any], words: str) -> "Certificate":
@@ -109,6 +111,8 @@ class Simulation:
     decided_at: float | None
     #: Whether it grazes the obstacle too closely to tell, or may miss a thin part of the dynamics.
     unsure: bool = False
+    #: The rows in which the safety filter changed what was `wanted`.
+    corrections: int = 0
 
     def __repr__(self) -> str:
         kind = {None: "cost", True: "success, margin", False: "failure, margin"}[self.success]

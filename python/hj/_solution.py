@@ -16,6 +16,7 @@ from ._data import floats
 from ._problem import Problem
 from ._progress import Progress, meter
 from ._results import Certificate, Check, Floats, Outcomes, Simulation, Trace
+from ._wanted import Wanted, driver
 from ._warnings import ExtrapolationWarning, warn
 
 if TYPE_CHECKING:
@@ -155,6 +156,42 @@ class Solution:
                 return inputs
         return self._each(self._handle.controls, state, t, cost=8)
 
+    def filter(
+        self,
+        x: ArrayLike,
+        wanted: ArrayLike,
+        t: ArrayLike | None = None,
+        *,
+        level: float | None = None,
+        rate: float | None = None,
+    ) -> Floats:
+        """The controls nearest to `wanted` that keep the system safe, along a last axis.
+
+        `level` and `rate` replace those of `barrier`, and no certificate then holds.
+        """
+        (points, shape), count = self._points(x, t), max(self.problem.controls, 1)
+        wishes = floats(wanted, "wanted")
+        if wishes.ndim == 0 or (count == 1 and wishes.shape[-1] != 1):
+            wishes = wishes[..., None].repeat(count, -1)
+        elif wishes.shape[-1] == len(self.problem.inputs):
+            wishes = wishes[..., :count]  # as `control` gives them, with the disturbances
+        try:
+            both = np.broadcast_shapes(shape, wishes.shape[:-1])
+        except ValueError:
+            raise InputError(
+                f"wanted of shape {wishes.shape} does not fit points of shape {shape}"
+            ) from None
+        rows = [
+            np.broadcast_to(part, (*both, part.shape[-1])).reshape(-1, part.shape[-1])
+            for part in (points.reshape(*shape, points.shape[1]), wishes)
+        ]
+        return self._handle.filtered(rows[0], rows[1], [level, rate]).reshape(*both, count)
+
+    @property
+    def barrier(self) -> dict[str, float]:
+        """The `level` of `u` that `filter` keeps to, and the `rate` at which it may be neared."""
+        return dict(zip(("level", "rate"), self._handle.barrier(), strict=True))
+
     def arrival(self, x: ArrayLike) -> Any:
         """The first time at which `u` is at or under 0: 0 if it starts so, and inf if never.
 
@@ -210,23 +247,43 @@ class Solution:
         *,
         step: float | None = None,
         refine: bool = False,
+        wanted: Wanted | None = None,
+        duration: float | None = None,
         progress: Progress = None,
     ) -> Simulation | Outcomes:
         """Drives the true dynamics against the worst disturbance, holding the inputs for `step`.
 
         One state gives its path, and many give their outcomes. With `refine`, each is steered along
         the best path that Newton's method finds from it. With no horizon, `t` is how long to drive.
+
+        `wanted` is your own controller, to be driven through `filter` for `duration`: numbers, a
+        formula, or a function `f(x)` or `f(x, clock)` of one state and the time since the start.
         """
+        if duration is not None and t is not None:
+            raise InputError("give `duration` or `t`, not both")
+        driving = None
+        if wanted is not None:
+            if np.ndim(t):
+                raise InputError("with `wanted`, every state is driven for the same `duration`")
+            duration = duration if t is None else float(floats(t, "t"))
+            driving, t = (driver(wanted, self.problem), duration), None
+        elif duration is not None:
+            if self.problem.t_end != np.inf:
+                raise InputError(
+                    "`duration` goes with `wanted`; the run's own controller takes `t`"
+                )
+            t = duration
+        steering = (step, refine, driving)
         points, shape = self._points(x, t)
         with meter("simulating", progress) as show:
             if not shape:
                 times, states, inputs, outcome = self._handle.path(
-                    points[0, :-1].tolist(), points[0, -1], (step, refine), show
+                    points[0, :-1].tolist(), points[0, -1], steering, show
                 )
-                if outcome[-1]:
+                if outcome[3]:
                     warn(f"this outcome is not sure: the path {_UNSURE}")
                 return Simulation(times, states, inputs, *outcome)
-            found = self._handle.outcomes(points, (step, refine), show)
+            found = self._handle.outcomes(points, steering, show)
         value, success, unsure = found.T.reshape(3, *shape)
         if unsure.any():
             warn(f"{unsure.sum():.0f} of the outcomes are not sure: such a path {_UNSURE}")
@@ -240,11 +297,21 @@ class Solution:
         *,
         step: float | None = None,
         seed: int = 0,
+        filter: bool = False,
+        duration: float | None = None,
         progress: Progress = None,
     ) -> Certificate:
-        """Finds the largest level set in which, by simulation, at most `risk` of states fail."""
+        """Finds the largest level set in which, by simulation, at most `risk` of states fail.
+
+        With `filter`, the most reckless driver that can be found drives through `filter` for
+        `duration`, in place of the solution's own controller.
+        """
+        if duration is not None and not filter:
+            raise InputError("`duration` needs filter=True")
         with meter("certifying", progress) as show:
-            facts, words = self._handle.certify(risk, confidence, step, seed, show)
+            facts, words = self._handle.certify(
+                risk, confidence, step, seed, (filter, duration), show
+            )
         return Certificate._read(json.loads(facts), words)
 
     def trace(self, x: ArrayLike, t: float | None = None, *, refine: bool = False) -> Trace:

@@ -6,6 +6,7 @@ mod jobs;
 mod problem;
 mod solution;
 mod solve;
+mod wanted;
 
 use pyo3::prelude::*;
 

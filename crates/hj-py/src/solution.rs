@@ -2,7 +2,10 @@
 
 use crate::jobs::{detached, guarded, lock, watched};
 use crate::problem::Problem;
-use hj_train::{Certifier, Checker, Controller, Error, Evaluator, Outcome, RunFolder, Simulator};
+use crate::wanted::Driving;
+use hj_train::{
+    Certifier, Checker, Controller, Error, Evaluator, Filter, Outcome, RunFolder, Simulator,
+};
 use ndarray::{Array1, Axis, aview1, s};
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
@@ -12,6 +15,8 @@ use std::sync::{Arc, Mutex};
 type Vector<'py> = Bound<'py, PyArray1<f64>>;
 type Matrix<'py> = Bound<'py, PyArray2<f64>>;
 type Points<'py> = PyReadonlyArray2<'py, f64>;
+/// The hold, whether to refine, and a driver to filter.
+type Steering = (Option<f64>, bool, Option<Driving>);
 
 /// The rows of one job, which bound the work that goes on after Ctrl-C.
 const BLOCK_ROWS: usize = 1 << 19;
@@ -21,6 +26,8 @@ pub struct Solution {
     inner: Mutex<hj_train::Solution>,
     evaluator: Arc<Mutex<Option<Evaluator<'static>>>>,
     controller: Arc<Mutex<Option<Controller>>>,
+    /// With the level and the rate that were asked of it.
+    filter: Mutex<Option<([Option<f64>; 2], Filter)>>,
 }
 
 /// Lends what `kept` holds to `work`. It is out of the lock meanwhile, so that no caller waits for another.
@@ -38,7 +45,12 @@ fn borrowing<K, T>(
 
 impl From<hj_train::Solution> for Solution {
     fn from(solution: hj_train::Solution) -> Self {
-        Self { inner: solution.into(), evaluator: Arc::default(), controller: Arc::default() }
+        Self {
+            inner: solution.into(),
+            evaluator: Arc::default(),
+            controller: Arc::default(),
+            filter: Mutex::default(),
+        }
     }
 }
 
@@ -58,16 +70,19 @@ impl Solution {
 
     fn simulating<T: Send + 'static>(
         &self,
-        (step, refine): (Option<f64>, bool),
+        (step, refine, driving): Steering,
         progress: &Bound<PyAny>,
         work: impl FnOnce(Simulator) -> Result<T, Error> + Send + 'static,
     ) -> PyResult<T> {
         let solution = self.get();
-        watched(progress, None, move |watcher| {
+        let raised = driving.as_ref().map(Driving::raised);
+        let result = watched(progress, None, move |watcher| {
             let simulator =
                 step.into_iter().fold(solution.simulator()?, Simulator::step).watcher(watcher);
-            work(if refine { simulator.refined() } else { simulator })
-        })
+            let simulator = if refine { simulator.refined() } else { simulator };
+            work(driving.into_iter().try_fold(simulator, |simulator, own| own.steers(simulator))?)
+        });
+        raised.and_then(|slot| lock(&slot).take()).map_or(result, Err)
     }
 }
 
@@ -195,6 +210,39 @@ impl Solution {
         Ok(Some(inputs.into_pyarray(x.py())))
     }
 
+    fn filtered<'py>(
+        &self,
+        points: Points<'py>,
+        wanted: Points<'py>,
+        asked: [Option<f64>; 2],
+    ) -> PyResult<Matrix<'py>> {
+        let (py, points, wanted) = (points.py(), points.to_owned_array(), wanted.to_owned_array());
+        let solution = self.get();
+        let kept = lock(&self.filter).take().filter(|(own, _)| *own == asked);
+        let is_quick = points.nrows() == 1 && kept.is_some();
+        let work = move || {
+            let mut filter = match kept {
+                Some((_, filter)) => filter,
+                None => {
+                    let (own, [level, rate]) = (solution.barrier()?, asked);
+                    solution.filter_to(
+                        own.level(level.unwrap_or(own.level)).rate(rate.unwrap_or(own.rate)),
+                    )?
+                }
+            };
+            Ok((filter.controls(points.view(), wanted.view())?, filter))
+        };
+        let (controls, filter) = if is_quick { guarded(work) } else { detached(py, work) }?;
+        *lock(&self.filter) = Some((asked, filter));
+        Ok(controls.into_pyarray(py))
+    }
+
+    /// The level and the rate of its filter.
+    fn barrier(&self, py: Python) -> PyResult<(f64, f64)> {
+        let solution = self.get();
+        detached(py, move || solution.barrier().map(|own| (own.level, own.rate)))
+    }
+
     /// The check as JSON, and in words. `known` has rows `[x, t, u]`.
     fn check(
         &self,
@@ -223,16 +271,19 @@ impl Solution {
         confidence: f64,
         step: Option<f64>,
         seed: u64,
+        filtering: (bool, Option<f64>),
         progress: &Bound<PyAny>,
     ) -> PyResult<(String, String)> {
         let solution = self.get();
         let certificate = watched(progress, None, move |watcher| {
             let certifier = step.into_iter().fold(solution.certifier()?, Certifier::step);
+            let certifier = if filtering.0 { certifier.filtered(filtering.1) } else { certifier };
             certifier.risk(risk).confidence(confidence).seed(seed).watcher(watcher).run()
         })?;
         if certificate.level.is_some() {
             let certified = self.get().with_certificate(certificate.clone());
             *lock(&self.inner) = certified;
+            *lock(&self.filter) = None;
         }
         Ok((serde_json::json!(certificate).to_string(), certificate.to_string()))
     }
@@ -242,13 +293,13 @@ impl Solution {
         &self,
         x: Vec<f64>,
         t: f64,
-        steering: (Option<f64>, bool),
+        steering: Steering,
         progress: &Bound<'py, PyAny>,
     ) -> PyResult<Path<'py>> {
         let py = progress.py();
         let path = self.simulating(steering, progress, move |simulator| simulator.path(&x, t))?;
         let Outcome { value, success, decided_at, unsure, .. } = path.outcome;
-        let outcome = (value, success, decided_at, unsure);
+        let outcome = (value, success, decided_at, unsure, path.corrections);
         Ok((
             path.t.into_pyarray(py),
             path.x.into_pyarray(py),
@@ -261,7 +312,7 @@ impl Solution {
     fn outcomes<'py>(
         &self,
         starts: Points<'py>,
-        steering: (Option<f64>, bool),
+        steering: Steering,
         progress: &Bound<PyAny>,
     ) -> PyResult<Matrix<'py>> {
         let (py, starts) = (starts.py(), starts.to_owned_array());
@@ -294,4 +345,5 @@ impl Solution {
     }
 }
 
-type Path<'py> = (Vector<'py>, Matrix<'py>, Matrix<'py>, (f64, Option<bool>, Option<f64>, bool));
+type Path<'py> =
+    (Vector<'py>, Matrix<'py>, Matrix<'py>, (f64, Option<bool>, Option<f64>, bool, usize));
