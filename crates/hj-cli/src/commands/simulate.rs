@@ -135,7 +135,7 @@ fn one_path(
     writer.write(concatenate![Axis(1), t.view().insert_axis(Axis(1)), *x, *inputs].view())?;
     writer.finish()?;
     let after = outcome.decided_at.map(|time| (t[0] - time).abs());
-    let words = in_words(system(solution).goal(), outcome, after);
+    let words = in_words(system(solution), outcome, after);
     // A path that is judged by its success alone has no cost.
     console::result(words.split("; cost").next().filter(|_| is_chance(solution)).unwrap_or(&words));
     if args.wanted.is_some() {
@@ -151,30 +151,47 @@ fn one_path(
             "it then leaves where the problem is defined, so its rows stop at t = {end:.4}"
         ));
     }
+    if system(solution).is_forward() {
+        console::note(
+            "the path is followed backwards, so its rows lead forward from the last to the first",
+        );
+    }
     if outcome.unsure {
         console::warn(&format!("this is not sure: the path {UNSURE}"));
     }
     Ok(())
 }
 
-fn in_words(goal: Goal, &Outcome { value, success, .. }: &Outcome, after: Option<f64>) -> String {
+fn in_words(
+    system: &System,
+    &Outcome { value, success, .. }: &Outcome,
+    after: Option<f64>,
+) -> String {
     let (is_decided, after) =
         (after.is_some(), after.map_or(String::new(), |time| format!(" after {time:.4}")));
-    let what = match (goal, success) {
+    let target = if system.is_forward() { "the start set" } else { "the target" };
+    let what = match (system.goal(), success) {
         (_, None) => return format!("cost: {value:.6}"),
         (Goal::Cost, Some(true)) if is_decided => {
-            return format!("success: it reaches the target{after}; cost: {value:.6}");
+            return format!("success: it reaches {target}{after}; cost: {value:.6}");
         }
         (Goal::Cost, Some(true)) => return format!("success; cost: {value:.6}"),
         (Goal::Cost, _) if is_decided => return format!("failure: it touches the obstacle{after}"),
-        (Goal::Cost, _) => return "failure: it does not reach the target".into(),
+        (Goal::Cost, _) => return format!("failure: it does not reach {target}"),
+        (Goal::Avoid, Some(true)) if !system.is_tube() => "success: it ends clear of the obstacle",
+        (Goal::Avoid, _) if !system.is_tube() => "failure: it ends in the obstacle",
+        (_, Some(true)) if !system.is_tube() => "success: it ends in the target",
+        (Goal::Reach, _) if !system.is_tube() => "failure: it does not end in the target",
+        (Goal::ReachAvoid, _) if !system.is_tube() => {
+            "failure: it does not end in the target, clear of the obstacle"
+        }
         (Goal::Avoid, Some(true)) => "success: it stays clear of the obstacle",
         (Goal::Avoid, _) => "failure: it touches the obstacle",
         (_, Some(true)) => "success: it reaches the target",
         (Goal::Reach, _) => "failure: it does not reach the target",
         _ => "failure: it does not reach the target without touching the obstacle",
     };
-    format!("{what}{after}; margin {value:.6}")
+    format!("{}{after}; margin {value:.6}", what.replace("the target", target))
 }
 
 fn outcomes(

@@ -259,8 +259,12 @@ impl Draft {
         let constant = || function(dim, self.input_columns(), |[.., t]| t.tape().scalar(rate));
         let running_cost = running_cost.clone().map_or_else(constant, Ok)?;
         let maximises = goal == Goal::Avoid || *maximise == Some(true) || self.is_chance();
-        let game =
-            derive::Game { draft: self, running_cost: &running_cost, controls_maximise: maximises };
+        let game = derive::Game {
+            draft: self,
+            running_cost: &running_cost,
+            controls_maximise: maximises,
+            searches_widely: true,
+        };
         let mut noise = self.noise.clone().map(|own| Noise { is_chance: self.is_chance(), ..own });
         let pairs = noise.as_ref().map_or(Vec::new(), Noise::scaled_pairs);
         let (hamiltonian, mut system) = match noise.as_mut().filter(|_| !pairs.is_empty()) {

@@ -19,7 +19,7 @@ const BENDS: [f64; 2] = [4.0, 0.05];
 #[derive(Clone, Copy, PartialEq)]
 enum Form {
     /// The covariances are the rates of the new axes, whose costates are the curvature. This is exact
-    /// whichever way `u` bends, but needs a search, which takes two numbers at most.
+    /// whichever way `u` bends, but needs a search, which is dear for more than two numbers.
     Rates,
     /// The curvature is the new axes, and the term is a running cost. It has a closed form for any
     /// number of inputs, as long as `u` bends the way that makes risk a cost.
@@ -40,8 +40,8 @@ pub(super) fn derive(
         ));
         return Err(Flaw::Key("noise", error));
     }
-    let widened = Widened { game, noise, pairs: &pairs };
     let is_game = game.draft.inputs.windows(2).any(|both| both[0].role != both[1].role);
+    let widened = Widened { game: Game { searches_widely: is_game, ..game }, noise, pairs: &pairs };
     let (form, (hamiltonian, mut system)) = match widened.derive(Form::Rates, goal) {
         Err(Flaw::Term(..)) if !is_game => (Form::Cost, widened.derive(Form::Cost, goal)?),
         derived => (Form::Rates, derived?),
@@ -140,7 +140,8 @@ impl Widened<'_> {
                 ..Objective::default()
             },
         };
-        let game = Game { draft: &wide, running_cost: &running_cost, ..self.game };
+        let searches_widely = self.game.searches_widely || form == Form::Cost;
+        let game = Game { draft: &wide, running_cost: &running_cost, searches_widely, ..self.game };
         derive::hamiltonian(game, goal, true)
     }
 

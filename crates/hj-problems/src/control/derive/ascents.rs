@@ -1,24 +1,24 @@
 //! A search of many numbers together, or of a ball or a polytope, in which `J` may have any form.
 //!
 //! It tries points that are spread over the sets, takes the best few that are not neighbours, and climbs
-//! from each by projected gradient steps. The highest is then climbed to its top.
+//! from each. The highest is then climbed to its top.
 
-use super::play::{Outcome, Play, gather, scatter};
+use super::climbs::{Spot, TINY, Terrain};
+use super::play::{Outcome, Play, gather};
 use super::stages::{Care, Part, Shape, Stage};
-use hj_ad::{Kink, Var, concat, grad, smooth_kinks};
+use hj_ad::{Var, concat, grad};
 use ndarray::{Array1, Array2, ArrayView1, Axis};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 use ndarray_rand::rand_distr::{Exp1, StandardNormal};
 
 /// The most numbers that are searched together.
-pub(super) const MOST_NUMBERS: usize = 32;
+pub(super) const MOST_NUMBERS: usize = 16;
 /// The random points that the trials are picked from.
 const CANDIDATES: usize = 2048;
 /// No two starts are nearer than this, in half widths of the sets. The corners of a box are 2 apart.
 const APART: f64 = 1.1;
-/// The widths to which kinks are rounded in turn, as shares of how far the inputs move their arguments.
-const ROUNDINGS: [f64; 4] = [0.1, 0.02, 4e-3, 8e-4];
-const TINY: f64 = 1e-18;
+/// The first step along ridges, in half widths: from a trial, and from the highest hill.
+const FIRST_STEPS: [f64; 2] = [0.4, 0.1];
 
 #[derive(Clone, PartialEq)]
 pub(super) struct Ascents {
@@ -27,31 +27,22 @@ pub(super) struct Ascents {
     pub starts: usize,
     /// The steps from each start, and then from the best.
     steps: [usize; 2],
-}
-
-/// Where a climb has ended.
-#[derive(Clone, Copy)]
-struct Summit<'t> {
-    choice: Var<'t>,
-    height: Var<'t>,
-}
-
-impl Summit<'_> {
-    fn or_higher(self, other: Self) -> Self {
-        let choice = other.height.gt(self.height).select(other.choice, self.choice);
-        Self { choice, height: self.height.max(other.height) }
-    }
+    has_ridges: bool,
 }
 
 impl Ascents {
-    pub fn new(care: Care, parts: &[Part]) -> Self {
+    /// Each level is about the least that passes the audit for some networks with 3 to 6 controls.
+    pub fn new(care: Care, parts: &[Part], has_ridges: bool) -> Self {
         let size: usize = parts.iter().map(|part| part.columns.len()).sum();
-        let (trials, starts, steps) = match care {
-            Care::Quick => (3 * size, 1, [0, 8]),
-            Care::Careful => (9 * size, 3, [4, 12]),
-            Care::Thorough => (32 * size, 8, [8, 24]),
+        let (trials, starts, steps) = match (care, has_ridges) {
+            (Care::Quick, false) => (9 * size, 3, [4, 12]),
+            (Care::Careful, false) => (16 * size, 6, [5, 12]),
+            (Care::Thorough, false) => (48 * size, 12, [8, 24]),
+            (Care::Quick, true) => (12 * size, 3, [6 * size, 12 * size]),
+            (Care::Careful, true) => (32 * size, 8, [10 * size, 16 * size]),
+            (Care::Thorough, true) => (64 * size, 20, [10 * size, 25 * size]),
         };
-        Self { trials: spread(parts, trials), starts, steps }
+        Self { trials: spread(parts, trials), starts, steps, has_ridges }
     }
 
     /// The values of `J` that it takes.
@@ -125,81 +116,6 @@ fn distance(one: ArrayView1<f64>, other: ArrayView1<f64>) -> f64 {
     one.iter().zip(other).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt()
 }
 
-/// The argument of a kink, if it is a true corner that slopes see.
-fn corner(kink: Kink<'_>) -> Option<Var<'_>> {
-    let signed = kink.signed.filter(|signed| signed.shape() == kink.square.shape());
-    (kink.side.is_none() && !kink.is_frozen).then(|| signed.unwrap_or_else(|| kink.square.sqrt()))
-}
-
-/// What one player climbs: `J` with the later stages played, and signed so that higher is better.
-struct Terrain<'a, 't> {
-    play: Play<'a, 't>,
-    stage: &'a Stage,
-    inner: &'a [Stage],
-    inputs: Var<'t>,
-    /// The length that counts as 1 along each column.
-    units: Var<'t>,
-}
-
-impl<'t> Terrain<'_, 't> {
-    fn outcome(&self, choice: Var<'t>) -> Outcome<'t> {
-        self.play.solve(self.inner, scatter(self.inputs, &self.stage.columns, choice))
-    }
-
-    fn height(&self, choice: Var<'t>) -> Var<'t> {
-        self.outcome(choice).value * self.stage.sense
-    }
-
-    fn own(&self, choice: Var<'t>) -> Var<'t> {
-        choice.broadcast(self.units.shape()).alias()
-    }
-
-    /// How far the argument of each corner moves between the first of `choices` and the others.
-    fn corner_sizes(&self, choices: &[Var<'t>]) -> Vec<Var<'t>> {
-        let arguments = |&choice: &Var<'t>| {
-            let (own, mut found) = (self.own(choice), Vec::new());
-            smooth_kinks(self.height(own), own, |kink| {
-                found.extend(corner(kink));
-                None
-            });
-            found
-        };
-        let all = Vec::from_iter(choices.iter().map(arguments));
-        let size = |at: usize| {
-            let moves = all[1..].iter().map(|other| (other[at] - all[0][at]).abs());
-            moves.reduce(Var::max).expect("several trials").stop_gradient()
-        };
-        (0..all[0].len()).map(size).collect()
-    }
-
-    /// The height and its slope, with the corners rounded to these `widths`.
-    fn survey(&self, choice: Var<'t>, widths: &[Var<'t>]) -> [Var<'t>; 2] {
-        let (own, mut widths) = (self.own(choice), widths.iter());
-        let height = smooth_kinks(self.height(own), own, |kink| {
-            let width = corner(kink).and_then(|_| widths.next())?;
-            Some((kink.square + width.square() + TINY).sqrt())
-        });
-        [height, grad(height, own)]
-    }
-
-    /// Takes Barzilai and Borwein's steps. One that leads down is taken back, and the next is shorter.
-    fn climb(&self, mut here: Var<'t>, steps: usize, widths: &[Var<'t>]) -> Var<'t> {
-        let ([mut height, mut slope], units) = (self.survey(here, widths), self.units);
-        let mut stride = (slope * units).norm().max(TINY).recip();
-        for _ in 0..steps {
-            let next = self.play.project(self.stage, here + slope * stride * units.square());
-            let ([reached, next_slope], moved) = (self.survey(next, widths), next - here);
-            let (is_higher, bend) = (reached.gt(height), moved.dot(slope - next_slope));
-            let travelled = (moved / units).square().row_sum();
-            let fitting = bend.gt(0.0).select(travelled / bend, 4.0 * stride);
-            stride = is_higher.select(fitting, fitting.min(0.5 * stride));
-            [here, height, slope] = [(next, here), (reached, height), (next_slope, slope)]
-                .map(|(new, old)| is_higher.select(new, old));
-        }
-        here
-    }
-}
-
 impl<'t> Play<'_, 't> {
     pub fn ascend_from_many(
         &self,
@@ -224,20 +140,13 @@ impl<'t> Play<'_, 't> {
         let trials = Vec::from_iter(trials);
         let defined = |height: Var<'t>| height.le(height).select(height, f64::NEG_INFINITY);
         let heights = concat(&Vec::from_iter(trials.iter().map(|&trial| terrain.height(trial))));
-        let sizes = terrain.corner_sizes(&trials[..=2.min(trials.len() - 1)]);
-        let summit = |choice| Summit { choice, height: defined(terrain.height(choice)) };
-        let climbed = |start: Var<'t>, steps: usize, roundings: &[f64]| {
-            let roundings = if sizes.is_empty() { &[0.0] } else { roundings };
-            let rounded = |best: Summit<'t>, &rounding: &f64| {
-                let widths = Vec::from_iter(sizes.iter().map(|&size| size * rounding));
-                best.or_higher(summit(terrain.climb(best.choice, steps, &widths)))
-            };
-            roundings.iter().fold(summit(start), rounded)
+        let climbed = |start: Var<'t>, round: usize| match ascents.has_ridges {
+            true => terrain.climb_ridges(start, ascents.steps[round], FIRST_STEPS[round]),
+            false => terrain.climb_smooth(start, ascents.steps[round]),
         };
-        let starts = ascents.best_trials(defined(heights)).into_iter().map(at);
-        let hills = starts.map(|start| climbed(start, ascents.steps[0], &ROUNDINGS[..2]));
-        let highest = hills.reduce(Summit::or_higher).expect("it has a start");
-        let best = climbed(highest.choice, ascents.steps[1], &ROUNDINGS[1..]).choice;
+        let hills =
+            ascents.best_trials(defined(heights)).into_iter().map(|shares| climbed(at(shares), 0));
+        let best = climbed(hills.reduce(Spot::or_higher).expect("it has a start").choice, 1).choice;
 
         let terrain = Terrain { play: *self, ..terrain };
         let mut outcome = terrain.outcome(self.frozen(best, columns));

@@ -74,7 +74,7 @@ fn way(stage: &Stage, name: &str, shape: &Shape) -> String {
             peaks.hills
         ),
         (Way::Ascents(ascents), _) => format!(
-            "J has no closed form, so {} points are tried, and projected gradient steps refine the best {}",
+            "J has no closed form, so {} points are tried, and gradient steps refine the best {}",
             ascents.trials.nrows(),
             ascents.starts
         ),

@@ -5,6 +5,7 @@
 //! derivation is audited, and one that fails gives way to a more careful one.
 
 mod ascents;
+mod climbs;
 mod closed;
 mod explain;
 mod marks;
@@ -36,6 +37,8 @@ pub(super) struct Game<'a> {
     pub draft: &'a Draft,
     pub running_cost: &'a Expression,
     pub controls_maximise: bool,
+    /// Whether more than two numbers may be searched together. A caller with a cheaper way says no.
+    pub searches_widely: bool,
 }
 
 /// `H`, and the system that it was derived from.

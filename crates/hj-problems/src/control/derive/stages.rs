@@ -237,7 +237,11 @@ impl Planner<'_> {
             let (finite, ranges): (Vec<Part>, Vec<Part>) =
                 own.partition(|part| part.members().is_some());
             let numbers: usize = ranges.iter().map(|part| part.columns.len()).sum();
-            if numbers > MOST_NUMBERS || ranges.iter().any(|part| part.shape == Shape::Unbounded) {
+            let is_wide = numbers > 2 || ranges.iter().any(|part| part.shape.is_joint());
+            if numbers > MOST_NUMBERS
+                || (is_wide && !self.game.searches_widely)
+                || ranges.iter().any(|part| part.shape == Shape::Unbounded)
+            {
                 let limit =
                     format!("A search takes at most {MOST_NUMBERS} numbers together, all bounded");
                 return Err(self.refusal(&ranges, &limit));
@@ -245,9 +249,13 @@ impl Planner<'_> {
             let counts = finite.iter().filter_map(|part| Some(part.members()?.len()));
             trials = counts.fold(trials, usize::saturating_mul);
             group.extend((!finite.is_empty()).then(|| self.stage(Way::Enumerate, finite)));
-            if numbers > 2 || ranges.iter().any(|part| part.shape.is_joint()) {
+            if is_wide {
                 let stage = self.stage(Way::Scan, ranges);
-                let ascents = Ascents::new(self.care, &stage.parts);
+                // An opponent's switches are ridges too.
+                let has_ridges = role != innermost
+                    || stage.has_kink
+                    || stage.columns.iter().any(|column| self.rates.kinked.contains(column));
+                let ascents = Ascents::new(self.care, &stage.parts, has_ridges);
                 trials = trials.saturating_mul(ascents.cost());
                 group.push(Stage { way: Way::Ascents(ascents), ..stage });
                 continue;
