@@ -1,5 +1,6 @@
 """A traced function means what it means to NumPy or to JAX, on random expressions too."""
 
+import math
 import random
 
 import hj
@@ -139,6 +140,16 @@ BOTH = [
     "a = 9 * np.eye(6)[::-1] + np.diag(np.tile(x, 2)); np.linalg.solve(a, np.tile(x, 2)[::-1])",
     "np.linalg.inv(9 * np.eye(4)[::-1] + np.diag(np.append(x, 0)))",
     "a = np.outer(x, x) + np.eye(3); np.linalg.cholesky(a) * np.linalg.det(a)",
+    "x * np.linalg.det(np.outer(np.append(x, 1), np.append(x, 2)) + np.eye(4)[::-1])",
+    "a = np.outer(x, x) + np.eye(3); np.linalg.pinv(a[:2]) + np.linalg.pinv(a[:, :2]).T",
+    "a = np.outer(x, x) + np.eye(3); np.linalg.inv(np.stack([a, a @ a])) @ x",
+    "np.linalg.multi_dot([np.outer(x, x), np.diag(x), x]) + np.cross(x, x[::-1], axis=0)",
+    "np.pad(x, (1, 2), constant_values=2) + np.pad(x, (2, 1), 'reflect')",
+    "np.sinc(x) + np.linspace(x[0], x[1], 3) + np.ptp(x) + np.isclose(x, x[0])",
+    "np.piecewise(x, [x < 0, x > 1], [lambda a: -a, 2, np.sin])",
+    "np.searchsorted(np.array([-1.0, 0, 1]), x) + np.nan_to_num(np.sqrt(x), nan=3)",
+    "np.average(np.outer(x, x + 1), 0, np.array([1.0, 2, 3])) + np.max(x, initial=0.5)",
+    "np.apply_along_axis(lambda row: row[:2] * row[2], 0, np.outer(x, x + 1))",
 ]
 NUMPY = [
     "a = np.zeros(3); a[0] = x[1]; a[1:] += x[:2]; a",
@@ -150,6 +161,14 @@ NUMPY = [
     "np.interp(x, [-1, 0, 0, 1], [0, 1, 3, 2])",
     "np.block([[np.diag(x), np.ones((3, 1))], [x, 2]])",
     "np.convolve(np.array([x[0], x[1]]), [1, 2])",
+    "a = np.ones((3, 3)); np.fill_diagonal(a, x); b = np.empty(3); b.fill(x[0]); a @ b",
+    "np.choose((x > 0) + 1 * (x > 1), [x, -x, 2]) * np.isscalar(x[0]) + np.sum(x, initial=1)",
+]
+SCIPY = [
+    "s.linalg.solve(a, x, assume_a='pos') + s.linalg.inv(a) * s.linalg.det(a) + s.linalg.norm(x)",
+    "s.linalg.cho_solve(s.linalg.cho_factor(a), x) + s.linalg.cholesky(a)",
+    "s.linalg.solve_triangular(a, x, lower=True) @ s.linalg.block_diag(a[:2], x[0])",
+    "s.special.expit(x) + s.special.softmax(x) + s.special.logsumexp(a, axis=0)",
 ]
 JAX = [
     "np.zeros(2).at[np.array([0, 0, 1])].add(x)",
@@ -163,6 +182,8 @@ JAX = [
     "jax.grad(lambda y: np.tanh(y).prod() + jax.nn.softplus(y[0]) * jax.nn.sigmoid(y[1]))(x)",
     "s = jax.scipy.linalg; s.cho_solve(s.cho_factor(np.outer(x, x) + np.eye(3)), x)",
     "np.eye(3)[np.argmin(x)] + jax.nn.softmax(x)",
+    "f = lambda q: q @ np.linalg.solve(np.outer(q, q) + np.eye(3), q + 1); jax.hessian(f)(x)",
+    "jax.vmap(lambda e: lax.switch(e.astype(int), [np.sin, np.cos, np.tanh], e))(x)",
 ]
 
 
@@ -176,11 +197,26 @@ def test_jax(body):
     assert_as_jax(function_of(body, "jax"))
 
 
+@pytest.mark.parametrize("body", SCIPY)
+def test_scipy(body):
+    pytest.importorskip("scipy.linalg"), pytest.importorskip("scipy.special")
+    before = "import scipy as s; a = np.outer(x, x) + np.eye(3); "
+    assert_as_numpy(function_of(before + body, "numpy"))
+
+
+def test_the_error_function_near_0_and_far_from_it():
+    special = pytest.importorskip("jax.scipy.special")
+    points = np.outer(np.sinh(np.linspace(-7, 7, 1001)), np.ones(3))
+    found, _ = traced_values(lambda x: special.erf(x[:1]), points)
+    np.testing.assert_allclose(found, [math.erf(x) for x in points[:, 0]], 0, 1e-8)
+
+
 def test_every_ufunc_that_is_traced():
     from hj._tracing.values import OPERATIONS
 
     points = np.random.default_rng(1).uniform(0.05, 0.95, (10, 3))
     ufuncs = [each for each in OPERATIONS if isinstance(each, np.ufunc)]
+    ufuncs = [each for each in ufuncs if hasattr(np, each.__name__)]
     real = [each for each in ufuncs if each.nout == 1 and not each.signature]
     real = [each for each in real if any(types.startswith("d") for types in each.types)]
     assert len(real) > 60

@@ -79,6 +79,8 @@ def test_an_error_is_that_of_the_way_that_suits_the_function():
         (fills_and_then_fails, r"shapes \(2,\) and \(3,\)"),
         (lambda x: np.sin(x[0]) + x[3], "index 3 is out of bounds"),
         (lambda x: np.median(x), "`median` cannot"),
+        (lambda x: A[0, np.argmin(x)], "whole number that is not traced"),
+        (lambda x: np.linalg.pinv(np.diag([2 + x[0], 1e-20])).sum(), "full rank"),
         (lambda x: jnp.sin(x[0]) + {}["mass"], "KeyError: 'mass'"),
         (lambda x: x.at[0].set(1) @ jnp.ones(2), "contracting dimensions"),
         (lambda x: jnp.sort(x)[0], "JAX's `sort`"),

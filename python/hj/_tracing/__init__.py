@@ -1,3 +1,4 @@
 """Traces a Python function into formulas, from which Rust makes its expression."""
 
-from . import arrays, linear, reductions, ufuncs  # noqa: F401  (they register NumPy's functions)
+# They register NumPy's functions.
+from . import arrays, composites, linear, reductions, ufuncs  # noqa: F401

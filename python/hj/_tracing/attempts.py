@@ -49,7 +49,9 @@ def attempt(
     # JAX would clamp an index that is out of range, which to NumPy's user is a mistake.
     if "jax" in sys.modules and not isinstance(failure, IndexError):
         try:
-            return _in_jax(function, symbols)
+            found = _in_jax(function, symbols)
+            # JAX's arrays may answer NumPy's calls in another way, so NumPy stays the judge.
+            return found if is_for_jax else found._replace(function=_first_of(function, found))
         except Exception as error:
             failure = error if is_for_jax else failure
     raise failure
@@ -73,6 +75,18 @@ def _in_jax(function: Callable[..., Any], symbols: Callable[[], list[Any]]) -> A
     return in_precision(doubles=False)
 
 
+def _first_of(function: Callable[..., Any], found: Attempt) -> Callable[..., Any]:
+    """`function` on NumPy's arrays, unless it turns out to need JAX's after all."""
+
+    def called(*arguments: Any) -> Any:
+        try:
+            return function(*(each.copy() for each in arguments))
+        except AttributeError:
+            return found.function(*arguments)
+
+    return called
+
+
 def _doubles() -> AbstractContextManager[Any]:
     if "jax" not in sys.modules:
         return nullcontext()
@@ -82,7 +96,12 @@ def _doubles() -> AbstractContextManager[Any]:
 
 
 def cause_of(failure: BaseException) -> BaseException:
-    """Our own error, if NumPy has wrapped it in one that says less."""
+    """Our own error, if NumPy has wrapped it in one that says less, or has dropped it."""
+    if isinstance(failure, IndexError) and "are valid indices" in str(failure):
+        return TraceError(
+            "an index of an array must be a whole number that is not traced: write np.where, "
+            "np.choose or np.interp, or look it up in an hj.Data"
+        )
     return failure.__cause__ if isinstance(failure.__cause__, TraceError) else failure
 
 

@@ -133,7 +133,7 @@ class Traced:
             raise TraceError(
                 f"`{self._key}` differs from its trace at {at}: it must depend on its arguments "
                 "alone, with no random numbers, no changing state, no test of their type and no "
-                "integer that overflows"
+                "integer that overflows" + "".join(f"; {each}" for each in self._graph.premises)
             )
 
     def _result(self, point: list[np.ndarray]) -> np.ndarray:

@@ -23,6 +23,8 @@ class ConversionError(TraceError):
 class Graph:
     def __init__(self, tables: dict[str, Table]) -> None:
         self.tables = tables
+        #: What the formulas take for granted, which may be why one differs from its function.
+        self.premises: set[str] = set()
         self._names: dict[str, str] = {}
         self._partial: set[str] = set()
 

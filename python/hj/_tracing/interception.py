@@ -17,12 +17,14 @@ from typing import Any
 
 import numpy as np
 
+from . import scipy_calls
 from .values import OPERATIONS, Array, call, held, holds_traced, lifted
 
 _MODULES = (np, np.linalg)
 _LIBRARIES = {"hj", "numpy", "scipy", "jax", "jaxlib", "ml_dtypes"}
 _MAKERS: list[Any] = [np.array, np.asarray, np.asanyarray, np.ascontiguousarray, np.full]
 _MAKERS += [np.zeros, np.ones, np.empty, np.eye, np.identity, np.arange, np.linspace]
+_OF_SCIPY: list[Any] = []
 
 # Looked up here, since a look-up in `np` while tracing would itself be intercepted.
 _DISPATCHERS = (np.ufunc, type(np.sum))
@@ -54,7 +56,7 @@ class _Wrapper:
 
 
 def _is_wrapped(value: Any) -> bool:
-    return isinstance(value, _DISPATCHERS) or any(value is each for each in _MAKERS)
+    return isinstance(value, _DISPATCHERS) or any(value is each for each in _MAKERS + _OF_SCIPY)
 
 
 class _Watched(ModuleType):
@@ -85,17 +87,20 @@ def _imported_by_name(function: Callable[..., Any]) -> tuple[dict[str, Any], dic
 def intercepting(function: Callable[..., Any], holding: bool) -> Iterator[None]:
     """With `holding`, even the arrays of constants that `function` makes can take traced values."""
     with _lock:
-        classes = [type(module) for module in _MODULES]
+        of_scipy = scipy_calls.register()
+        _OF_SCIPY[:] = [function for functions in of_scipy.values() for function in functions]
+        modules = [*_MODULES, *of_scipy]
+        classes = [type(module) for module in modules]
         names, originals = _imported_by_name(function)
         outer = dict(vars(_tracing))
         try:
             _tracing.is_holding = holding
             names.update({name: _Wrapper(original) for name, original in originals.items()})
-            for module in _MODULES:
+            for module in modules:
                 module.__class__ = _Watched
             yield
         finally:
-            for module, usual in zip(_MODULES, classes, strict=True):
+            for module, usual in zip(modules, classes, strict=True):
                 module.__class__ = usual
             names.update(originals)
             vars(_tracing).clear()

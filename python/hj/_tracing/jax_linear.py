@@ -10,12 +10,6 @@ from .linear import solve
 from .values import entries, lifted, wrap
 
 
-def each_matrix(function: Callable[..., Any], *stacks: Any) -> Any:
-    if stacks[0].ndim == 2:
-        return function(*stacks)
-    return lifted([each_matrix(function, *parts) for parts in zip(*stacks, strict=True)])
-
-
 def dot(left: Any, right: Any, summed: Any, batched: Any) -> Any:
     if not batched[0]:
         return np.tensordot(left, right, summed)

@@ -9,7 +9,9 @@ import jax
 import numpy as np
 
 from . import jax_indexing, jax_linear
+from .composites import erf
 from .graph import TraceError
+from .linear import each_matrix
 from .ufuncs import cast, interpolate, where
 from .values import entries, holds_traced, kind_of, lifted
 
@@ -33,6 +35,11 @@ _CUMULATIVE: dict[str, np.ufunc] = {
 }
 # Every result is cast to its own type anyway.
 _UNCHANGING = "copy copy_p stop_gradient reduce_precision real convert_element_type".split()
+# JAX's functions of a matrix that work by factors, which have no formula.
+_BY_FACTORS: dict[Any, Callable[..., Any]] = {
+    **dict.fromkeys(["det", "_det"], np.linalg.det),
+    **dict.fromkeys(["pinv", "_pinv"], np.linalg.pinv),
+}
 _MAX_TURNS = 10_000
 
 
@@ -93,7 +100,11 @@ def _results(equation: Any, operands: list[Any]) -> list[Any]:
     if inner is not None:
         if options.get("name") == "_interp" and _is_plain_interp(inner, operands):
             return [interpolate(*operands)]
-        return _play_what_can_be(inner, operands)
+        results = _play_what_can_be(inner, operands)
+        whole = _BY_FACTORS.get(options.get("name"))
+        if whole and len(operands) == len(results) == 1 and isinstance(results[0], TraceError):
+            return [whole(*_whole(operands))] if _does(inner, whole) else results
+        return results
     if primitive.name == "custom_linear_solve":
         return _linear_solve(options, operands)
     if not holds_traced(_whole(operands)):
@@ -138,6 +149,10 @@ def _apply(primitive: Any, options: dict[str, Any], operands: list[Any]) -> Any:
             return first**-0.5
         case "logistic":
             return 0.5 + 0.5 * np.tanh(0.5 * first)
+        case "erf":
+            return erf(first)
+        case "erfc":
+            return 1 - erf(first)
         case "one_minus_square":
             return 1 - first**2
         case "clamp":
@@ -156,9 +171,9 @@ def _apply(primitive: Any, options: dict[str, Any], operands: list[Any]) -> Any:
         case "dot_general":
             return jax_linear.dot(first, rest[0], *options["dimension_numbers"])
         case "cholesky":
-            return jax_linear.each_matrix(np.linalg.cholesky, first)
+            return np.linalg.cholesky(first)
         case "triangular_solve":
-            return jax_linear.each_matrix(partial(jax_linear.triangular_solve, options), *operands)
+            return each_matrix(partial(jax_linear.triangular_solve, options), *operands)
     raise TraceError(
         f"JAX's `{name}` cannot be traced: write it with arithmetic, jnp.where, jnp.minimum, "
         "jnp.maximum, jnp.sum and the elementary functions"
@@ -185,6 +200,15 @@ def _is_plain_interp(inner: Any, operands: list[Any]) -> bool:
         np.allclose(_play(inner, [np.full(x.shape, at), xp, fp])[0], np.interp(at, xp, fp))
         for at in (2 * xp[0] - xp[-1], xp.mean(), 2 * xp[-1] - xp[0])
     )
+
+
+def _does(inner: Any, function: Callable[..., Any]) -> bool:
+    """Whether it does to a matrix what `function` does, since anyone may use that name."""
+    trial = np.random.default_rng(0).normal(size=inner.in_avals[0].shape)
+    if trial.ndim < 2:
+        return False
+    found, expected = _play(inner, [trial])[0], function(trial)
+    return np.shape(found) == np.shape(expected) and np.allclose(found, expected, 1e-3, 1e-4)
 
 
 def _linear_solve(options: dict[str, Any], operands: list[Any]) -> list[Any]:

@@ -1,7 +1,8 @@
 """Products of arrays, and linear systems."""
 
 import math
-from functools import reduce
+from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -106,13 +107,26 @@ def _kron(a: Any, b: Any) -> Any:
 
 
 @stands_for(np.cross)
-def _cross(a: Any, b: Any) -> Any:
+def _cross(a: Any, b: Any, *, axis: int = -1) -> Any:
     a, b = lifted(a), lifted(b)
+    if axis != -1:
+        found = _cross(np.moveaxis(a, axis, -1), np.moveaxis(b, axis, -1))
+        return np.moveaxis(found, -1, axis) if a.shape[axis] == 3 else found
     if a.shape[-1] == b.shape[-1] == 2:
         return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
     if not a.shape[-1] == b.shape[-1] == 3:
         raise TraceError("np.cross needs two vectors of 3 entries, or two of 2")
     return a[..., [1, 2, 0]] * b[..., [2, 0, 1]] - a[..., [2, 0, 1]] * b[..., [1, 2, 0]]
+
+
+def each_matrix(function: Callable[..., Any], *stacks: Any) -> Any:
+    """`function` of the matrices in the last two axes. The other axes broadcast."""
+    stacks = tuple(map(lifted, stacks))
+    shape = np.broadcast_shapes(*(stack.shape[:-2] for stack in stacks))
+    if not shape:
+        return function(*stacks)
+    spread = (np.broadcast_to(stack, shape + stack.shape[-2:]) for stack in stacks)
+    return lifted([each_matrix(function, *parts) for parts in zip(*spread, strict=True)])
 
 
 def _square(a: Any, name: str) -> Any:
@@ -128,7 +142,6 @@ def _cofactor(a: Any, row: int, column: int) -> Any:
     return -minor if (row + column) % 2 else minor
 
 
-@stands_for(np.linalg.det)
 def _determinant(a: Any) -> Any:
     a = _square(a, "det")
     if len(a) > _EXPANDED:
@@ -136,7 +149,6 @@ def _determinant(a: Any) -> Any:
     return a[0, 0] if len(a) == 1 else a[0] @ lifted([_cofactor(a, 0, k) for k in range(len(a))])
 
 
-@stands_for(np.linalg.solve)
 def solve(a: Any, b: Any) -> Any:
     """Neither way divides by a pivot, so any regular matrix will do. Nor do they choose one, which
     would put jumps in a smooth function."""
@@ -172,7 +184,6 @@ def _by_orthogonal_columns(a: Any, b: Any) -> Any:
     return lifted(found)
 
 
-@stands_for(np.linalg.cholesky)
 def cholesky(a: Any) -> Any:
     rest = _square(a, "cholesky")
     columns = []
@@ -189,7 +200,27 @@ def _power(a: Any, n: int) -> Any:
     return reduce(np.matmul, [a] * abs(n)) if n else np.eye(len(a), dtype=a.dtype)
 
 
-OPERATIONS[np.linalg.inv] = lambda a: solve(a, np.eye(len(_square(a, "inv"))))
+def _inverse(a: Any) -> Any:
+    return solve(a, np.eye(len(_square(a, "inv"))))
+
+
+def _pseudo_inverse(a: Any) -> Any:
+    a = cast(a, float)
+    if graph := graph_of([entries(a)]):
+        graph.premises.add("`pinv` needs a matrix of full rank")
+    if len(a) == len(a.T):
+        return _inverse(a)
+    return solve(a.T @ a, a.T) if len(a) > len(a.T) else solve(a @ a.T, a).T
+
+
+for _function, _of_one in [
+    (np.linalg.solve, solve),
+    (np.linalg.inv, _inverse),
+    (np.linalg.det, _determinant),
+    (np.linalg.cholesky, cholesky),
+]:
+    OPERATIONS[_function] = partial(each_matrix, _of_one)
+OPERATIONS[np.linalg.pinv] = lambda a: each_matrix(_pseudo_inverse, a)
 OPERATIONS[np.vdot] = lambda a, b: _matmul(entries(a).ravel(), entries(b).ravel())
 OPERATIONS[np.outer] = lambda a, b: np.multiply.outer(lifted(a).ravel(), lifted(b).ravel())
 OPERATIONS[np.trace] = lambda a, offset=0: np.sum(np.diagonal(lifted(a), offset), axis=-1)

@@ -21,7 +21,12 @@ def _reducing(
     dtype: Any = None,
     *,
     keepdims: bool = False,
+    initial: Any = None,
 ) -> Any:
+    if initial is not None:
+        found = _reducing(name, function, a, axis, dtype, keepdims=keepdims)
+        both = np.stack(np.broadcast_arrays(found, cast(initial, kind_of(found))))
+        return _reducing(name, function, both, 0)
     items = entries(a if dtype is None else cast(a, dtype))
     kind = kind_of(function(np.ones(1, kind_of(items))))
     axes = list(range(items.ndim)) if axis is None else np.ravel(axis).tolist()

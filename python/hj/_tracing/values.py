@@ -6,6 +6,7 @@ reshaping, and views share their entries. In a formula all is real, but here eac
 """
 
 import inspect
+import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any, NamedTuple, NoReturn, TypeVar
@@ -82,6 +83,21 @@ class Value(NDArrayOperatorsMixin):
     def T(self) -> Any:
         return self.transpose()
 
+    @property
+    def mT(self) -> Any:
+        return self.swapaxes(-1, -2)
+
+    @property
+    def real(self) -> Any:
+        return self
+
+    @property
+    def flat(self) -> Any:
+        return self.flatten()
+
+    def fill(self, value: Any) -> None:
+        OPERATIONS["assign"](self, ..., value)
+
     def transpose(self, *axes: Any) -> Any:
         return wrap(entries(self).transpose(*axes))
 
@@ -149,6 +165,10 @@ class Number(Value):
 
     def __iter__(self) -> NoReturn:
         raise TypeError("one number cannot be unpacked or looped over")
+
+
+# Models ask np.isscalar of their arguments.
+numbers.Number.register(Number)
 
 
 class Array(Value):
