@@ -24,6 +24,7 @@ _ROLES = {
     **dict.fromkeys(["p", "costate", "grad", "gradient"], "p"),
     **dict.fromkeys(["t", "time", "_t", "t_", "_time"], "t"),
     "clock": "clock",
+    "noise": "noise",
 }
 _LIKE_TIME = re.compile(r"t+|tau|s|now|when|t_\w+|\w*time\w*", re.IGNORECASE)
 

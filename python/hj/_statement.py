@@ -21,7 +21,7 @@ FIXED = "_is_fixed_by_tracing"
 
 # The arguments of each function of an equation.
 _PLAIN = {"hamiltonian": "xpt", "initial": "x", "source": "x"} | dict.fromkeys(
-    ["exact", "dirichlet", "at_least", "at_most"], "xt"
+    ["exact", "dirichlet", "at_least", "at_most", "noise"], "xt"
 )
 _SECTIONS = {"states": "x", "controls": "u", "disturbances": "d"}
 
@@ -81,6 +81,8 @@ class Statement:
                 rates = self._trace(key, value, sum(sizes.values())).entries
                 parts = np.split(rates, np.cumsum(list(sizes.values()))[:-1])
                 keys[key] = {name: vector(part) for name, part in zip(sizes, parts, strict=True)}
+            elif key == "noise" and callable(value) and not self._is_control:
+                keys[key] = _factor(self._trace(key, value, None))
             elif callable(value):
                 keys[key] = self._trace(key, value, 1).formula
             elif key in ("dynamics", "controls", "disturbances") and isinstance(value, Mapping):
@@ -103,6 +105,8 @@ class Statement:
         usual = _PLAIN.get(key, "xt")
         if key.startswith(("dynamics", "running_cost")):
             usual = "".join(letter for letter in "xudt" if letter in scope.whole)
+        if key == "running_cost" and not self._keys.get("disturbances"):
+            usual = usual.replace("d", "")  # No cost reads noise.
         is_backward = isinstance(given, Backward)
         binding = Binding(
             key, given.function if isinstance(given, Backward) else given, scope, usual
@@ -163,6 +167,12 @@ class Statement:
                 variables = self._variables(section, letter)
                 own |= variables
                 whole |= {letter: _joined(variables, section, letter)} if variables else {}
+            if self._keys.get("noise"):
+                # Where there are no disturbances, it takes their place.
+                letter = "noise" if "d" in whole else "d"
+                variables = self._variables("noise", letter)
+                own |= variables
+                whole |= dict.fromkeys([letter, "noise"], _joined(variables, "noise", letter))
         else:
             dim = self._dim()
             whole["x"] = Argument("x", (dim,), "the point", "x", axes=range(dim))
@@ -178,7 +188,7 @@ class Statement:
             found[name] = Argument(
                 name,
                 (size,) if is_vector else (),
-                f"the {section[:-1]} {name} alone",
+                f"the {section.removesuffix('s')} {name} alone",
                 letter,
                 axes=range(first, first + size) if letter == "x" else None,
             )
@@ -214,6 +224,17 @@ class Statement:
             return self._constants.of(given).shape
         except InputError:
             return ()  # It reads the states.
+
+
+def _factor(noise: Traced) -> str:
+    """The formula of σ, which unlike any other function may give a matrix."""
+    shape = noise._attempt.result.shape
+    if len(shape) > 2:
+        raise InputError(f"`noise` must give a number, a vector or a matrix, not the shape {shape}")
+    if len(shape) < 2:
+        return noise.formula
+    rows = [vector(row) for row in noise.entries.reshape(shape)]
+    return f"[{', '.join(f'[{row}]' if shape[1] == 1 else row for row in rows)}]"
 
 
 def _joined(variables: Mapping[str, Argument], section: str, letter: str) -> Argument:

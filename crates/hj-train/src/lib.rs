@@ -41,7 +41,8 @@ mod train;
 mod run;
 
 pub use check::{
-    ArrivalError, Bracket, Certifier, Check, Checker, Driving, Method, Residuals, Subset, Verdict,
+    ArrivalError, Bracket, Certifier, Check, Checker, Driving, Method, Residuals, Simulated,
+    Subset, Verdict,
 };
 pub use error::Error;
 #[doc(inline)]
@@ -52,7 +53,7 @@ pub use plan::{Faces, OptimizerKind, Options, Preset, Settings, Throttle};
 pub use run::{Job, RunFolder, is_unsupported};
 pub use sets::{Contour, LevelSet, Shadow, Volume};
 pub use solution::{Barrier, Filter, FilterClaim, Wanted};
-pub use solution::{Certificate, Simulation, Simulator, Solution, Trace};
+pub use solution::{Certificate, Expectation, Simulation, Simulator, Solution, Trace};
 pub use solution::{Controller, Evaluator, Expressions, Gradients, LossRecord, Outcome, Refiner};
 pub use train::{FORMAT_VERSION, Progress, Terms, Trainer, TrainerBuilder, solve};
 pub use watcher::Watcher;

@@ -18,6 +18,9 @@ use std::path::PathBuf;
 /// The node updates that `--error` gives the grid solver: about 300 cells an axis in 2-D.
 const GRID_WORK: f64 = 2e7;
 
+/// The noisy paths that are drawn from each start.
+const SAMPLE_PATHS: u64 = 5;
+
 const EXAMPLES: &str = "\
 Examples:
   hj plot run --out u.png
@@ -45,7 +48,7 @@ pub struct PlotArgs {
     /// Leave out the error against the problem's `exact`
     #[arg(long)]
     no_error: bool,
-    /// Draw the path from this point at the latest time shown, simulated if there are dynamics; may be repeated
+    /// Draw the path from this point at the latest time shown, simulated if there are dynamics, and a few with noise; may be repeated
     #[arg(long, value_name = "X1,X2,…", allow_hyphen_values = true, value_parser = args::position)]
     from: Vec<Position>,
     /// Draw only the zero level sets, all times in one panel
@@ -111,14 +114,16 @@ fn draw(args: &PlotArgs, solution: &Solution) -> Result<Scene> {
     let (mut evaluator, mut lowered) = (solution.evaluator()?, slice.lowering(solution)?);
     let u = scalar_field(&slice, |points| Ok(evaluator.values(lowered(points)?.view())?))?;
     let latest = slice.times.iter().copied().fold(0.0, f64::max);
-    let trail = |from: &Position| {
+    let trail = |(from, seed): (&Position, u64)| {
         let (t, x) = match problem.system() {
-            Some(_) => driven(solution, &from.0, latest)?,
+            Some(_) => driven(solution, &from.0, latest, seed)?,
             None => solution.trace(&from.0, latest).map(|path| (path.t, path.x))?,
         };
         Ok(Trail::new(problem, &slice, t.view(), x.view()))
     };
-    let trails = args.from.iter().map(trail).collect::<Result<Vec<_>>>()?;
+    let seeds = 0..if problem.noise().is_some() { SAMPLE_PATHS } else { 1 };
+    let starts = args.from.iter().flat_map(|from| seeds.clone().map(move |seed| (from, seed)));
+    let trails = starts.map(trail).collect::<Result<Vec<_>>>()?;
     let (heading, outlines) =
         (heading(args, problem, Some(&slice)), outlines(solution, &slice, &u)?);
     if args.arrival {
@@ -149,8 +154,9 @@ fn driven(
     solution: &Solution,
     from: &[f64],
     time: f64,
+    seed: u64,
 ) -> Result<(Array1<f64>, ndarray::Array2<f64>)> {
-    let path = solution.simulator()?.path(from, time)?;
+    let path = solution.simulator()?.seed(seed).path(from, time)?;
     let is_open =
         |&&t: &&f64| path.outcome.decided_at.is_none_or(|end| (t - end) * (path.t[0] - end) >= 0.0);
     let rows = path.t.iter().take_while(is_open).count();

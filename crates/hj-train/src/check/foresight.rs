@@ -11,7 +11,7 @@ use crate::tables::fields;
 use crate::{Error, Solution};
 use hj_ad::{Program, Tape, Var, VarId, concat, grad};
 use ndarray::{Array1, Array2, Array3, ArrayView2, Axis, s};
-use ndarray_rand::rand::rngs::SmallRng;
+use ndarray_rand::rand::{Rng, SeedableRng, rngs::SmallRng};
 
 /// The draws that a hop's charge is a mean of: the fewest, the most, and those where the noise has more
 /// components than that.
@@ -45,12 +45,15 @@ fields! {
 
 pub(super) struct Walker {
     given: Given<VarId>,
-    /// It gives what was chosen, what was seen, the next position, and the value if the path ends there.
-    outward: (Program<f32>, [VarId; 4]),
+    /// It gives what was chosen, what was seen, the next position, the value if the path ends there,
+    /// and the part of the correction that is a mean over the draws.
+    outward: (Program<f32>, [VarId; 5]),
     /// It gives what is passed on, and by how much the path's gradient exceeds the solution's.
     inward: (Program<f32>, [VarId; 2]),
     draws: Draws,
     pub hops: usize,
+    /// How many sets of draws each hop's charge is a mean of.
+    pub sets: usize,
     is_steady: bool,
     dim: usize,
     /// For the low side and the high one, the inputs that its player chooses, if it chooses anything.
@@ -98,7 +101,8 @@ impl Walker {
             )
         };
         let here = sight(z, s, nudges.cols(0..dim));
-        let choices = hop.choose(here, numbers, |z, s| sight(z, s, nudges.cols(dim..2 * dim)));
+        let (choices, mean) =
+            hop.choose(here, numbers, |z, s| sight(z, s, nudges.cols(dim..2 * dim)));
         let end = hop.follow(numbers, choices.steering).end.position;
         let paid =
             equation.payoff().end(end, tape.scalar(0.0), Rounding::Sharp).broadcast(s.shape());
@@ -107,6 +111,7 @@ impl Walker {
             concat(&[here.value, here.slope]),
             end,
             concat(&[paid, grad(paid, end)]),
+            mean,
         ];
 
         let (chosen, choices) = hop.declare();
@@ -153,6 +158,7 @@ impl Walker {
             inward: (Program::new(&inward)?, inward.map(Var::id)),
             draws,
             hops,
+            sets: 1,
             is_steady: solution.problem().is_steady(),
             dim,
             players,
@@ -166,13 +172,12 @@ impl Walker {
         &mut self,
         heads: ArrayView2<f32>,
         searches: bool,
-        rng: &mut SmallRng,
+        rng: &mut impl Rng,
     ) -> Result<Array2<f32>, Error> {
-        let rows = heads.nrows();
-        let mut draws = Array3::zeros((self.hops, rows, self.draws.width()));
-        draws.outer_iter_mut().for_each(|hop| self.draws.fill(hop, rng));
+        // Every pass draws the same noise.
+        let (rows, seed) = (heads.nrows(), rng.random());
         let (none, ones) = (Array3::zeros((self.hops + 1, rows, self.dim)), Array1::ones(rows));
-        let first = self.pass(heads, &draws, &none, &ones, &[0.0])?;
+        let first = self.pass(heads, seed, &none, &ones, &[0.0])?;
         let mut costs = first.costs.clone();
         for (side, follows) in self.players.clone().into_iter().enumerate() {
             let Some(follows) = follows.filter(|_| searches) else { continue };
@@ -188,7 +193,7 @@ impl Walker {
                         factors.clone(),
                     ),
                 };
-                let found = self.pass(heads, &draws, &tried, &factor, &follows)?;
+                let found = self.pass(heads, seed, &tried, &factor, &follows)?;
                 for row in 0..rows {
                     let (cost, path) = (found.costs[[row, 1 + side]], s![.., row, ..]);
                     let pays = sign * cost < sign * best[row];
@@ -209,7 +214,7 @@ impl Walker {
     fn pass(
         &mut self,
         heads: ArrayView2<f32>,
-        draws: &Array3<f32>,
+        seed: u64,
         nudges: &Array3<f32>,
         factors: &Array1<f32>,
         follows: &[f32],
@@ -218,12 +223,15 @@ impl Walker {
             given,
             outward: (outward, gives),
             inward: (inward, passes),
+            draws,
             hops,
+            sets,
             is_steady,
             dim,
             ..
         } = self;
         let (rows, hops, dim) = (heads.nrows(), *hops, *dim);
+        let mut rng = SmallRng::seed_from_u64(seed);
         // With no horizon the early hops matter most, so the grading is turned round.
         let left = |hop: usize| match (hop as f64 / hops as f64, !*is_steady) {
             (done, true) => (1.0 - done).powf(GRADING) as f32,
@@ -237,15 +245,19 @@ impl Walker {
             place.column_mut(dim).assign(&(&heads.column(dim) * left(hop)));
             place.column_mut(dim + 1).assign(&(&heads.column(dim) * (left(hop) - left(hop + 1))));
             outward.set(given.place, &place)?;
-            outward.set(given.draws, &draws.index_axis(Axis(0), hop))?;
             let ends = [hop, hop + 1].map(|node| nudges.index_axis(Axis(0), node));
             outward.set(given.nudges, &ndarray::concatenate(Axis(1), &ends).expect("alike"))?;
-            outward.run()?;
-            nodes.push([
-                place.clone(),
-                outward.output(gives[0]).to_owned(),
-                outward.output(gives[1]).to_owned(),
-            ]);
+            // The path follows the last set.
+            let mut mean = Array2::zeros((rows, 1 + dim));
+            for _ in 0..*sets {
+                draws.fill(outward.batch_mut(given.draws, rows), &mut rng);
+                outward.run()?;
+                mean.scaled_add((*sets as f32).recip(), &outward.output(gives[4]));
+            }
+            let mut chosen = outward.output(gives[0]).to_owned();
+            let correction = s![.., chosen.ncols() - 1 - dim..];
+            chosen.slice_mut(correction).scaled_add(1.0, &(mean - outward.output(gives[4])));
+            nodes.push([place.clone(), chosen, outward.output(gives[1]).to_owned()]);
             place.slice_mut(s![.., ..dim]).assign(&outward.output(gives[2]));
         }
         let (paid, mut suggested) = (outward.output(gives[3]), Array3::zeros(nudges.dim()));

@@ -16,16 +16,25 @@ use ndarray_rand::rand::{SeedableRng, rngs::SmallRng};
 
 /// The points that are walked together. Each gets two paths, so the product of their errors has no noise in its mean.
 const BLOCK: usize = 64;
-/// The blocks over all times and at the last. In the first of each, foresight is given its chance.
-const BLOCKS: [usize; 2] = [16, 6];
+/// A first look, and one that is taken if the paths' own noise left that undecided.
+const QUICK: Effort = Effort { blocks: [12, 4], sets: 1 };
+const CLOSE: Effort = Effort { blocks: [5, 2], sets: 10 };
 /// The hops of a path: this many times those of training's first round, the fewest and the most.
-const HOPS: (f64, [f64; 2]) = (2.5, [24.0, 192.0]);
+const HOPS: (f64, [f64; 2]) = (2.0, [24.0, 192.0]);
 /// The standard errors that are allowed for.
 const DEVIATIONS: f64 = 2.0;
 /// The share of the points whose paths may blow up.
 const MOST_LOST: f64 = 0.02;
 /// With no bound, a mean square this many times the bar still shows that the solution is wrong.
 const FAR_OFF: f64 = 4.0;
+
+#[derive(Clone, Copy)]
+struct Effort {
+    /// Over all times, and at the last. In the first of each, foresight is given its chance.
+    blocks: [usize; 2],
+    /// The sets of draws in a hop.
+    sets: usize,
+}
 
 /// `by_grids` is the check by other evidence, which may decide where the paths do not.
 pub(super) fn check(
@@ -39,18 +48,27 @@ pub(super) fn check(
     if is_grid && !solution.problem().is_steady() {
         return by_grids();
     }
-    let own = by_paths(solution, focus, tolerance, watcher)?;
+    let own = by_paths(solution, focus, tolerance, QUICK, &watcher.part(0.0, 0.2))?;
     // Coarser grids share a grid's horizon, which only paths can refute.
-    let is_decided = own.verdict == Verdict::Inaccurate || (own.verdict == Verdict::Ok && !is_grid);
-    if is_decided || (solution.problem().dim() > MAX_DIM && !is_grid) {
+    if own.verdict == Verdict::Inaccurate || (own.verdict == Verdict::Ok && !is_grid) {
         return Ok(own);
+    } else if is_grid || solution.problem().dim() <= MAX_DIM {
+        let other = by_grids()?;
+        if is_grid || other.verdict != Verdict::Unverified {
+            return Ok(Check { simulated: own.simulated, ..other });
+        }
     }
-    let other = by_grids()?;
-    Ok(if other.verdict == Verdict::Unverified {
-        own
-    } else {
-        Check { simulated: own.simulated, ..other }
-    })
+    let has_bound = own.simulated.is_some_and(|found| found.gap.is_some());
+    match has_bound && !own.is_off_by(FAR_OFF) {
+        true => by_paths(solution, focus, tolerance, CLOSE, &watcher.part(0.2, 0.8)),
+        false => Ok(own),
+    }
+}
+
+impl Check {
+    fn is_off_by(&self, factor: f64) -> bool {
+        self.mse > self.variance.map(|variance| factor * self.tolerance * variance)
+    }
 }
 
 /// What the paths from some points gave.
@@ -68,6 +86,7 @@ fn by_paths(
     solution: &Solution,
     focus: &Sample,
     tolerance: f64,
+    Effort { blocks, sets }: Effort,
     watcher: &Watcher,
 ) -> Result<Check, Error> {
     let (problem, probe) = (solution.problem(), Probe::new(&solution.simulated()?.1)?);
@@ -76,9 +95,10 @@ fn by_paths(
     let hops = (HOPS.0 * trained * if problem.is_steady() { 2.0 } else { 1.0 })
         .clamp(HOPS.1[0], HOPS.1[1]);
     let mut walker = Walker::new(solution, &probe, hops as usize)?;
-    let mut parts = vec![(Part::Whole, starts(solution, &probe, BLOCKS[0], false)?)];
+    walker.sets = sets;
+    let mut parts = vec![(Part::Whole, starts(solution, &probe, blocks[0], false)?)];
     if !problem.is_steady() {
-        parts.push((Part::End, starts(solution, &probe, BLOCKS[1], true)?));
+        parts.push((Part::End, starts(solution, &probe, blocks[1], true)?));
     }
     if let count @ 1.. = focus.points.nrows() {
         let rows = Vec::from_iter((0..BLOCK).map(|row| row * count.max(BLOCK) / BLOCK % count));
@@ -133,8 +153,7 @@ fn by_paths(
         .worst_point
         .iter_mut()
         .for_each(|point| point.truncate(problem.dim() + usize::from(!problem.is_steady())));
-    let is_far_off = check.mse > check.variance.map(|variance| FAR_OFF * tolerance * variance);
-    if !has_bound && !is_far_off {
+    if !has_bound && !check.is_off_by(FAR_OFF) {
         check.verdict = Verdict::Unverified;
     }
     let has_choice = problem.has_obstacles() || probe.curvature != Curvature::Linear;

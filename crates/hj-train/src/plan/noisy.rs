@@ -14,6 +14,8 @@ const HOPS_A_TURN: f64 = 1.0;
 const HOPS_A_VARIANCE: f64 = 12.0;
 /// Noisy paths are trained on out to this many deviations beyond the domain.
 const TRUSTED_DEVIATIONS: f64 = 5.0;
+/// The turns of the dynamics from which `u` soon looks nothing like `g`.
+const FORGETFUL: f64 = 24.0;
 const ANCHOR: f64 = 0.05;
 /// Above this dimension a step is dear, and the last round gains too little.
 const MANY_DIMENSIONS: usize = 24;
@@ -54,9 +56,11 @@ pub(super) fn paths(probe: &Probe, options: &Options, ruled: Settings) -> Settin
         Scheme::Midpoint
     });
     let turns = if probe.is_straight() { 0.0 } else { 0.5 * probe.stiffness * lookback };
-    // Noise rounds off every kink and jump of `g`, which a network that was given it would keep.
+    // Noise rounds off every kink and jump of `g`, and a stiff drift wipes out its shape. A network
+    // that was given it would keep them.
+    let is_smooth = !probe.kinked_initial && !equation.initial_jumps;
     let initial_feature =
-        options.initial_feature.unwrap_or(!probe.kinked_initial && !equation.initial_jumps);
+        options.initial_feature.unwrap_or(is_smooth && probe.stiffness < FORGETFUL);
     let rounds = match ruled.preset {
         Preset::Fast => 1,
         Preset::Accurate => 6,

@@ -218,12 +218,16 @@ settings! {
     /// The nodes of rollouts that are followed for each point that is trained on.
     #[serde(default = "at_least_one")]
     nodes: f64 = 0.01..=100.0,
+    /// Above 0, five rollouts in six end after this many hops, and take the network's value there. That
+    /// buys more heads for the same work.
+    #[serde(default)]
+    short_hops: usize = 0..=1024,
     /// The share of the time that training starts with. Late times lean on early ones.
     #[serde(default)]
     opening: f64 = 0.0..=1.0,
     /// Heads are drawn with a density of the time to this power, since a controller starts at the last time.
     #[serde(default)]
-    lateness: f64 = 0.0..=100.0,
+    lateness: f64 = -0.9..=100.0,
     /// The share of the points at which the entries of a long vector of states are drawn close together.
     #[serde(default)]
     alike: f64 = 0.0..=1.0,
@@ -382,7 +386,8 @@ impl Settings {
             Some(number) => format!("{key}={}", (number * 1e4).round() / 1e4),
             None => format!("{key}={}", all[key].to_string().trim_matches('"')),
         };
-        Vec::from_iter(STRATEGIES.split(' ').map(shown)).join(" ")
+        let keys = STRATEGIES.split(' ').chain((self.short_hops > 0).then_some("short_hops"));
+        Vec::from_iter(keys.map(shown)).join(" ")
     }
 
     /// `given`, for going on with a run of format `version`, which may be older than optimised paths.

@@ -25,7 +25,7 @@ mod tracer;
 pub use certificate::{Certificate, FilterClaim};
 pub use expressions::Expressions;
 pub use filter::{Barrier, Filter, Wanted};
-pub use simulate::{Outcome, Simulation, Simulator};
+pub use simulate::{Expectation, Outcome, Simulation, Simulator};
 pub use {controller::Controller, evaluator::Evaluator, refine::Refiner, trace::Trace};
 pub(crate) use {field::Field, filter::Habit, response::Responder};
 

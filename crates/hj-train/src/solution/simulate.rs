@@ -3,6 +3,8 @@
 mod noisy;
 mod wander;
 
+pub use noisy::Expectation;
+
 use super::driver::{Driver, Holds};
 use super::filter::Pilot;
 use super::stepper::Batch;

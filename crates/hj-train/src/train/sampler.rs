@@ -102,7 +102,7 @@ impl Sampler {
                 }
             }
             let (start, length) = ranges[cols - 1];
-            if self.lateness > 0.0 {
+            if self.lateness != 0.0 {
                 point[cols - 1] = start
                     + length
                         * ((point[cols - 1] - start) / length).powf((1.0 + self.lateness).recip());

@@ -183,7 +183,7 @@ impl Slab {
         let (settings, step) = (&self.recipe.settings, self.fit.steps());
         let round = Round::at(settings, step);
         let (hops, nodes) = (round.hops(settings), settings.nodes * self.pool.nrows() as f64);
-        let paths = (nodes / Rollouts::mean_nodes(hops)).ceil() as usize;
+        let paths = (nodes / Rollouts::mean_nodes(hops, settings)).ceil() as usize;
         let heads = self.heads(draw, paths, round.opened(settings, step))?;
         let means = self.averages.iter().take(self.network.shapes().len());
         let weights = means.map(|&mean| self.fit.program().get(mean)).collect::<Result<_, _>>()?;

@@ -208,6 +208,12 @@ impl Certifier {
                 "the dynamics are as stated, and {substeps} RK4 steps a hold follow them closely enough; a path that may touch the obstacle between two steps counts as failing"
             ),
         ];
+        if problem.noise().is_some() {
+            assumptions[1] = format!(
+                "the dynamics and their noise are as stated, and {substeps} RK4 steps a hold follow them closely enough; between holds a path touches a set as a Brownian bridge would"
+            );
+            assumptions.push("the risk is a chance, over the noise and over the states of the set; those near its edge fail more often".into());
+        }
         if filter.is_some() {
             assumptions.push("the filter sees the true state with no delay, and no driver is more reckless than that one".into());
         } else if problem.is_steady() {

@@ -157,12 +157,13 @@ impl<'t> NoisyHop<'_, 't> {
     /// The correction is the solution's mean over all the draws and their opposites, less its value after
     /// the draw that is followed. Whatever the solution is, that has the mean 0; if it is right, it
     /// leaves only what that mean misses. Most of this is the draws' length, whose effect the equation gives.
+    /// That mean is also returned, beside its gradient, so that further draws can improve it.
     pub fn choose(
         &self,
         here: Sight<'t>,
         draws: Var<'t>,
         read: impl Fn(Var<'t>, Var<'t>) -> Sight<'t>,
-    ) -> Choices<'t> {
+    ) -> (Choices<'t>, Var<'t>) {
         let (z, first) = (self.start[0].alias(), here.steering.stop_gradient());
         let own = Self { start: [z, self.start[1]], ..*self };
         let head = own.head(first);
@@ -185,15 +186,14 @@ impl<'t> NoisyHop<'_, 't> {
         let all = Vec::from_iter(vectors.iter().flat_map(|&vector| [vector, -vector]).map(outcome));
         let sum =
             all.iter().map(|(value, _)| *value).reduce(|a, b| a + b).expect("there is a draw");
-        let evened = sum * (all.len() as f64).recip() - all[0].0;
+        let mean = sum * (all.len() as f64).recip();
+        let evened = mean - all[0].0;
 
         let gaussians = draws.cols(0..self.draws.size * self.draws.vectors);
         let excess = gaussians.dot(gaussians) * (gaussians.shape().cols() as f64).recip() - 1.0;
-        Choices {
-            draws,
-            steering: [first, all[0].1],
-            correction: [evened - excess * self.bend(here), grad(evened, z)],
-        }
+        let bent = excess * self.bend(here);
+        let (steering, correction) = ([first, all[0].1], [evened - bent, grad(evened, z)]);
+        (Choices { draws, steering, correction }, concat(&[mean - bent, grad(mean, z)]))
     }
 
     /// What the noise adds to the mean of `U` in the hop, as far as the solution obeys its equation.

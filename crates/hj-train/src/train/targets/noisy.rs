@@ -49,7 +49,7 @@ pub(super) fn record<'t>(
     let (draws, here) = (z.tape().batch_input(hop.draws.width()), sight(formula, z, s));
     let mixing = formula.annealing.broadcast(s.shape());
     let outward = NoisyHop { rounding: Rounding::Mixture(mixing * settings.smoothing), ..hop };
-    let chosen = outward.choose(here, draws, |z, s| sight(formula, z, s));
+    let (chosen, _) = outward.choose(here, draws, |z, s| sight(formula, z, s));
     let end = outward.follow(draws, chosen.steering).end;
     let is_near = equation.domain().distance(z).lt(settings.trust);
     let trusted = equation.clearance(z, s).map_or(is_near, |clear| is_near * clear.gt(0.0));

@@ -2,11 +2,11 @@
 
 use super::Formula;
 use super::hop::{GRADING, Hop, Node, Return};
-use crate::Error;
 use crate::network::Weights;
 use crate::path::{Draws, Layout};
 use crate::plan::Recipe;
 use crate::tables::set_all;
+use crate::{Error, Settings};
 use hj_ad::{Device, Eager, NonFinite, Program, ProgramBuilder, Tape, Var, VarId};
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, aview2, s};
 use ndarray_rand::rand::{Rng, seq::SliceRandom};
@@ -14,6 +14,9 @@ use std::ops::Range;
 
 /// A larger target counts as infinite, since the squares of a batch of them would be.
 const LARGEST_TARGET: f32 = 1e15;
+
+/// Where paths are cut short, one in this many still goes all the way, so that none leans on an untrained value.
+const WHOLE_EVERY: usize = 6;
 
 /// Follows many paths at once, and keeps the targets at their nodes.
 pub(crate) struct Rollouts {
@@ -34,8 +37,9 @@ pub(crate) struct Rollouts {
     choices: Array2<f32>,
     /// The rows of each hop's nodes. Long paths come first, so each hop is made by the first so many.
     levels: Vec<Range<usize>>,
-    /// The hops of each path.
+    /// The nodes of each path. The last node of one that is cut short only gives the network's value.
     lengths: Vec<usize>,
+    short_hops: usize,
 }
 
 impl Rollouts {
@@ -73,12 +77,20 @@ impl Rollouts {
             choices: chosen.map_or_else(|| Array2::zeros((0, 0)), table),
             levels: Vec::new(),
             lengths: Vec::new(),
+            short_hops: recipe.settings.short_hops,
         })
     }
 
-    /// The mean number of nodes on a path from a uniform time, if the longest has `hops`.
-    pub fn mean_nodes(hops: usize) -> f64 {
-        hops as f64 * GRADING / (GRADING + 1.0) + 0.5
+    /// The mean number of nodes on a path, if the longest has `hops`. Late heads count as uniform ones.
+    pub fn mean_nodes(hops: usize, settings: &Settings) -> f64 {
+        let power = GRADING * (1.0 + settings.lateness.min(0.0));
+        let whole = hops as f64 * power / (power + 1.0) + 0.5;
+        let short = if settings.short_hops > 0 {
+            whole.min(settings.short_hops as f64 + 1.0)
+        } else {
+            whole
+        };
+        whole + (short - whole) * (1.0 - 1.0 / WHOLE_EVERY as f64)
     }
 
     /// Follows the paths from `heads`, rows `[z, s]`, as `weights` steer them, and works out their targets.
@@ -93,7 +105,8 @@ impl Rollouts {
         set_all(&mut self.outward, &self.weights, weights)?;
         self.outward.set(self.annealing, &aview2(&[[annealing]]))?;
         self.lay_out(heads, hops);
-        let Self { hop, outward, inward, nodes, targets, draws, choices, levels, .. } = self;
+        let Self { hop, outward, inward, nodes, targets, draws, choices, levels, lengths, .. } =
+            self;
         for (level, rows) in levels.iter().enumerate() {
             if let Some((shaken, draws)) = hop.shaken.zip(*draws) {
                 draws.fill(outward.batch_mut(shaken.draws, rows.len()), rng);
@@ -105,9 +118,18 @@ impl Rollouts {
             store(outward, hop.next.iter().zip(nodes.iter_mut()), next);
         }
         for (level, rows) in levels.iter().enumerate().rev() {
-            let going_on = s![..levels.get(level + 1).map_or(0, Range::len), ..];
-            for (&input, &output) in hop.later.iter().zip(hop.passed.iter()) {
-                let passed = inward.output(output).slice(going_on).to_owned();
+            let next = levels.get(level + 1).unwrap_or(&(0..0)).clone();
+            let is_cut = |&path: &usize| {
+                lengths[path] == level + 2 && nodes.left[[next.start + path, 0]] > 1.0
+            };
+            let (going_on, cut) =
+                (s![..next.len(), ..], Vec::from_iter((0..next.len()).filter(is_cut)));
+            cut.iter().for_each(|path| nodes.trusted[[next.start + path, 0]] = 0.0);
+            let own = [&nodes.value, &nodes.slope, &nodes.value];
+            for ((&input, &output), own) in hop.later.iter().zip(hop.passed.iter()).zip(own) {
+                let mut passed = inward.output(output).slice(going_on).to_owned();
+                cut.iter()
+                    .for_each(|&path| passed.row_mut(path).assign(&own.row(next.start + path)));
                 let mut later = inward.batch_mut(input, rows.len());
                 later.fill(0.0);
                 later.slice_mut(going_on).assign(&passed);
@@ -129,7 +151,12 @@ impl Rollouts {
             let share = ((times[row] - start) / length).powf(GRADING.recip() as f32);
             ((share * hops as f32).ceil() as usize).clamp(1, hops)
         };
-        self.lengths = order.iter().map(count).collect();
+        let nodes = |&row: &usize| match self.short_hops > 0 && row % WHOLE_EVERY != 0 {
+            true => count(&row).min(self.short_hops + 1),
+            false => count(&row),
+        };
+        order.sort_by_key(|row| std::cmp::Reverse(nodes(row)));
+        self.lengths = order.iter().map(nodes).collect();
         self.levels.clear();
         let mut rows = 0;
         for level in 0..self.lengths[0] {
@@ -143,9 +170,9 @@ impl Rollouts {
                 *table = Array2::zeros((rows + rows / 8, table.ncols()));
             }
         }
-        for (path, (&row, &length)) in order.iter().zip(&self.lengths).enumerate() {
+        for (path, &row) in order.iter().enumerate() {
             self.nodes.point.row_mut(path).assign(&heads.row(row));
-            (self.nodes.left[[path, 0]], self.nodes.is_head[[path, 0]]) = (length as f32, 1.0);
+            (self.nodes.left[[path, 0]], self.nodes.is_head[[path, 0]]) = (count(&row) as f32, 1.0);
         }
     }
 
