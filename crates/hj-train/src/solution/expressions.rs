@@ -44,7 +44,10 @@ impl Solution {
         let gradient = part(&|all, _, _| concat(&[all.gradient, all.rate]))?;
         let system = problem.system().filter(|system| !system.input_names().is_empty());
         let inputs = system.map(|system| {
-            part(&|all, x, t| system.best_inputs(x, self.shy(x, all.steering, t), t))
+            part(&|all, x, t| {
+                let curved = self.curved_inputs(x, t).expect("the field was recorded above");
+                curved.unwrap_or_else(|| system.best_inputs(x, self.shy(x, all.steering, t), t))
+            })
         });
         let filter = self.law().ok().zip(self.barrier().ok()).map(|(law, barrier)| {
             let arguments = [("x", problem.dim()), ("t", 1), ("wanted", law.system().controls())];
