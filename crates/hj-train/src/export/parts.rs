@@ -7,8 +7,9 @@ use hj_ad::{Expression, Program, Tape};
 use ndarray::{Array2, s};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 
-/// The points at which a function's precision is tried.
-const TRIALS: usize = 384;
+/// The points at which a function's precision is tried: for a network, and for a grid, which rounds
+/// badly only in a few cells.
+const TRIALS: [usize; 2] = [384, 2048];
 
 /// A function of `x` and `t`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -88,8 +89,9 @@ impl Solution {
     /// Random rows of `x`, `t` and wanted controls, which `f32` holds exactly.
     fn trials(&self, all: &Expressions) -> Result<Vec<Array2<f64>>, Error> {
         let mut random = StdRng::seed_from_u64(0);
+        let count = TRIALS[usize::from(self.cells().is_some())];
         let mut within = |ends: &[(f64, f64)]| {
-            Array2::from_shape_fn((TRIALS, ends.len()), |(_, column)| {
+            Array2::from_shape_fn((count, ends.len()), |(_, column)| {
                 let (low, high) = ends[column];
                 f64::from((low + (high - low) * random.random::<f64>()) as f32)
             })
