@@ -12,7 +12,7 @@ import numpy as np
 
 from . import _core, _reachability, _toml
 from ._core import InputError
-from ._data import Data
+from ._data import Data, Earlier
 from ._statement import FIXED, Statement
 from ._warnings import warn
 
@@ -21,15 +21,20 @@ def _unpickle(text: str, data: bytes | None) -> "Problem":
     return Problem._wrap(_core.Problem.parse(text, {}, {}, data))
 
 
-def _as_data(entry: Any) -> Data | None:
+def _as_data(entry: Any) -> Any:
     """An entry of `data`, if it holds its values and names no file."""
     if isinstance(entry, tuple) and len(entry) == 2:
         return Data(*entry)
     if isinstance(entry, Mapping):
+        if not isinstance(entry.get("map"), str | PathLike | None):
+            return Data.distance(entry["map"], entry.get("domain", ()))
+        if not isinstance(entry.get("run"), str | PathLike | None):
+            return _as_data(entry["run"])
         for values in (entry.get(key) for key in ("values", "file", "array")):
             if not isinstance(values, str | PathLike | None):
                 return Data(values, entry.get("domain", ()))
-    return entry if isinstance(entry, Data) else None
+    is_solution = isinstance(getattr(entry, "_earlier", None), Earlier)
+    return entry if is_solution or isinstance(entry, Data) else None
 
 
 def _formulas(params: Mapping[str, Any]) -> dict[str, str]:

@@ -46,6 +46,7 @@ pub mod saved;
 mod system;
 
 pub use builder::ProblemBuilder;
+pub use data::{Earlier, mask_distance};
 pub use details::{Details, Thin};
 pub use error::Error;
 pub use file::Overrides;

@@ -5,29 +5,57 @@ use hj_ad::{Program, Tape};
 use hj_problems::{Overrides, catalogue};
 use hj_train::Error;
 use ndarray::{Array1, ArrayView2};
-use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray2, PyReadonlyArrayDyn};
+use numpy::{
+    IntoPyArray, PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArray2, PyReadonlyArrayDyn,
+};
 use pyo3::prelude::*;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+/// An entry of `[data]` that needs no file.
 #[pyclass(frozen, from_py_object)]
 #[derive(Clone)]
-pub struct Table(hj_ad::Table);
+pub struct Table(Values);
+
+#[derive(Clone)]
+enum Values {
+    Array(hj_ad::Table),
+    Earlier(hj_problems::Earlier),
+}
 
 #[pymethods]
 impl Table {
     #[new]
     fn new(values: PyReadonlyArrayDyn<f64>, domain: Vec<(f64, f64)>) -> PyResult<Self> {
         guarded(|| {
-            hj_ad::Table::new(values.as_array().to_owned(), &domain).map(Self).map_err(input)
+            let table = hj_ad::Table::new(values.as_array().to_owned(), &domain);
+            Ok(Self(Values::Array(table.map_err(input)?)))
         })
+    }
+
+    #[staticmethod]
+    fn of_solution(py: Python, solution: &crate::solution::Solution) -> PyResult<Self> {
+        let solution = solution.get();
+        detached(py, move || Ok(Self(Values::Earlier(solution.as_data()?))))
+    }
+
+    /// The signed distances to `mask`, at its nodes.
+    #[staticmethod]
+    fn distances<'py>(
+        mask: PyReadonlyArrayDyn<'py, f64>,
+        domain: Vec<(f64, f64)>,
+    ) -> PyResult<Bound<'py, PyArrayDyn<f64>>> {
+        let (py, mask) = (mask.py(), mask.to_owned_array());
+        let table = detached(py, move || Ok(hj_problems::mask_distance(mask.view(), &domain)?))?;
+        Ok(table.values().to_owned().into_pyarray(py))
     }
 
     /// Its values at rows with a column for each axis.
     fn at<'py>(&self, points: PyReadonlyArray2<'py, f64>) -> PyResult<Bound<'py, PyArray1<f64>>> {
         let (py, points) = (points.py(), points.to_owned_array());
-        let table = self.0.clone();
+        let own = self.0.clone();
         let values = detached(py, move || {
+            let Values::Array(table) = own else { return Err(input("a solution is no array")) };
             let (tape, axes) = (Tape::new(), table.domain().len());
             let at = tape.batch_input(axes);
             let value = table.at(&Vec::from_iter((0..axes).map(|axis| at.col(axis))));
@@ -46,7 +74,10 @@ pub struct Problem(pub hj_problems::Problem);
 
 fn overrides(dim: Option<usize>, params: BTreeMap<String, String>) -> Overrides {
     params.into_iter().fold(
-        dim.into_iter().fold(Overrides::new().origin("params"), Overrides::dim),
+        dim.into_iter().fold(
+            Overrides::new().origin("params").runs(hj_train::Solution::open_as_data),
+            Overrides::dim,
+        ),
         |all, (name, value)| all.set(name, value),
     )
 }
@@ -69,7 +100,10 @@ impl Problem {
                 .try_fold(overrides(None, params), Overrides::packed_data)
                 .map_err(input)?;
             let overrides =
-                tables.into_iter().fold(overrides, |all, (name, table)| all.data(name, table.0));
+                tables.into_iter().fold(overrides, |all, (name, table)| match table.0 {
+                    Values::Array(table) => all.data(name, table),
+                    Values::Earlier(solution) => all.earlier(name, &solution),
+                });
             hj_problems::Problem::parse(&text, "<problem>", &overrides).map(Self).map_err(input)
         })
     }

@@ -69,5 +69,5 @@ pub fn find(problem: &Path, overrides: &Overrides) -> Result<Problem> {
             "reading the file {name}, not the catalogue's problem of that name"
         ));
     }
-    Ok(Problem::from_file(problem, overrides)?)
+    Ok(Problem::from_file(problem, &overrides.clone().runs(hj_train::Solution::open_as_data))?)
 }

@@ -59,11 +59,26 @@ impl<R: Read + Seek> Archive<R> {
         ZipArchive::new(bytes).map(Self).map_err(|error| format!("is a damaged archive: {error}"))
     }
 
+    /// Those of its arrays.
     pub fn names(&self) -> Vec<String> {
+        self.stems(".npy")
+    }
+
+    /// The file `name`, which is no array.
+    pub fn bytes(&mut self, name: &str) -> Result<Vec<u8>, String> {
+        let mut bytes = Vec::new();
+        let entry = self.0.by_name(name).map_err(io::Error::from);
+        let read =
+            entry.and_then(|entry| entry.take(8 * MAX_VALUES as u64).read_to_end(&mut bytes));
+        read.map(|_| bytes).map_err(|error| format!("has no readable `{name}`: {error}"))
+    }
+
+    /// What comes before `suffix`, in the names of the files that have it.
+    pub fn stems(&self, suffix: &str) -> Vec<String> {
         self.0
             .file_names()
             .flatten()
-            .filter_map(|name| name.strip_suffix(".npy").map(str::to_owned))
+            .filter_map(|name| name.strip_suffix(suffix).map(str::to_owned))
             .collect()
     }
 

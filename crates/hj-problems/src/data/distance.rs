@@ -1,17 +1,18 @@
 //! The exact signed distance to a set of pixels, by the lower envelope of parabolas (Felzenszwalb and
 //! Huttenlocher, 2012). A pixel is a whole rectangle, and the distance is that from each pixel's centre.
 
-use ndarray::{Array2, ArrayView2, ArrayViewMut1, Axis, Zip};
+use ndarray::{ArrayD, ArrayViewD, ArrayViewMut1, Axis, Zip};
 use rayon::prelude::*;
 
 /// Positive where `free`. With nothing in the way it is the length of the diagonal.
-pub(super) fn signed(free: ArrayView2<bool>, pixel: [f64; 2]) -> Array2<f64> {
-    let diagonal = (free.nrows() as f64 * pixel[0]).hypot(free.ncols() as f64 * pixel[1]);
+pub(super) fn signed(free: ArrayViewD<bool>, pixel: &[f64]) -> ArrayD<f64> {
+    let sides = free.shape().iter().zip(pixel).map(|(&count, size)| count as f64 * size);
+    let diagonal = sides.fold(0.0, f64::hypot);
     let squares_to = |side: bool| {
         let mut squares = free.map(|&is_free| if is_free == side { 0.0 } else { f64::INFINITY });
-        for axis in [0, 1] {
-            let lanes = Vec::from_iter(squares.axis_iter_mut(Axis(1 - axis)));
-            lanes.into_par_iter().for_each(|lane| sweep(lane, pixel[axis]));
+        for (axis, &size) in pixel.iter().enumerate() {
+            let lanes = Vec::from_iter(squares.lanes_mut(Axis(axis)));
+            lanes.into_par_iter().for_each(|lane| sweep(lane, size));
         }
         squares
     };

@@ -1,19 +1,26 @@
-//! Arrays and maps, which formulas call as functions.
+//! Arrays, maps and earlier solutions, which formulas call as functions.
 
 mod array;
 mod distance;
+mod earlier;
 mod map;
+mod mask;
 mod packed;
 mod source;
 mod table;
 
+pub use {earlier::Earlier, mask::mask_distance};
+
 pub(crate) use array::read_array;
+pub(crate) use earlier::expect_small;
 pub(crate) use map::{Unknown, read_map, rescale_map};
+pub(crate) use mask::{distance_to, is_mask_file, rescale_mask};
 pub(crate) use packed::{pack, unpack};
 pub(crate) use source::Source;
 pub(crate) use table::{Column, Hints};
 
 use hj_ad::{Table, Var};
+use std::collections::BTreeMap;
 use std::io::Read;
 use std::path::Path;
 
@@ -23,7 +30,7 @@ pub(crate) const MAX_VALUES: usize = 1 << 26;
 /// One entry of `[data]`.
 #[derive(Debug, Clone)]
 pub(crate) struct Data {
-    pub table: Table,
+    pub values: Values,
     /// For a map that is turned: its origin, and its angle about that.
     pub pose: Option<[f64; 3]>,
     pub sources: Vec<Source>,
@@ -33,24 +40,37 @@ pub(crate) struct Data {
     pub warnings: Vec<String>,
 }
 
+#[derive(Debug, Clone)]
+pub(crate) enum Values {
+    Table(Table),
+    Earlier(Earlier),
+}
+
+impl From<Values> for Data {
+    fn from(values: Values) -> Self {
+        Self { values, pose: None, sources: Vec::new(), is_packed: false, warnings: Vec::new() }
+    }
+}
+
 impl Data {
     pub fn new(table: Table) -> Self {
-        Self { table, pose: None, sources: Vec::new(), is_packed: false, warnings: Vec::new() }
+        Values::Table(table).into()
     }
 
-    pub fn record<'t>(&self, args: &[Var<'t>]) -> Var<'t> {
-        let Some([x, y, yaw]) = self.pose else { return self.table.at(args) };
-        let ((sin, cos), east, north) = (yaw.sin_cos(), args[0] - x, args[1] - y);
-        self.table.at(&[east * cos + north * sin + x, north * cos - east * sin + y])
-    }
-
-    fn ends(&self) -> Vec<f64> {
-        self.table.domain().iter().flat_map(|&(low, high)| [low, high]).collect()
+    /// All that it reads, by the names that they are saved under if it is called `name`.
+    pub fn tables(&self, name: &str) -> BTreeMap<String, Table> {
+        match &self.values {
+            Values::Table(table) => [(name.to_owned(), table.clone())].into(),
+            Values::Earlier(earlier) => earlier.tables(name),
+        }
     }
 
     /// Its shape and range, so that a user sees what was read.
     pub fn summary(&self, is_map: bool) -> String {
-        let values = self.table.values();
+        let values = match &self.values {
+            Values::Table(table) => table.values(),
+            Values::Earlier(earlier) => return format!("a solution in {}-D", earlier.dim()),
+        };
         let shape = Vec::from_iter(values.shape().iter().map(usize::to_string)).join(" × ");
         let (low, high) = values
             .fold((f64::MAX, f64::MIN), |(low, high), &value| (low.min(value), high.max(value)));
@@ -64,21 +84,39 @@ impl Data {
 
     /// Changes whenever the function does.
     pub fn checksum(&self) -> String {
-        let (mut sum, values) = (crc32fast::Hasher::new(), self.table.values());
-        let shape = Vec::from_iter(values.shape().iter().map(|&size| size as f64));
-        let parts = [
-            &shape,
-            &self.ends(),
-            self.pose.as_slice().as_flattened(),
-            values.as_slice().expect("dense"),
-        ];
-        for block in parts.into_iter().flat_map(|part| part.chunks(1 << 12)) {
-            sum.update(
-                Vec::from_iter(block.iter().map(|value| value.to_le_bytes())).as_flattened(),
-            );
+        let (mut sum, mut own) = (crc32fast::Hasher::new(), self.clone());
+        if let Values::Earlier(earlier) = &mut own.values {
+            *earlier = earlier.unused();
+            sum.update(&earlier.to_json(""));
+        }
+        for table in own.tables("").values() {
+            let values = table.values();
+            let shape = Vec::from_iter(values.shape().iter().map(|&size| size as f64));
+            let parts = [
+                &shape,
+                &ends(table),
+                self.pose.as_slice().as_flattened(),
+                values.as_slice().expect("dense"),
+            ];
+            for block in parts.into_iter().flat_map(|part| part.chunks(1 << 12)) {
+                sum.update(
+                    Vec::from_iter(block.iter().map(|value| value.to_le_bytes())).as_flattened(),
+                );
+            }
         }
         format!("{:08x}", sum.finalize())
     }
+}
+
+/// Records `table`, turned by its `pose`, at `args`.
+pub(crate) fn record<'t>(table: &Table, pose: Option<[f64; 3]>, args: &[Var<'t>]) -> Var<'t> {
+    let Some([x, y, yaw]) = pose else { return table.at(args) };
+    let ((sin, cos), east, north) = (yaw.sin_cos(), args[0] - x, args[1] - y);
+    table.at(&[east * cos + north * sin + x, north * cos - east * sin + y])
+}
+
+fn ends(table: &Table) -> Vec<f64> {
+    table.domain().iter().flat_map(|&(low, high)| [low, high]).collect()
 }
 
 /// The bytes of a file, unless it has more than `limit`.

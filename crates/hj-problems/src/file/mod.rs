@@ -42,6 +42,7 @@ pub struct Overrides {
     values: Vec<(String, String)>,
     origin: Option<String>,
     is_unaudited: bool,
+    open_run: Option<packed::OpenRun>,
     pub(crate) data: BTreeMap<String, Data>,
 }
 

@@ -1,9 +1,11 @@
 //! What a problem tells of its `[data]`, and how that travels without its files.
 
-use crate::data::{Data, pack, unpack};
+use crate::data::{Data, Earlier, Values, pack, unpack};
 use crate::{Error, Overrides, Problem};
 use hj_ad::Table;
 use std::path::Path;
+
+pub(super) type OpenRun = fn(&Path) -> Result<Earlier, String>;
 
 impl Problem {
     /// Whether its file has `[data]`.
@@ -38,6 +40,19 @@ impl Overrides {
     /// Gives the entry `name` of `[data]` these values, so that no file is read for it. The file need not list it.
     pub fn data(mut self, name: impl Into<String>, table: Table) -> Self {
         self.data.insert(name.into(), Data::new(table));
+        self
+    }
+
+    /// The same for a solution, which formulas then call as `name(x)` or `name(x, t)`.
+    pub fn earlier(mut self, name: impl Into<String>, solution: &Earlier) -> Self {
+        self.data.insert(name.into(), Values::Earlier(solution.unused()).into());
+        self
+    }
+
+    /// Opens the folders of entries such as `{ run = "first" }` with `open`, which is
+    /// `hj_train::Solution::open_as_data`. This crate knows no runs.
+    pub fn runs(mut self, open: OpenRun) -> Self {
+        self.open_run = Some(open);
         self
     }
 

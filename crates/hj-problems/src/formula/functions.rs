@@ -3,7 +3,7 @@
 use super::circuit::{Circuit, Term};
 use super::values::Value;
 use crate::Error;
-use crate::data::Data;
+use crate::data::{self, Data, Earlier, Values};
 use crate::error::{Place, shortened};
 use hj_ad::Var;
 use std::collections::BTreeMap;
@@ -60,10 +60,19 @@ impl Circuit {
         args: &[Value],
         place: &Place,
     ) -> Result<Value, Error> {
-        let (axes, data) = (data.table.domain().len(), data.clone());
+        let (table, pose) = match &data.values {
+            Values::Table(table) => (table.clone(), data.pose),
+            Values::Earlier(earlier) => return self.call_earlier(name, earlier, args, place),
+        };
+        let axes = table.domain().len();
         let given: usize = args.iter().flat_map(Value::rows).map(|row| self.width(row)).sum();
         if args.len() == axes {
-            return self.elementwise(name, Arc::new(move |v| data.record(v)), args, place);
+            return self.elementwise(
+                name,
+                Arc::new(move |v| data::record(&table, pose, v)),
+                args,
+                place,
+            );
         } else if given != axes {
             let error =
                 place.error(format!("`{name}` has {axes} axes, but is given {given} numbers"));
@@ -71,10 +80,45 @@ impl Circuit {
         }
         let terms = args.iter().flat_map(Value::rows).cloned().collect();
         let operation: super::circuit::Operation = Arc::new(move |parts| {
-            data.record(&Vec::from_iter(
-                parts.iter().flat_map(|part| (0..part.shape().cols()).map(|col| part.col(col))),
-            ))
+            data::record(
+                &table,
+                pose,
+                &Vec::from_iter(
+                    parts.iter().flat_map(|part| (0..part.shape().cols()).map(|col| part.col(col))),
+                ),
+            )
         });
+        self.apply(operation, terms, place).map(Value::Vector)
+    }
+
+    /// An earlier solution at a point, given as numbers or vectors, and then at a time if there is one more argument.
+    fn call_earlier(
+        &mut self,
+        name: &str,
+        earlier: &Earlier,
+        args: &[Value],
+        place: &Place,
+    ) -> Result<Value, Error> {
+        let count = |arg: &Value| arg.rows().iter().map(|row| self.width(row)).sum::<usize>();
+        let (dim, given) = (earlier.dim(), args.iter().map(count).sum::<usize>());
+        let operation: super::circuit::Operation = if given == dim {
+            let at_end = earlier.at_end.clone();
+            Arc::new(move |parts| at_end.record(&[hj_ad::concat(parts)]))
+        } else if given == dim + 1 && args.last().map(count) == Some(1) {
+            let timed = earlier.timed();
+            let timed = timed
+                .map_err(|cause| place.error(format!("`{name}` cannot take a time: {cause}")))?;
+            Arc::new(move |parts| {
+                let (x, t) = parts.split_at(parts.len() - 1);
+                timed.record(&[hj_ad::concat(x), t[0]])
+            })
+        } else {
+            let error =
+                place.error(format!("`{name}` has {dim} axes, but is given {given} numbers"));
+            return Err(error
+                .help(format!("give a point, and for another time than its last {name}(x, t)")));
+        };
+        let terms = args.iter().flat_map(Value::rows).cloned().collect();
         self.apply(operation, terms, place).map(Value::Vector)
     }
 

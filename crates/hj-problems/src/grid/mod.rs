@@ -38,12 +38,15 @@ mod reach;
 mod steady;
 mod steering;
 mod sweep;
+mod tabled;
 mod tabulation;
 mod trimming;
 mod weno;
 
-#[doc(hidden)]
 pub use steady::{Steady, nothing_arrives};
+#[doc(hidden)]
+#[doc(hidden)]
+pub use tabled::Tabled;
 pub use {frames::Frames, interpolant::Interpolant, tabulation::Tabulation};
 
 use crate::Problem;

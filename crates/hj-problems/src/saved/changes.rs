@@ -96,7 +96,7 @@ fn differences(prefix: &str, saved: &toml::Table, asked: &toml::Table) -> Vec<St
         // These follow from what `H` follows from, and earlier releases put them in other ways.
         "recorded.system." => &["derivation", "players"],
         // Data may move, as long as it stays the same.
-        _ if prefix.starts_with("data.") && prefix != "data." => &["file", "map", "array"],
+        _ if prefix.starts_with("data.") && prefix != "data." => &["file", "map", "array", "run"],
         _ => &[],
     };
     let keys: BTreeSet<&String> =

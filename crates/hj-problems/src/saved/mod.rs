@@ -67,5 +67,5 @@ fn data_of(problem: &Problem) -> BTreeMap<String, Data> {
 }
 
 fn tables(data: &BTreeMap<String, Data>) -> BTreeMap<String, Table> {
-    data.iter().map(|(name, data)| (name.clone(), data.table.clone())).collect()
+    data.iter().flat_map(|(name, data)| data.tables(name)).collect()
 }

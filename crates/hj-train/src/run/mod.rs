@@ -7,6 +7,7 @@
 mod choice;
 mod contents;
 mod disk;
+mod earlier;
 mod folder;
 mod job;
 mod manifest;

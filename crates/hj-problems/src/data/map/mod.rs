@@ -112,6 +112,6 @@ fn distances(free: &Array2<bool>, corner: [f64; 2], pixel: [f64; 2]) -> Result<T
         let first = corner[axis] + 0.5 * pixel[axis];
         (first, first + (free.shape()[axis].max(2) - 1) as f64 * pixel[axis])
     };
-    Table::new(distance::signed(free.view(), pixel).into_dyn(), &[0, 1].map(centres))
+    Table::new(distance::signed(free.view().into_dyn(), &pixel), &[0, 1].map(centres))
         .map_err(|error| format!("cannot be placed: {error}"))
 }
