@@ -22,6 +22,7 @@ clean/bin/python -c 'import hj; assert hj.load("clean/run").check().verdict == "
 export PATH=$work/tools/bin:$PATH
 pip install --quiet --force-reinstall --no-deps dist/*.whl
 pytest --quiet -p no:cacheprovider "$root/python/tests"
+python "$root/python/examples/mpc.py"
 python "$root/python/examples/sweep.py"
 python "$root/python/examples/two_cars.py"
 jupyter-execute "$root/python/examples/car.ipynb"

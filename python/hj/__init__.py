@@ -16,6 +16,7 @@ from ._core import DivergedError, InputError, catalogue
 from ._data import Data
 from ._problem import Problem
 from ._results import Bracket, Certificate, Check, Outcomes, Simulation, Trace
+from ._sets import Contour, Volume
 from ._solution import Solution, load
 from ._solve import solve
 from ._tracing.graph import TraceError
@@ -25,6 +26,7 @@ __all__ = [
     "Bracket",
     "Certificate",
     "Check",
+    "Contour",
     "Data",
     "DivergedError",
     "ExtrapolationWarning",
@@ -35,6 +37,7 @@ __all__ = [
     "Solution",
     "Trace",
     "TraceError",
+    "Volume",
     "catalogue",
     "load",
     "solve",

@@ -10,16 +10,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core, _plot
+from . import _core, _plot, _sets
 from ._core import InputError
-from ._data import floats
+from ._data import Earlier, floats
+from ._export import Part, export
+from ._plot.view import View
 from ._problem import Problem
 from ._progress import Progress, meter
 from ._results import Certificate, Check, Floats, Outcomes, Simulation, Trace
+from ._sets import Contour, Volume
 from ._wanted import Wanted, driver
 from ._warnings import ExtrapolationWarning, warn
 
 if TYPE_CHECKING:
+    from matplotlib.animation import FuncAnimation
     from matplotlib.axes import Axes
 
 # An arrival time takes about this many evaluations.
@@ -54,8 +58,14 @@ class Solution:
     def __init__(self, handle: _core.Solution) -> None:
         self._handle = handle
         self.problem = Problem._wrap(handle.problem())
+        self._earlier = Earlier(handle, self.problem.dim, self.problem.t_end < np.inf)
 
     load = staticmethod(load)
+
+    @property
+    def _table(self) -> _core.Table:
+        """As `Data` has, for an entry of another problem's `data`."""
+        return self._earlier._table
 
     def _facts(self) -> dict[str, Any]:
         return json.loads(self._handle.describe())
@@ -130,7 +140,9 @@ class Solution:
         return found.reshape(shape + found.shape[1:])[()]
 
     def __call__(self, x: ArrayLike, t: ArrayLike | None = None) -> Any:
-        """`u`: a number for one point, and else an array."""
+        """`u`: a number for one point, and else an array. A problem's function may call it."""
+        if (formula := self._earlier.trace(x, t)) is not None:
+            return formula
         values = self._each(self._handle.values, x, t)
         return values if values.ndim else float(values)
 
@@ -321,24 +333,104 @@ class Solution:
             raise InputError(f"a trace starts from one point, not from an array of shape {shape}")
         return Trace(*self._handle.trace(points[0, :-1].tolist(), points[0, -1], refine))
 
+    def contour(
+        self,
+        t: float | None = None,
+        axes: _sets.Axes = None,
+        at: Mapping[Any, float] | None = None,
+        level: float = 0.0,
+        *,
+        project: bool = False,
+        resolution: int | Sequence[int] = (),
+        progress: Progress = None,
+    ) -> Contour:
+        """Where `u` is at `level`, over two or three `axes`, by name or by index from 0.
+
+        The others are held `at` given values, or in their middle. With `project`, it is the edge of
+        the set's shadow along those that are not given. `resolution` is the nodes along each axis.
+        """
+        which = _sets.request(self.problem, t, axes, at, level, project)
+        with meter("meshing", progress) as show:
+            return Contour(*_core.contour(self._handle, which, _sets.counts(resolution), show))
+
+    def volume(
+        self,
+        t: float | None = None,
+        level: float = 0.0,
+        *,
+        axes: _sets.Axes = None,
+        at: Mapping[Any, float] | None = None,
+        project: bool = False,
+        tolerance: float = 0.005,
+        seed: int = 0,
+        progress: Progress = None,
+    ) -> Volume:
+        """The volume of `u <= level` in the domain, or in a slice or a shadow as for `contour`.
+
+        It samples until the standard error is under `tolerance` of the volume.
+        """
+        which = _sets.request(self.problem, t, axes, at, level, project)
+        with meter("sampling", progress) as show:
+            facts, words = _core.volume(self._handle, which, tolerance, seed, show)
+        return Volume(**json.loads(facts), _words=words)
+
     def plot(
         self,
         ax: "Axes | None" = None,
         *,
         t: float | None = None,
-        axes: Sequence[int | str] | None = None,
+        axes: _sets.Axes = None,
         at: Mapping[Any, float] | None = None,
         paths: Sequence[ArrayLike] = (),
         arrival: bool = False,
-        resolution: int = 161,
+        level: float = 0.0,
+        project: bool = False,
+        colorbar: bool = True,
+        resolution: int | None = None,
     ) -> "Axes":
         """Draws `u` at time `t`, or the `arrival` times, on matplotlib axes, which it returns.
 
-        `axes` are the one or two that vary, by name or by index from 0. The others are held `at`
-        given values, or in their middle. `paths` are states to drive from, or to trace.
+        `axes` are those that vary; three give the surface where `u` is at `level`. The others are
+        held or projected as for `contour`. `paths` are states to drive from, or to trace.
         """
-        time = self._handle.times()[1] if t is None else t
-        return _plot.draw(self, ax, time, axes, at or {}, paths, arrival, resolution)
+        view = View(self, axes, at, level, project, resolution, colorbar=colorbar, arrival=arrival)
+        return _plot.draw(view, ax, self._handle.times()[1] if t is None else t, paths)
+
+    def animate(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        times: ArrayLike | None = None,
+        seconds: float = 3.0,
+        axes: _sets.Axes = None,
+        at: Mapping[Any, float] | None = None,
+        level: float = 0.0,
+        project: bool = False,
+        colorbar: bool = True,
+        resolution: int | None = None,
+    ) -> "FuncAnimation":
+        """What `plot` draws, at each of `times`, as a matplotlib animation that lasts `seconds`."""
+        first, last = self._handle.times()
+        if first == last:
+            raise InputError("this solution has no span of time to animate")
+        view = View(self, axes, at, level, project, resolution, colorbar=colorbar, arrival=False)
+        times = np.linspace(first, last, 21) if times is None else times
+        return _plot.animate(view, ax, times, seconds)
+
+    def to_jax(self, function: Part = "value") -> Callable[..., Any]:
+        """`u` as a JAX function `f(x, t)`, whose derivatives are the solution's own.
+
+        `function` may also be "gradient", "control", or "filter", which takes `(x, t, wanted)`.
+        """
+        return export(self._handle, "jax", function)
+
+    def to_torch(self, function: Part = "value") -> Callable[..., Any]:
+        """As `to_jax`, for PyTorch."""
+        return export(self._handle, "torch", function)
+
+    def to_casadi(self, function: Part = "value") -> Any:
+        """As `to_jax`, as a `casadi.Function`."""
+        return export(self._handle, "casadi", function)
 
     def save(self, run: str | PathLike[str], *, force: bool = False) -> None:
         """Writes a run folder, which the `hj` command opens too. `force` replaces a run there."""

@@ -2,8 +2,10 @@
 
 #![cfg(feature = "python")]
 
+mod export;
 mod jobs;
 mod problem;
+mod sets;
 mod solution;
 mod solve;
 mod wanted;
@@ -13,9 +15,13 @@ use pyo3::prelude::*;
 #[pymodule]
 mod _core {
     #[pymodule_export]
+    use super::export::steps;
+    #[pymodule_export]
     use super::jobs::{DivergedError, InputError, wait_for_cancelled};
     #[pymodule_export]
     use super::problem::{Problem, Table};
+    #[pymodule_export]
+    use super::sets::{contour, lowest, volume};
     #[pymodule_export]
     use super::solution::Solution;
     #[pymodule_export]
