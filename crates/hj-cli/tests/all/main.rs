@@ -1,6 +1,7 @@
 //! Runs the `hj` binary as a user does.
 
 mod evaluating;
+mod exporting;
 mod judging;
 mod manual;
 mod outputs;

@@ -1,6 +1,7 @@
 //! Arrays as functions in formulas.
 
 mod maps;
+mod masks;
 mod tables;
 
 use hj_ad::{Eager, Tape, grad};
