@@ -193,6 +193,7 @@ impl ProblemBuilder {
             sources: Vec::new(),
             wall: None,
             noise: noise.transpose()?,
+            open: Vec::new(),
             exit: None,
         };
         let points = Vec::from_iter(self.sources.outer_iter().map(|point| point.to_vec()));

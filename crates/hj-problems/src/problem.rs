@@ -61,6 +61,9 @@ pub(crate) struct Statement {
     pub wall: Option<Expression>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub noise: Option<Noise>,
+    /// The names of the last axes, which are open parameters.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub open: Vec<String>,
     /// In a stand-in alone: the target at which its paths are to stop, and what they are paid there.
     #[serde(skip)]
     pub exit: Option<[Expression; 2]>,
@@ -131,6 +134,7 @@ impl Statement {
             sources: Vec::new(),
             wall: None,
             noise: None,
+            open: Vec::new(),
             exit: None,
         }
     }
@@ -143,13 +147,18 @@ impl Statement {
         let columns = Columns::numbered(self.bounds.len(), !self.is_steady());
         match &self.system {
             Some(system) => columns.named(system.state_names(), system.input_names()),
-            None => columns,
+            None if self.open.is_empty() => columns,
+            None => {
+                let names = (0..self.bounds.len()).map(|axis| self.axis_name(axis));
+                columns.named(&Vec::from_iter(names), &[])
+            }
         }
     }
 
     pub fn axis_name(&self, axis: usize) -> String {
         let state = self.system.as_ref().and_then(|system| system.state_names().get(axis));
-        state.cloned().unwrap_or_else(|| format!("x{}", axis + 1))
+        let open = || self.open.get((axis + self.open.len()).checked_sub(self.bounds.len())?);
+        state.or_else(open).cloned().unwrap_or_else(|| format!("x{}", axis + 1))
     }
 }
 
@@ -217,6 +226,11 @@ impl Problem {
     /// The name of an axis, counted from 0: its state's, or `x1`, `x2`, ….
     pub fn axis_name(&self, axis: usize) -> String {
         self.stated.axis_name(axis)
+    }
+
+    /// The names of its last axes that are open parameters. Usually there are none.
+    pub fn open_parameters(&self) -> &[String] {
+        &self.stated.open
     }
 
     /// Its name, if it has one.

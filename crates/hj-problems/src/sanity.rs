@@ -88,6 +88,7 @@ pub(crate) fn expect_consistent(stated: &Statement) -> Result<(), String> {
         || [&stated.focus, &stated.sources].iter().any(|all| !all.len().is_multiple_of(dim));
     let inputs = stated.system.as_ref().map_or(1, System::input_columns);
     let has_misfit = has_misfit || stated.noise.iter().any(|noise| !noise.fits(dim, inputs));
+    let has_misfit = has_misfit || stated.open.len() >= dim.max(1);
     let has_no_face = stated.dirichlet.is_some() && !stated.periodic.contains(&false);
     if !(1..=MAX_DIM).contains(&dim) || stated.periodic.len() != dim || has_no_face || has_misfit {
         return Err("the axes of the problem do not fit each other".into());

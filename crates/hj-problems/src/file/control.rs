@@ -4,6 +4,7 @@ use super::Parsed;
 use super::asking;
 use super::definitions::Definitions;
 use super::entries::{File, ORDERED, in_order};
+use super::states::open::Open;
 use super::text::Content;
 use super::variables::{self, Declaration};
 use crate::control::{Draft, Flaw, Input, Objective, Role, function};
@@ -74,7 +75,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
     let (mut states, mut axes) = (Vec::new(), Vec::new());
     let declared = in_order(file.section("states")?);
     for (name, place, item) in &declared {
-        let windows = variables::state(&mut names, item)?;
+        let windows = variables::axes(&mut names, item, "a state")?;
         states.push((name.clone(), windows.len()));
         axes.extend(windows);
         if axes.len() > MAX_DIM {
@@ -84,8 +85,9 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
     if axes.is_empty() {
         return Err(file.missing("[states]"));
     }
-    let (dim, mut start) = (axes.len(), 0);
-    names.scope.dim = dim;
+    names.scope.dim = axes.len();
+    let open = Open::declare(&params, &mut names, axes.len())?;
+    let (dim, mut start) = (axes.len() + open.axes.len(), 0);
     for ((name, place, _), (_, size)) in declared.iter().zip(&states) {
         declare(&mut names, name, place, Variable::X, &mut start, *size)?;
     }
@@ -111,7 +113,8 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
     let shaken = columns..all_columns;
     names.define_rest()?;
 
-    let mut roots = BTreeMap::from([("dynamics", rates(file, &mut names, &declared, &states)?)]);
+    let rates = rates(file, &mut names, &declared, &states, open.axes.len())?;
+    let mut roots = BTreeMap::from([("dynamics", rates)]);
     names.expect_timeless("dynamics", &roots["dynamics"])?;
     for key in ["reach", "start", "avoid", "final_cost", "running_cost", "exact"] {
         let forbidden =
@@ -187,7 +190,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
                 limits: limits.try_map(record)?,
             })
         };
-    let (bounds, periodic) = axes.into_iter().unzip();
+    let (bounds, periodic) = axes.into_iter().chain(open.axes.clone()).unzip();
     let objective = Objective {
         reach: optional("reach")?,
         start: optional("start")?,
@@ -202,7 +205,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
         inputs: inputs.iter().map(input).collect::<Result<_, Error>>()?,
         rates: record(&roots["dynamics"])?,
         noise: noise.transpose()?,
-        states,
+        states: [states, open.sizes.clone()].concat(),
         bounds,
         periodic,
         t_end,
@@ -222,7 +225,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
         roots.get("exact").map(|root| problem::function(dim, |at| circuit.record(root, at)));
     let exact = exact.transpose()?;
     let focus = super::states::focus(file, &mut names, &lowered, &mut warnings)?;
-    let stated = Statement { exact, focus, ..lowered };
+    let stated = Statement { exact, focus, open: open.names(), ..lowered };
     Ok(Parsed { stated, circuit: names.scope.circuit, roots, data: names.scope.data, warnings })
 }
 
@@ -274,12 +277,13 @@ fn declare(
     Ok(())
 }
 
-/// The rates of all the states, joined in their order.
+/// The rates of all the states, joined in their order, and then 0 for so many `open` axes.
 fn rates(
     file: &File,
     names: &mut Definitions,
     declared: &[(String, Place, super::text::Item)],
     states: &[(String, usize)],
+    open: usize,
 ) -> Result<Term, Error> {
     let dynamics = file.section("dynamics")?;
     if let Some((name, (place, _))) =
@@ -316,5 +320,6 @@ fn rates(
             }
         }
     }
+    parts.extend((open > 0).then(|| (Term::row(vec![0.0]), open)));
     names.scope.circuit.join(parts, &file.entries["dynamics"].0)
 }

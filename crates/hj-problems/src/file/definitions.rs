@@ -32,6 +32,7 @@ impl Definitions {
         let scope = Scope {
             dim: dim.unwrap_or(0),
             has_costate: dim.is_some(),
+            open: 0,
             circuit: Circuit::default(),
             names: BTreeMap::new(),
             data: BTreeMap::new(),
@@ -117,6 +118,13 @@ impl Definitions {
         self.define(names.cloned().collect())
     }
 
+    /// Gives an open parameter its `size` axes, which are `value`.
+    pub fn open(&mut self, name: &str, value: Value, size: usize) {
+        self.waiting.remove(name);
+        self.scope.names.insert(name.into(), value);
+        self.scope.open += size;
+    }
+
     /// Whether some formula so far has read `name`.
     pub fn is_used(&self, name: &str) -> bool {
         self.used.contains(name)
@@ -199,12 +207,17 @@ impl Definitions {
 
     fn evaluate(&mut self, name: &str) -> Result<(), Error> {
         let Some((item, is_parameter)) = self.waiting.remove(name) else { return Ok(()) };
+        if is_parameter && super::states::open::is_open(&item) {
+            return Err(item.place.error(format!(
+                "`{name}` is open, so it cannot set t_end, a size, or the range of an axis"
+            )));
+        }
         let value = value(&mut self.scope, &item)?;
         if is_parameter && !value.as_constant().is_some_and(|all| all.iter().all(|v| v.is_finite()))
         {
             let error =
                 item.place.error(format!("the parameter `{name}` must be a finite constant"));
-            return Err(error.help("formulas of x, p and t go in [let]"));
+            return Err(error.help("formulas of x, p, t or an open parameter go in [let]"));
         }
         self.scope.names.insert(name.to_owned(), value);
         Ok(())

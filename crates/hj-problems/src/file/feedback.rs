@@ -32,7 +32,8 @@ impl Problem {
             Definitions::new(None, &params, &file.section("let")?, &item(&format!("{end:e}")))?;
         overrides.data = self.file.as_ref().map(|file| file.data.clone()).unwrap_or_default();
         crate::file::data::define(&mut file, &mut names, &overrides)?;
-        names.scope.dim = self.dim();
+        names.scope.open = self.stated.open.len();
+        names.scope.dim = self.dim() - names.scope.open;
         for (variable, components) in
             [(Variable::X, system.state_names()), (Variable::P, system.input_names())]
         {

@@ -61,12 +61,19 @@ pub(super) fn factor(file: &File, names: &mut Definitions) -> Result<Option<Nois
     if constant.as_ref().is_some_and(|all| all.iter().all(|&entry| entry == 0.0)) {
         return Ok(None);
     }
-    let shock = driven([dim, 1, size], |[x, _, w, t]| {
+    let open = names.scope.open;
+    let shock = driven([dim + open, 1, size], |[x, _, w, t]| {
         let record = |row| circuit.record(row, [x, x, t]);
-        match (&value, &constant) {
+        let shock = match (&value, &constant) {
             (Value::Vector(diagonal), _) => record(diagonal) * w,
             (_, Some(matrix)) => w.matmul_t(w.tape().constant(matrix)),
             _ => concat(&Vec::from_iter(value.rows().iter().map(|row| w.dot(record(row))))),
+        };
+        let still = || x.tape().scalar(0.0).broadcast(shock.shape().with_cols(open));
+        if open == 0 {
+            shock
+        } else {
+            concat(&[shock.broadcast(shock.shape().with_cols(dim)), still()])
         }
     })?;
     Ok(Some(Noise { shock, is_chance: false, steered: None }))

@@ -3,7 +3,7 @@
 use super::Parsed;
 use super::definitions::Definitions;
 use super::entries::{File, flags, pairs};
-use super::states;
+use super::states::{self, open::Open};
 use super::text::{Content, Item};
 use crate::builder::per_axis;
 use crate::formula::Variable;
@@ -46,8 +46,11 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
         Definitions::new(Some(dim), &params, &file.section("let")?, file.required("t_end")?)?;
     let t_end = file.t_end(&mut names)?;
     super::data::define(file, &mut names, overrides)?;
+    let open = Open::declare(&params, &mut names, dim)?;
     names.define_rest()?;
-    let (bounds, periodic) = (bounds(file, &mut names)?, flags(file.optional("periodic"), dim)?);
+    let axes = bounds(file, &mut names)?.into_iter().zip(flags(file.optional("periodic"), dim)?);
+    let (bounds, periodic): (Vec<_>, Vec<_>) = axes.chain(open.axes.clone()).unzip();
+    let dim = bounds.len();
     let (mut roots, p, t) = (BTreeMap::new(), (Variable::P, "p"), (Variable::T, "t"));
     let of_x_and_t = ["exact", "dirichlet", "at_least", "at_most"].map(|key| (key, vec![p]));
     for (key, forbidden) in
@@ -60,6 +63,11 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
     let source = file.optional("source").cloned();
     let mut points = None;
     match &source {
+        Some(item) if states::is_points(item, &mut names)? && !open.axes.is_empty() => {
+            let error =
+                item.place.error("a `source` of points cannot stand beside an open parameter");
+            return Err(error.help("write it as a small set, as in \"norm(x - [1, 2]) - 0.05\""));
+        }
         Some(item) if states::is_points(item, &mut names)? => points = Some(item),
         Some(item) => drop(roots.insert("source", names.function("source", item, &[p])?)),
         None if names.is_steady && !names.is_used("source") => {
@@ -93,6 +101,7 @@ pub(super) fn parse(file: &mut File, overrides: &Overrides) -> Result<Parsed, Er
         exact: optional("exact")?,
         dirichlet: optional("dirichlet")?.filter(|_| periodic.contains(&false)),
         discount,
+        open: open.names(),
         noise,
         at_least: optional("at_least")?,
         at_most: optional("at_most")?,

@@ -2,6 +2,8 @@
 
 #[path = "feedback.rs"]
 mod feedback;
+#[path = "open.rs"]
+pub(super) mod open;
 
 use super::definitions::Definitions;
 use super::entries::File;

@@ -51,18 +51,20 @@ pub(super) fn input(names: &mut Definitions, item: &Item) -> Result<Declaration,
 }
 
 /// An axis's window, and whether it is periodic.
-type Axis = ((f64, f64), bool);
+pub(super) type Axis = ((f64, f64), bool);
 
-/// The axes of a state.
-pub(super) fn state(names: &mut Definitions, item: &Item) -> Result<Vec<Axis>, Error> {
+/// The axes of a state or an open parameter, as `what` says.
+pub(super) fn axes(names: &mut Definitions, item: &Item, what: &str) -> Result<Vec<Axis>, Error> {
     let fields = fields(item, &["range", "size", "periodic"])?;
     let Declaration { size, limits: Limits::Range(ends) } =
         declaration(names, &fields, &item.place)?
     else {
-        return Err(item.place.error("a state needs a `range`: the window that it is solved in"));
+        return Err(item
+            .place
+            .error(format!("{what} needs a `range`: the window that it is solved in")));
     };
     let [Term::Constant(lows), Term::Constant(highs)] = ends else {
-        return Err(item.place.error("the range of a state must be constant"));
+        return Err(item.place.error(format!("the range of {what} must be constant")));
     };
     let periodic = flags(fields.get("periodic").map(|(_, item)| item), size)?;
     let window = |(axis, periodic): (usize, bool)| {

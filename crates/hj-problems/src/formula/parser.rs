@@ -20,6 +20,8 @@ pub(crate) struct Scope {
     pub dim: usize,
     /// A control problem has no `p`.
     pub has_costate: bool,
+    /// The axes of open parameters, which follow those of `x` and `p` and are no part of them.
+    pub open: usize,
     pub circuit: Circuit,
     pub names: BTreeMap<String, Value>,
     pub data: BTreeMap<String, Data>,
@@ -52,9 +54,11 @@ impl Scope {
     }
 
     fn look_up(&mut self, name: &str, place: &Place) -> Result<Value, Error> {
-        let (dim, has_costate) = (self.dim, self.has_costate);
-        let mut variable =
-            |variable, width| self.circuit.variable(variable, width, place).map(Value::Vector);
+        let (dim, has_costate, open) = (self.dim, self.has_costate, self.open);
+        let mut variable = |variable, width| match open > 0 && variable != Variable::T {
+            true => self.circuit.columns(variable, 0..width, place),
+            false => self.circuit.variable(variable, width, place).map(Value::Vector),
+        };
         match (
             name,
             self.names.get(name),
