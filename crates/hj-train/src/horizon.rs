@@ -28,6 +28,9 @@ const CHANGE: [f64; 3] = [0.04, 0.15, 0.4];
 const SHARES: [f64; 5] = [0.25, 0.35, 0.5, 0.7, 1.0];
 /// If values change by less than the first after some time, the second times that time is horizon enough.
 const DONE: (f64, f64) = (3e-3, 2.0);
+/// A network's imperfect play leaks margin for as long as it goes on, and the more, the longer the horizon. So its margin
+/// has settled once the later half of the time loses this share of the safe states, and changes the values by no more than this.
+const LEAK: (f64, f64) = (0.02, 0.2);
 /// After this many times the inverse of a discount, nothing later counts.
 const DISCOUNTED: f64 = 14.0;
 /// Costs that grow by this share of the growth of the horizon, so many times running, never end.
@@ -112,7 +115,13 @@ fn of_values(recast: &Recast, solve: Rough) -> Result<f64, Error> {
         let since =
             |col: usize| size(&whole - &values.column(col)) / whole.std(0.0).max(f64::MIN_POSITIVE);
         let change = since(2);
-        if change <= CHANGE[0] || (change <= CHANGE[1] && change > 0.7 * before) {
+        let [was_safe, is_safe] =
+            [half, whole].map(|all| all.iter().filter(|&&u| u > 0.0).count() as f64);
+        let only_leaks = is_margin
+            && recast.is_for_paths()
+            && change <= LEAK.1
+            && is_safe > (1.0 - LEAK.0) * was_safe;
+        if only_leaks || change <= CHANGE[0] || (change <= CHANGE[1] && change > 0.7 * before) {
             let done =
                 (0..SHARES.len()).find(|&col| since(col) <= DONE.0).map_or(1.0, |col| SHARES[col]);
             return Ok((MARGIN.min(DONE.1 * done) * horizon).min(longest));

@@ -98,6 +98,11 @@ impl Recast {
         Self { is_for_paths: true, ..self }
     }
 
+    /// Whether it is [for paths](Self::for_paths).
+    pub fn is_for_paths(&self) -> bool {
+        self.is_for_paths
+    }
+
     /// The problem, without its `exact`.
     pub fn problem(&self) -> &Problem {
         &self.problem
