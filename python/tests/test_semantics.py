@@ -127,7 +127,7 @@ BOTH = [
     "np.round(x * 1.01, 1) + np.round(x * 20, -1)",
     "(49 * x.astype(int)) // 49 + x.astype(int) % -2",
     "np.fmax(np.sqrt(x), 0.25) + np.isnan(np.log(x)) + 2 * np.isfinite(np.sqrt(x))",
-    "np.arcsinh(1e3 * x) + np.cbrt(x) + np.logaddexp(x, 1) + np.hypot(x, x[0])",
+    "np.arcsinh(1e3 * x) + np.cbrt(x) + np.log2(4 + x) + np.logaddexp(x, 1) + np.hypot(x, x[0])",
     "np.interp(x, np.array([-2, 0, 0.5, 2]), np.array([1, -1, 3, 2]))",
     "np.interp(x, np.array([-2.0, 0, 2]), x, left=5, right=x[0])",
     "np.interp(x, np.array([0.5, 0, 1.25]), np.array([1.0, -1, 3]), period=2)",

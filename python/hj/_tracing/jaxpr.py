@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import jax
@@ -15,8 +15,8 @@ from .linear import each_matrix
 from .ufuncs import cast, interpolate, where
 from .values import entries, holds_traced, kind_of, lifted
 
-_SAME = """abs sign sqrt cbrt square exp exp2 expm1 log log1p sin cos tan sinh cosh tanh floor ceil
-    add"""
+_SAME = """abs sign sqrt cbrt square exp exp2 expm1 log log1p log2 sin cos tan sinh cosh tanh floor
+    ceil add"""
 _RENAMED = """sub:subtract mul:multiply neg:negative pow:power add_any:add rem:fmod max:maximum
     min:minimum asin:arcsin acos:arccos atan:arctan atan2:arctan2 asinh:arcsinh acosh:arccosh
     atanh:arctanh lt:less le:less_equal gt:greater ge:greater_equal eq:equal ne:not_equal
@@ -111,6 +111,13 @@ def _results(equation: Any, operands: list[Any]) -> list[Any]:
         types = (variable.aval.dtype for variable in equation.invars)
         found = primitive.bind(*map(np.asarray, map(entries, operands), types), **options)
         return [np.asarray(each) for each in (found if primitive.multiple_results else [found])]
+    if primitive.name == "call_hi_primitive":
+        # Since JAX 0.11 some of its functions stay whole in a jaxpr, and know their own parts.
+        shapes = (
+            jax.ShapeDtypeStruct(each.aval.shape, each.aval.dtype) for each in equation.invars
+        )
+        parts = jax.make_jaxpr(partial(primitive.to_lojax, **options))(*shapes)
+        return _play_what_can_be(parts, operands)
     found = _apply(primitive, options, operands)
     found = found if primitive.multiple_results else [found]
     return [_typed(*pair) for pair in zip(found, equation.outvars, strict=True)]
@@ -149,6 +156,10 @@ def _apply(primitive: Any, options: dict[str, Any], operands: list[Any]) -> Any:
             return first**-0.5
         case "logistic":
             return 0.5 + 0.5 * np.tanh(0.5 * first)
+        case "fma" | "fmuladd":
+            return first * rest[0] + rest[1]
+        case "polynomial":
+            return reduce(lambda total, factor: total * first + factor, rest[::-1], 0 * first)
         case "erf":
             return erf(first)
         case "erfc":
