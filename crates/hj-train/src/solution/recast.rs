@@ -125,7 +125,8 @@ impl Solution {
             fewest.map_or(0.0, |cells| 2.0 * CLEARANCE.0 / cells as f64).max(CLEARANCE.1);
         let (away, halves) = (grad(wall, x), x.tape().row(&halves));
         let slope = (away * halves).norm().max(f64::MIN_POSITIVE.sqrt());
-        let nearness = (1.0 - wall / (slope * clearance)).clamp(0.0, 1.0);
+        // Inside the wall it passes 1, or the two could cancel and leave rounding to steer.
+        let nearness = (1.0 - wall / (slope * clearance)).clamp(0.0, 2.0);
         p - away * (nearness * (p * halves).norm() / slope * problem.impossible().signum())
     }
 }
