@@ -6,6 +6,9 @@ use crate::op::Map;
 
 /// The partial results of a sum, product, least or greatest of more columns than this are no parts.
 const FEW_COLUMNS: usize = 4;
+/// A step that is multiplied by so many constants feeds a layer of a network, if such products number
+/// at least the second. Each of them would be a part, nearly as large as the whole.
+const LAYER: (usize, usize) = (16, 2000);
 
 /// How a step depends on the inputs, from the simplest.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -13,7 +16,7 @@ enum Kind {
     Constant,
     Affine,
     Curved,
-    /// It reads a column that no part may read.
+    /// It reads a column that no part may read, or a hidden layer of a network.
     Foreign,
 }
 
@@ -37,7 +40,8 @@ impl Ranges {
     }
 
     /// Its intermediate results that read only the first `columns` columns and are not affine, each
-    /// as a function of those columns. One that only feeds a function of itself alone is left out.
+    /// as a function of those columns. One that only feeds a function of itself alone is left out,
+    /// and so is all that follows a hidden layer of a network.
     ///
     /// ```
     /// let tape = hj_ad::Tape::new();
@@ -47,7 +51,7 @@ impl Ranges {
     /// assert_eq!(values, [1.0]);
     /// ```
     pub fn parts(&self, columns: usize) -> impl Iterator<Item = Self> {
-        let kinds = self.kinds(columns);
+        let kinds = self.kinds(columns, &self.weighted_units(columns));
         let mut users = vec![Vec::new(); self.steps.len()];
         for (index, step) in self.steps.iter().enumerate() {
             step.args().iter().for_each(|&arg| users[arg].push(index));
@@ -70,13 +74,30 @@ impl Ranges {
         })
     }
 
-    fn kinds(&self, columns: usize) -> Vec<Kind> {
+    /// In rising order, the products of a network's units and its weights.
+    fn weighted_units(&self, columns: usize) -> Vec<usize> {
+        let (kinds, mut products) = (self.kinds(columns, &[]), vec![Vec::new(); self.steps.len()]);
+        for (index, step) in self.steps.iter().enumerate() {
+            if let Step::Map(Map::Mul, [a, b, _]) = *step
+                && (kinds[a], kinds[b]) == (Kind::Curved, Kind::Constant)
+            {
+                products[a].push(index);
+            }
+        }
+        products.retain(|of_one| of_one.len() >= LAYER.0);
+        let mut all = products.concat();
+        all.sort_unstable();
+        if all.len() < LAYER.1 { Vec::new() } else { all }
+    }
+
+    fn kinds(&self, columns: usize, foreign: &[usize]) -> Vec<Kind> {
         let mut kinds: Vec<Kind> = Vec::new();
-        for step in &self.steps {
+        for (index, step) in self.steps.iter().enumerate() {
             let widest = step.args().iter().map(|&arg| kinds[arg]).max().unwrap_or(Kind::Constant);
             kinds.push(match *step {
                 Step::Input(column) if column < columns => Kind::Affine,
                 Step::Input(_) => Kind::Foreign,
+                _ if foreign.binary_search(&index).is_ok() => Kind::Foreign,
                 _ if widest != Kind::Affine => widest,
                 Step::Map(Map::Add | Map::Sub | Map::Neg, _) => widest,
                 Step::Map(Map::Div, [_, b, _]) if kinds[b] == Kind::Constant => widest,

@@ -101,3 +101,19 @@ fn a_table_is_bounded_by_its_values_near_a_box() {
     assert_eq!(ranges.over(&[(f64::NEG_INFINITY, f64::INFINITY); 2])[0].1, 9.0);
     assert!(ranges.over(&[(0.0, 1.0), (-2.0, 2.0)])[0].1 < 1.0);
 }
+
+#[test]
+fn the_parts_of_a_network_end_at_its_first_layer() {
+    let tape = hj_ad::Tape::new();
+    let weights = |rows| {
+        tape.constant(&ndarray::Array2::from_shape_fn((rows, 48), |(i, j)| {
+            ((48 * i + j + 1) as f64).sin()
+        }))
+    };
+    let x = tape.batch_input(2);
+    let network = x.matmul(weights(2)).tanh().matmul(weights(48)).tanh().row_sum();
+    let bump = (-(x.col(0) - 0.5).square()).exp();
+    let whole = hj_ad::Ranges::new(&[network + bump], &[x]);
+    let values = Vec::from_iter(whole.parts(2).map(|mut part| part.at(&[0.5, 0.0])[0]));
+    assert!(values.len() == 49 && values.contains(&1.0), "{values:?}");
+}
