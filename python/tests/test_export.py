@@ -113,7 +113,7 @@ def sample(solution, count=200):
 def compiled(solution, folder):
     source, library = export(solution, folder / "it.c"), folder / "it.so"
     # With its header, so that the two must agree.
-    command = ["cc", *WARNINGS, "-O1", "-include", folder / "it.h", "-shared", "-fPIC"]
+    command = ["cc", *WARNINGS, "-O2", "-include", folder / "it.h", "-shared", "-fPIC"]
     subprocess.run([*command, source, "-o", library, "-lm"], check=True)
     return ctypes.CDLL(str(library))
 
@@ -302,6 +302,14 @@ def test_it_links_for_a_cortex_m_with_a_small_stack_and_no_state(name, tmp_path)
     main = "int main(void) { float x[IT_STATES] = {0}; return it_value(x, IT_T_END) > 0; }"
     (tmp_path / "main.c").write_text(f'#include "it.h"\n{main}\n')
     run([*CORTEX, *WARNINGS, "--specs=nosys.specs", "main.c", "it.o", "-lm", "-o", "it.elf"])
+
+
+@pytest.mark.parametrize(
+    "command", [["cc", *WARNINGS, "-O3"], ["c++", "-Wall", "-Werror", "-xc++"]]
+)
+def test_it_compiles_fully_optimised_and_as_cpp(command, tmp_path):
+    export(solved("windy-car"), tmp_path / "it.c")
+    subprocess.run([*command, "-include", "it.h", "-c", "it.c"], check=True, cwd=tmp_path)
 
 
 def test_words_stay_text_in_c(tmp_path):

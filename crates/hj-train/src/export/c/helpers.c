@@ -23,14 +23,14 @@ static REAL sum_F(const REAL *row, int count) {
 
 /* Eight sums at a time, which a compiler turns into vectors. */
 static APART void product_F(REAL *out, const REAL *row, const REAL *matrix, long rows, long cols) {
-    long j = 0;
-    for (; j + 8 <= cols; j += 8) {
+    const long whole = cols - cols % 8;
+    for (long j = 0; j < whole; j += 8) {
         REAL sums[8] = {0};
         for (long i = 0; i < rows; i++)
             for (int k = 0; k < 8; k++) sums[k] += row[i] * matrix[i * cols + j + k];
         for (int k = 0; k < 8; k++) out[j + k] = sums[k];
     }
-    for (; j < cols; j++) {
+    for (long j = whole; j < cols; j++) {
         REAL sum = 0;
         for (long i = 0; i < rows; i++) sum += row[i] * matrix[i * cols + j];
         out[j] = sum;
@@ -39,12 +39,12 @@ static APART void product_F(REAL *out, const REAL *row, const REAL *matrix, long
 
 /* The same with the matrix transposed. */
 static APART void turned_F(REAL *out, const REAL *row, const REAL *matrix, long rows, long cols) {
+    const long whole = cols - cols % 8;
     for (long i = 0; i < rows; i++, matrix += cols) {
         REAL sums[8] = {0}, sum = 0;
-        long j = 0;
-        for (; j + 8 <= cols; j += 8)
+        for (long j = 0; j < whole; j += 8)
             for (int k = 0; k < 8; k++) sums[k] += row[j + k] * matrix[j + k];
-        for (; j < cols; j++) sum += row[j] * matrix[j];
+        for (long j = whole; j < cols; j++) sum += row[j] * matrix[j];
         for (int k = 0; k < 8; k++) sum += sums[k];
         out[i] = sum;
     }

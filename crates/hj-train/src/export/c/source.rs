@@ -156,12 +156,14 @@ impl Writer<'_> {
         match *op {
             Op::Concat => {
                 let (mut text, mut start) = (String::new(), 0);
-                for &part in operands {
-                    text += &for_each(self.graph.nodes[part].width, |entry| {
-                        let value = self.read(part, entry, is_double);
+                let nodes = &self.graph.nodes;
+                for repeats in operands.chunk_by(|&a, &b| a == b && nodes[a].width == 1) {
+                    let count = repeats.len() * nodes[repeats[0]].width;
+                    text += &for_each(count, |entry| {
+                        let value = self.read(repeats[0], entry, is_double);
                         format!("{} = {value}", self.variable(at, start, entry))
                     });
-                    start += self.graph.nodes[part].width;
+                    start += count;
                 }
                 text
             }

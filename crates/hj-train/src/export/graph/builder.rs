@@ -208,18 +208,34 @@ impl Builder {
         let constants: Option<Vec<_>> = parts.iter().map(|&part| self.numbers(part)).collect();
         if let Some(all) = constants {
             return self.constant(all.concat().into_iter().map(|number| number.0));
-        } else if let [only] = parts {
-            return *only;
         }
         let flattened = parts.iter().flat_map(|part| match &self.graph.nodes[*part] {
             Node { op: Op::Concat, operands, .. } => &operands[..],
             _ => std::slice::from_ref(part),
         });
-        let operands = Vec::from_iter(flattened.copied());
+        let operands = self.rejoined(&Vec::from_iter(flattened.copied()));
+        if let [only] = operands[..] {
+            return only;
+        }
         let width = operands.iter().map(|&part| self.width(part)).sum();
         let facts = Facts::shared(operands.iter().map(|&part| self.facts[part]));
         let is_double = self.any_is_double(&operands);
         self.add(Node { op: Op::Concat, operands, width, is_double }, facts)
+    }
+
+    /// `parts`, with neighbouring slices of one row made one slice.
+    fn rejoined(&mut self, parts: &[usize]) -> Vec<usize> {
+        let mut runs: Vec<(usize, Range<usize>)> = Vec::new();
+        for &part in parts {
+            let Node { op, operands, width, .. } = &self.graph.nodes[part];
+            let (row, start) =
+                if let Op::Slice(start) = *op { (operands[0], start) } else { (part, 0) };
+            match runs.last_mut() {
+                Some((last, range)) if *last == row && range.end == start => range.end += width,
+                _ => runs.push((row, start..start + width)),
+            }
+        }
+        runs.into_iter().map(|(row, range)| self.slice(row, range)).collect()
     }
 
     pub fn product(&mut self, mut row: usize, matrix: &Array2<f64>, transposed: bool) -> usize {
