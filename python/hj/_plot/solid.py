@@ -32,23 +32,20 @@ def draw(view: View, ax: Any, t: float, paths: Sequence[ArrayLike]) -> None:
         ax.plot(*view.path(start, t).T, "r-", marker="o", markevery=[0], zorder=10)
     for letter, axis, limits in zip("xyz", view.free, ends, strict=True):
         ax.set(**{f"{letter}label": problem.states[axis], f"{letter}lim": limits})
-    ax.set_box_aspect(box, zoom=0.9)
+    ax.set_box_aspect(box, zoom=0.95)
+    ax.locator_params(nbins=4)
     ax.set_title(", ".join(filter(None, [name if len(faces) else f"no {name}", view.title(t)])))
 
 
 def _lit(vertices: Any, faces: Any, ax: Any) -> Any:
-    """Each face's colour, with the light above the viewer's left. The inside is paler."""
-
-    def towards(azimuth: float, elevation: float) -> Any:
-        a, e = np.radians([azimuth, elevation])
-        return np.array([np.cos(e) * np.cos(a), np.cos(e) * np.sin(a), np.sin(e)])
-
+    """Each face's colour, with the light above the viewer's left."""
+    a, e = np.radians([ax.azim - 30, ax.elev + 20])
+    lamp = np.array([np.cos(e) * np.cos(a), np.cos(e) * np.sin(a), np.sin(e)])
     first, second, third = (vertices[corner] for corner in faces.T)
     around = np.zeros_like(vertices)
     np.add.at(around, faces, np.cross(second - first, third - first)[:, None])
     # Slivers have normals of their own, so each face takes those of its neighbours too.
     normals = around[faces].sum(axis=1)
     normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
-    light = 0.35 + 0.65 * np.abs(normals @ towards(ax.azim - 30, ax.elev + 20))
-    is_outside = np.cross(second - first, third - first) @ towards(ax.azim, ax.elev) > 0
-    return light[:, None] * np.where(is_outside[:, None], [0.3, 0.6, 0.9], [0.95, 0.8, 0.55])
+    light = 0.35 + 0.65 * np.abs(normals @ lamp)
+    return light[:, None] * [0.35, 0.65, 0.95]
