@@ -61,6 +61,18 @@ fn the_robot_crosses_the_map_after_the_map_has_gone() {
 }
 
 #[test]
+fn the_docks_set_has_its_shadow_and_is_the_roads_target() {
+    let (desk, page) = (Desk::new(), include_str!("../../../../docs/sets.md"));
+    desk.write("road.toml", blocks(page, "toml").nth(1).unwrap());
+    let outcomes = follow(&desk, page, "dock.toml");
+    let area: f64 = outcomes[3].out.split(' ').nth(1).unwrap().parse().unwrap();
+    assert!((area / (1.21 * std::f64::consts::PI) - 1.0).abs() < 0.08, "{}", outcomes[3].out);
+    // The car docks from x = −0.3, which the road's vehicle reaches from −0.7.
+    let edge = desk.piped("eval road --points -", "-0.7,0.2").rows("x,t,u");
+    assert!(edge[0][2].abs() < 0.02, "{edge:?}");
+}
+
+#[test]
 fn the_earthquakes_ray_ends_on_its_source() {
     let outcomes =
         follow(&Desk::new(), include_str!("../../../../docs/no-horizon.md"), "quake.toml");
