@@ -20,7 +20,9 @@ const BLOCK: usize = 64;
 const QUICK: Effort = Effort { blocks: [12, 4], sets: 1 };
 const CLOSE: Effort = Effort { blocks: [5, 2], sets: 10 };
 /// The hops of a path: this many times those of training's first round, the fewest and the most.
-const HOPS: (f64, [f64; 2]) = (2.0, [24.0, 192.0]);
+const HOPS: (f64, [f64; 2]) = (2.0, [24.0, 256.0]);
+/// With no horizon, paths last this share of a simulation's stand-in, which is half as long again as training's.
+const LASTING: f32 = 0.75;
 /// The standard errors that are allowed for.
 const DEVIATIONS: f64 = 2.0;
 /// The share of the points whose paths may blow up.
@@ -205,7 +207,7 @@ fn walk(
     let (scaling, count) = (&probe.equation.scaling, sample.points.nrows());
     let mut heads = scaling.scaled_points(sample.points.view()).mapv(|entry| entry as f32);
     if solution.problem().is_steady() {
-        heads.slice_mut(s![.., -1]).fill(1.0);
+        heads.slice_mut(s![.., -1]).fill(LASTING);
     }
     let (values, mut excesses) =
         (solution.values(sample.points.view())?, Array2::zeros((count, 2)));

@@ -24,6 +24,10 @@ const FOOT_RANGE: f64 = 3.0;
 /// Keeps the slope of the root of the time finite.
 const EARLIEST: f64 = 1e-4;
 
+/// The typical size of `asinh(U)`, where the network gives that, and the most that it may be.
+const USUAL_LOGARITHM: f64 = 4.0;
+const LARGEST_LOGARITHM: f64 = 25.0;
+
 /// The matrices of one network.
 pub(crate) type Weights = Vec<Array2<f32>>;
 
@@ -137,6 +141,10 @@ impl Network {
         let elapsed = if settled > 0.0 { elapsed.min(settled) } else { elapsed };
         let layers = Layer::all(&self.equation, z, elapsed);
         let inner = self.inner_value(weights, z, elapsed, &layers);
+        let inner = match self.settings.logarithmic {
+            true => inner.clamp(-LARGEST_LOGARITHM, LARGEST_LOGARITHM).sinh(),
+            false => inner,
+        };
         layers.iter().fold(inner, |value, layer| layer.applied_to(value))
     }
 
@@ -152,7 +160,14 @@ impl Network {
         let foot =
             coast(&self.equation, [z, elapsed, elapsed * (1.0 / steps.max(1) as f64)], steps);
         let at_foot = self.equation.initial(foot);
-        let initial = self.settings.initial_feature.then_some(at_foot);
+        let (at_foot, feature) = match self.settings.logarithmic {
+            true => {
+                let own = at_foot.sign() * (at_foot.abs() + (at_foot.square() + 1.0).sqrt()).ln();
+                (own, own * USUAL_LOGARITHM.recip())
+            }
+            false => (at_foot, at_foot),
+        };
+        let initial = self.settings.initial_feature.then_some(feature);
         z.tape().scope("the network", || {
             let open = columns(z, &self.open);
             let centred = elapsed * (2.0 / self.horizon.slab_length) - 1.0;

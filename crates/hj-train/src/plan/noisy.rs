@@ -1,21 +1,28 @@
 //! What the rules change for a problem with noise. A number with no other source was tuned on the
 //! catalogue and on `cargo xtask stress`.
 
-use super::{OptimizerKind, Options, Preset, Probe, Settings, Throttle};
+use super::{FEW_DIMENSIONS, OptimizerKind, Options, Preset, Probe, Settings, Throttle};
 use crate::error::refuse;
 use crate::{Error, Scheme};
 
 /// The fewest hops: of any path, and of one that may stop, end or switch, which is of first order.
 const FEWEST_HOPS: [f64; 2] = [8.0, 24.0];
-const MOST_HOPS: f64 = 96.0;
+/// The most, with a horizon and with none. There the times are all alike, so paths need not reach `g`.
+const MOST_HOPS: [f64; 2] = [128.0, 480.0];
 /// The hops for each turn of the dynamics, and for each half width squared that the noise covers where
 /// the place matters.
 const HOPS_A_TURN: f64 = 1.0;
-const HOPS_A_VARIANCE: f64 = 12.0;
+const HOPS_A_VARIANCE: f64 = 24.0;
+/// A path stops only at a node, so the discount may take off little in a hop.
+const HOPS_A_DECAY: f64 = 50.0;
 /// Noisy paths are trained on out to this many deviations beyond the domain.
 const TRUSTED_DEVIATIONS: f64 = 5.0;
 /// The turns of the dynamics from which `u` soon looks nothing like `g`.
 const FORGETFUL: f64 = 24.0;
+/// With a third as many, the network's errors were seen to feed on themselves.
+const SHORT_HOPS: usize = 6;
+/// Nor do they cover less than this share of the time.
+const SHORT_SHARE: f64 = 0.025;
 const ANCHOR: f64 = 0.05;
 /// Above this dimension a step is dear, and the last round gains too little.
 const MANY_DIMENSIONS: usize = 24;
@@ -44,11 +51,20 @@ pub(super) fn paths(probe: &Probe, options: &Options, ruled: Settings) -> Settin
     let (equation, problem) = (&probe.equation, &probe.equation.problem);
     let can_end = !equation.scaling.layers.is_empty() || problem.has_dirichlet();
     let is_rough = can_end || probe.switches() || probe.kinked_initial;
-    let covered = if can_end || probe.depends_on_x { probe.shaking.widest.powi(2) } else { 0.0 };
+    let covered = match probe.shaking.widest.powi(2) {
+        // Noise along a curved edge crosses it too.
+        widest if can_end => widest.max(0.25 * equation.agitation.powi(2)),
+        widest if problem.has_obstacles() => widest,
+        widest => {
+            0.5 * widest * f64::from(probe.depends_on_x || problem.periodic().contains(&true))
+        }
+    };
     let hops = (HOPS_A_TURN * probe.stiffness)
         .max(HOPS_A_VARIANCE * covered)
+        .max(HOPS_A_DECAY * equation.discount() * f64::from(problem.has_obstacles()))
         .max(probe.spreading.min(FEWEST_HOPS[1]));
-    let hops = hops.clamp(FEWEST_HOPS[usize::from(is_rough)], MOST_HOPS).ceil();
+    let most = MOST_HOPS[usize::from(options.plateau > Some(0.0))];
+    let hops = hops.clamp(FEWEST_HOPS[usize::from(is_rough)], most).ceil();
     let lookback = options.lookback.unwrap_or(hops.recip());
     let scheme = options.scheme.unwrap_or(if probe.is_straight() {
         Scheme::Euler
@@ -59,8 +75,9 @@ pub(super) fn paths(probe: &Probe, options: &Options, ruled: Settings) -> Settin
     // Noise rounds off every kink and jump of `g`, and a stiff drift wipes out its shape. A network
     // that was given it would keep them.
     let is_smooth = !probe.kinked_initial && !equation.initial_jumps;
-    let initial_feature =
-        options.initial_feature.unwrap_or(is_smooth && probe.stiffness < FORGETFUL);
+    // Where an input scales the noise, the stiffness is that of a guessed curvature.
+    let is_kept = probe.stiffness < FORGETFUL || equation.is_noise_steered();
+    let initial_feature = options.initial_feature.unwrap_or(is_smooth && is_kept);
     let rounds = match ruled.preset {
         Preset::Fast => 1,
         Preset::Accurate => 6,
@@ -70,16 +87,28 @@ pub(super) fn paths(probe: &Probe, options: &Options, ruled: Settings) -> Settin
     Settings {
         steps: 1500 * ((1 << rounds) - 1),
         first_round: 1500,
+        // Noise leaves more change from round to round. A curvature settles long after the value.
+        settle: match ruled.preset {
+            Preset::Default if equation.is_noise_steered() => 3e-8,
+            Preset::Default => 2e-6,
+            _ => ruled.settle,
+        },
         rate: if options.optimizer == Some(OptimizerKind::Adam) { 3e-3 } else { 6e-3 },
         scheme,
         substeps: (0.5 * turns * scheme.steps_a_turn()).clamp(1.0, 64.0).ceil() as usize,
         lookback,
         smoothing: 0.5,
         polish: 0,
-        follow: 0.7,
-        beta: 4.0,
+        follow: 0.5,
+        // With no `g` to lean on, the network must make its corners itself.
+        beta: if initial_feature && !can_end { 4.0 } else { 8.0 },
+        first_width: match initial_feature || equation.dim() <= FEW_DIMENSIONS {
+            true => ruled.first_width,
+            false => ruled.first_width.max(2 * ruled.width),
+        },
         initial_feature,
         anchor: if initial_feature && !problem.has_dirichlet() { ANCHOR } else { 0.0 },
+        logarithmic: probe.is_vast,
         coasting: 0,
         features: false,
         costate_weight: if has_gradients { ruled.costate_weight } else { 0.0 },
@@ -96,7 +125,17 @@ pub(super) fn strategies(probe: &Probe, ruled: Settings) -> Settings {
         gradient_memory: 0.15_f64.min(2.0 / probe.stiffness),
         tether: 1e6,
         nodes: 1.5,
-        lateness: ruled.lateness.min(1.0),
+        short_hops: if ruled.lookback * (2 * SHORT_HOPS) as f64 <= 1.0 {
+            SHORT_HOPS.max((SHORT_SHARE / ruled.lookback) as usize)
+        } else {
+            0
+        },
+        // Where `g` is soon forgotten, most happens early. With no horizon only late times are read.
+        lateness: match ruled.plateau > 0.0 {
+            true => 1.0,
+            false if ruled.initial_feature => 0.0,
+            false => -0.4,
+        },
         worse_weight: 1.0,
         overhang: 0.0,
         ..ruled

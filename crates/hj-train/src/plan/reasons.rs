@@ -83,6 +83,7 @@ fn network(recipe: &Recipe) -> String {
         (settings.features, ", given the problem's own vectors".into()),
         (squares > 0, format!(", with {squares} learned squares")),
         (settings.roots > 0, format!(", with a bowl of {} roots", settings.roots)),
+        (settings.logarithmic, ", on a logarithmic scale".into()),
         (settings.rescale, format!("; u is scaled by {spread:.3e}")),
     ];
     parts.into_iter().filter_map(|(applies, part)| applies.then_some(part)).collect()

@@ -279,6 +279,10 @@ settings! {
     /// Above 0, the network does not change after this share of a slab's time, so all later paths teach one function.
     #[serde(default)]
     plateau: f64 = 0.0..=1.0,
+    /// Whether the network gives `asinh` of the scaled `u`, and errors count in proportion to `u`. That
+    /// suits a `u` of one sign that spans orders of magnitude.
+    #[serde(default)]
+    logarithmic: bool,
     /// Whether `u` is held within the bounds that the comparison principle gives.
     #[serde(default)]
     bounded: bool,
@@ -361,7 +365,7 @@ pub(crate) const NAMES_STRATEGIES: u32 = 3;
 const STRATEGIES: &str = "throttle trust edge_guard value_memory gradient_memory tether hop_growth \
                           nodes opening lateness alike padding worse_weight overhang faces";
 const NETWORK: &str = "depth width first_width beta rescale harmonics initial_feature squares anchor \
-                       coasting features roots paths horizon plateau";
+                       coasting features roots paths horizon plateau logarithmic";
 
 fn is_among(keys: &str, key: &str) -> bool {
     keys.split(' ').any(|each| each == key)

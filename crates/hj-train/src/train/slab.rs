@@ -9,8 +9,8 @@ use super::targets::{Replay, Rollouts};
 use crate::error::refuse;
 use crate::network::{Network, Weights};
 use crate::path::Living;
-use crate::plan::{Gauge, Recipe};
-use crate::tables::{rms, set_all};
+use crate::plan::Recipe;
+use crate::tables::set_all;
 use crate::{Error, OptimizerKind, Preset};
 use hj_ad::{Device, Eager, ProgramBuilder, Tape, Var, VarId, grads};
 use hj_nn::{Adam, Fit, Schedule, Soap};
@@ -33,9 +33,6 @@ const POOL_ROWS: usize = 1024;
 const POOL_STEPS: usize = 8;
 /// Late in a round, the share of the paths that may have no finite target, and the number that always may.
 const MOST_LOST: (f64, f64) = (0.03, 2.5);
-
-/// Targets that vary by less than this, in spreads, vary by rounding alone.
-const LEAST_DEVIATION: f64 = 1e-5;
 
 pub(super) struct Slab {
     pub recipe: Recipe,
@@ -210,8 +207,8 @@ impl Slab {
         }
     }
 
-    /// The sizes of the targets at fresh heads, unless too few are finite or they do not vary.
-    pub fn gauge(&mut self) -> Result<Option<Gauge>, Error> {
+    /// Rows `[z, s, value target, gradient target]` at fresh heads. With no rollouts there are none.
+    pub fn targets_at_heads(&mut self) -> Result<Option<Array2<f32>>, Error> {
         let (heads, weights) = (self.heads(u64::MAX, POOL_ROWS / 2, 1.0)?, self.fit.weights()?);
         let Some(rollouts) = &mut self.rollouts else { return Ok(None) };
         let (round, mut rng) = (Round::at(&self.recipe.settings, 0), self.sampler.stream(0));
@@ -225,15 +222,7 @@ impl Slab {
         )?;
         let mut samples = Array2::from_elem((heads.nrows(), self.pool.ncols()), f32::NAN);
         rollouts.deal(samples.view_mut(), 0.0, &mut rng);
-        let (samples, scaling) = (samples.mapv(f64::from), &self.recipe.equation.scaling);
-        let (values, slopes) =
-            (samples.column(heads.ncols()), samples.slice(s![.., heads.ncols() + 1..]));
-        let (mean, deviation) = (values.mean().unwrap_or(f64::NAN), values.std(0.0));
-        Ok((deviation > LEAST_DEVIATION).then(|| Gauge {
-            offset: scaling.value(mean),
-            spread: scaling.spread * deviation,
-            costate: slopes.columns().into_iter().map(|slope| rms(slope) / deviation).collect(),
-        }))
+        Ok(Some(samples))
     }
 
     /// Fills the pool from fresh rollouts, if there are any. If all are lost it holds NaN.

@@ -68,6 +68,8 @@ pub(crate) struct Probe {
     /// The typical size of each component of the costate.
     pub costate_scale: Array1<f64>,
     pub shaking: Shaking,
+    /// As a gauge found it.
+    pub is_vast: bool,
 }
 
 /// The sizes of a solution, where they were measured and need not be guessed.
@@ -77,6 +79,9 @@ pub(crate) struct Gauge {
     pub spread: f64,
     /// The typical size of each component of the costate, in those units.
     pub costate: Array1<f64>,
+    /// Whether it has one sign and spans orders of magnitude. The spread is then under its least
+    /// size, and the costate is that of its logarithm.
+    pub is_vast: bool,
 }
 
 impl Probe {
@@ -142,6 +147,7 @@ impl Probe {
         let draws = problem.noise().map(|own| noise(&mut rng, own.size()));
         let shaking = draws.map(|draws| shaking::measure(&mut equation, samples, &draws));
         Ok(Self {
+            is_vast: gauge.is_some_and(|gauge| gauge.is_vast),
             shaking: shaking.transpose()?.unwrap_or_default(),
             points: ndarray::concatenate![Axis(1), z, s].slice_move(s![..SAMPLES / 4, ..]),
             curvature,

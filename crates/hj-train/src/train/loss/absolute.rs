@@ -22,7 +22,7 @@ const ON_A_BOUND: f64 = 1e-5;
 pub(super) fn rows<'t>(
     formula: &Formula<'_, 't>,
     [z, s]: [Var<'t>; 2],
-    [free, p]: [Var<'t>; 2],
+    [free, mut p]: [Var<'t>; 2],
     given: Option<[Var<'t>; 2]>,
 ) -> Rows<'t> {
     let recipe @ Recipe { equation, settings, scales } = formula.recipe;
@@ -44,7 +44,13 @@ pub(super) fn rows<'t>(
     let weight = settings.costate_weight / scales.costate.powi(2);
     let mask = if is_noisy { tape.scalar(1.0) } else { known.shows_gradient(target, ON_A_BOUND) };
     let mut mismatch = (weight > 0.0).then(|| mismatch.mul_or_zero(mask * weight));
-    let square = (u - target).square();
+    let mut square = (u - target).square();
+    if settings.logarithmic {
+        // By the network's size and not the target's, which would favour the small among noisy targets.
+        let share = (u.square() + 1.0).recip().stop_gradient();
+        (square, p) = (square * share, p * share.sqrt());
+        mismatch = mismatch.map(|gap| gap * share.sqrt());
+    }
     let (mut rows, mut unit) = (square, tape.scalar(1.0));
     if settings.robustness > 0.0 {
         // On a shock the formula is false for any smooth network, and unbounded terms would let

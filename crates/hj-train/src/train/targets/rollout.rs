@@ -17,6 +17,8 @@ const LARGEST_TARGET: f32 = 1e15;
 
 /// Where paths are cut short, one in this many still goes all the way, so that none leans on an untrained value.
 const WHOLE_EVERY: usize = 6;
+/// Or for this many hops, since the last few paths would leave the programs' tiles nearly empty.
+const LONGEST: usize = 96;
 
 /// Follows many paths at once, and keeps the targets at their nodes.
 pub(crate) struct Rollouts {
@@ -85,12 +87,11 @@ impl Rollouts {
     pub fn mean_nodes(hops: usize, settings: &Settings) -> f64 {
         let power = GRADING * (1.0 + settings.lateness.min(0.0));
         let whole = hops as f64 * power / (power + 1.0) + 0.5;
-        let short = if settings.short_hops > 0 {
-            whole.min(settings.short_hops as f64 + 1.0)
-        } else {
-            whole
-        };
-        whole + (short - whole) * (1.0 - 1.0 / WHOLE_EVERY as f64)
+        if settings.short_hops == 0 {
+            return whole;
+        }
+        let [long, short] = [LONGEST, settings.short_hops].map(|most| whole.min(most as f64 + 1.0));
+        short + (long - short) / WHOLE_EVERY as f64
     }
 
     /// Follows the paths from `heads`, rows `[z, s]`, as `weights` steer them, and works out their targets.
@@ -151,9 +152,10 @@ impl Rollouts {
             let share = ((times[row] - start) / length).powf(GRADING.recip() as f32);
             ((share * hops as f32).ceil() as usize).clamp(1, hops)
         };
-        let nodes = |&row: &usize| match self.short_hops > 0 && row % WHOLE_EVERY != 0 {
-            true => count(&row).min(self.short_hops + 1),
-            false => count(&row),
+        let nodes = |&row: &usize| match self.short_hops {
+            0 => count(&row),
+            _ if row % WHOLE_EVERY == 0 => count(&row).min(LONGEST + 1),
+            short => count(&row).min(short + 1),
         };
         order.sort_by_key(|row| std::cmp::Reverse(nodes(row)));
         self.lengths = order.iter().map(nodes).collect();
