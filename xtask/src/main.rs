@@ -4,6 +4,7 @@ mod bench;
 mod excess;
 mod ilqr;
 mod job;
+mod noise;
 mod references;
 mod reproduce;
 mod robot;

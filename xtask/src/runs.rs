@@ -27,7 +27,7 @@ pub struct Runs {
     again: bool,
     /// Also check every run without its `exact`, and count the false verdicts
     #[arg(long)]
-    verdicts: bool,
+    pub verdicts: bool,
     /// Do only the I-th of N shares of the runs, counted from 1, and gather nothing
     #[arg(long, value_name = "I/N", value_parser = shard)]
     shard: Option<(usize, usize)>,

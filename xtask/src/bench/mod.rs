@@ -1,6 +1,7 @@
 //! `cargo xtask bench`: our speed beside JAX's, PyTorch's and the processor's peak, in one run.
 
 mod accuracy;
+mod bsde;
 mod chart;
 mod grid;
 mod marching;
@@ -30,7 +31,7 @@ const JAX_ROLLOUTS: &str = "rollout_peer.py";
 #[derive(clap::Args)]
 pub struct Args {
     /// Do one part alone
-    #[arg(long, value_parser = ["steps", "workloads", "rollouts", "grids", "accuracy", "marching", "scaling"])]
+    #[arg(long, value_parser = ["steps", "workloads", "rollouts", "grids", "accuracy", "marching", "noise", "scaling"])]
     only: Option<String>,
     /// A .npy array of speeds for `marching`, such as Marmousi's [default: folded layers]
     #[arg(long, value_name = "FILE")]
@@ -62,6 +63,9 @@ pub fn run(args: &Args) -> Result {
     }
     if wants("marching") {
         marching::compare(&peers, args.speeds.as_deref(), &out)?;
+    }
+    if wants("noise") {
+        bsde::compare(&peers, &out)?;
     }
     if wants("grids") {
         grid::compare(&peers, &out)?;

@@ -22,7 +22,7 @@ use std::path::{Path, PathBuf};
 #[derive(clap::Args)]
 pub struct Args {
     what: What,
-    /// Only these problems of `control`, `costs`, `cases`, `steady`, `robot` or `outside`, or these settings of `aids`
+    /// Only these problems of `control`, `costs`, `cases`, `steady`, `noise`, `robot` or `outside`, or these settings of `aids`
     names: Vec<String>,
     /// How many paths of each problem `costs` refines
     #[arg(long, value_name = "N", default_value_t = 256)]
@@ -59,6 +59,8 @@ enum What {
     Cases,
     /// The catalogue's problems with no horizon, with their verdicts and controllers
     Steady,
+    /// Problems with noise, with their verdicts
+    Noise,
     /// The safety filter against drivers who aim at obstacles, and an open parameter
     Robot,
 }
@@ -109,6 +111,9 @@ pub fn run(args: &Args) -> Result {
     if let What::Robot = args.what {
         return expect_no_miss(crate::robot::report(&args.names, &args.runs, &out)?);
     }
+    if let What::Noise = args.what {
+        return expect_no_miss(crate::noise::benchmarks(&args.names, &args.runs, &out)?);
+    }
     let mut reports = reports(args)?;
     let mut jobs: Vec<Job> = Vec::new();
     for job in reports.iter_mut().flat_map(|report| &mut report.jobs) {
@@ -133,7 +138,7 @@ fn reports(args: &Args) -> Result<Vec<Report>> {
         What::Costs => vec![costs::report(args.refined).only(names)?],
         What::Cases => vec![cases::report().only(names)?],
         What::Outside => vec![outside::report()?.only(names)?],
-        What::Steady | What::Robot => Vec::new(),
+        What::Steady | What::Noise | What::Robot => Vec::new(),
         What::Aids => vec![aids::report(names, args.seeds)?],
         _ if !names.is_empty() => {
             return Err("this report is made whole, and takes no names".into());

@@ -6,6 +6,7 @@ mod equations;
 mod families;
 mod oracles;
 mod plants;
+mod shaken;
 mod systems;
 mod textbook;
 
@@ -59,11 +60,13 @@ enum Group {
     Textbook,
     /// Problems with no horizon, or with sets beside costs, by `--method auto`
     Steady,
+    /// Problems with noise, with and without a horizon
+    Noise,
 }
 
 fn family_names() -> Vec<&'static str> {
     let equations = families::FAMILIES.iter().map(|family| family.0);
-    let steady = endless::FAMILIES.iter().map(|family| family.0);
+    let steady = endless::FAMILIES.iter().chain(&shaken::FAMILIES).map(|family| family.0);
     equations.chain(plants::FAMILIES.iter().map(|family| family.0)).chain(steady).collect()
 }
 
@@ -98,6 +101,9 @@ pub struct Drawn {
     write_truth: Option<Box<WriteTruth>>,
 }
 
+/// Solves problem files that have closed forms, and returns the bars missed.
+type SolveFiles = fn(&[PathBuf], &Runs, &Path) -> Result<usize>;
+
 type WriteTruth = dyn Fn(&Problem, &Path) -> Result;
 
 impl Drawn {
@@ -131,11 +137,11 @@ pub fn usual_problems(draw: u32) -> [Vec<Drawn>; 2] {
 fn groups(choice: &Choice, is_fast: bool) -> [Vec<Drawn>; 2] {
     let is_narrowed = choice.only.is_some() || choice.family.is_some();
     let equations = match choice.only {
-        Some(Group::Textbook | Group::Steady) => Vec::new(),
+        Some(Group::Textbook | Group::Steady | Group::Noise) => Vec::new(),
         _ => equations::draw(choice, if is_fast { 200 } else { 30 }),
     };
     let textbook = match choice.only {
-        Some(Group::Equations | Group::Steady) => Vec::new(),
+        Some(Group::Equations | Group::Steady | Group::Noise) => Vec::new(),
         _ if is_narrowed => textbook::draw(choice, 30),
         _ if is_fast => Vec::new(),
         _ => textbook::draw(choice, plants::FAMILIES.len() as u32),
@@ -147,22 +153,28 @@ pub fn run(args: &Args) -> Result {
     let is_fast = args.runs.preset.as_deref() == Some("fast");
     let [equations, textbook] = groups(&args.choice, is_fast);
     let drawn: Vec<&Drawn> = equations.iter().chain(&textbook).collect();
-    let is_asked = args.choice.only == Some(Group::Steady) || args.choice.family.is_some();
-    let steady = args
-        .choice
-        .turns(&endless::FAMILIES, if is_asked { 2 * endless::FAMILIES.len() as u32 } else { 0 });
     let out = args.runs.out.clone().unwrap_or_else(|| workspace("target/stress"));
-    if !steady.is_empty() {
+    let as_files: [(Group, &[Family<String>], SolveFiles); 2] = [
+        (Group::Steady, &endless::FAMILIES, crate::steady::drawn),
+        (Group::Noise, &shaken::FAMILIES, crate::noise::drawn),
+    ];
+    for (group, families, solve) in as_files {
+        let is_asked = args.choice.only == Some(group) || args.choice.family.is_some();
+        let texts = args.choice.turns(families, 2 * families.len() as u32);
+        if !is_asked || texts.is_empty() {
+            continue;
+        }
         let folder = args.write.clone().unwrap_or(out.join("problems"));
         let files =
-            Vec::from_iter(steady.iter().map(|(_, title, _)| folder.join(format!("{title}.toml"))));
-        files.iter().zip(&steady).try_for_each(|(file, (.., text))| table::write(file, text))?;
+            Vec::from_iter(texts.iter().map(|(_, title, _)| folder.join(format!("{title}.toml"))));
+        files.iter().zip(&texts).try_for_each(|(file, (.., text))| table::write(file, text))?;
         if args.write.is_none() {
-            return expect_no_miss(crate::steady::drawn(&files, &args.runs, &out)?);
+            return expect_no_miss(solve(&files, &args.runs, &out)?);
         }
         files.iter().for_each(|file| println!("{}", file.display()));
         return Ok(());
-    } else if let Some(folder) = &args.write {
+    }
+    if let Some(folder) = &args.write {
         for drawn in drawn {
             drawn.write(folder)?;
             println!("{}", drawn.file(folder)?.display());
