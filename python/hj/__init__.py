@@ -15,7 +15,7 @@ from . import _core
 from ._core import DivergedError, InputError, catalogue
 from ._data import Data
 from ._problem import Problem
-from ._results import Bracket, Certificate, Check, Outcomes, Simulation, Trace
+from ._results import Bracket, Certificate, Check, Expectation, Outcomes, Simulation, Trace
 from ._sets import Contour, Volume
 from ._solution import Solution, load
 from ._solve import solve
@@ -29,6 +29,7 @@ __all__ = [
     "Contour",
     "Data",
     "DivergedError",
+    "Expectation",
     "ExtrapolationWarning",
     "InputError",
     "Outcomes",

@@ -9,7 +9,7 @@ _Floats = NDArray[np.float64]
 _Path = str | PathLike[str]
 _Progress = Callable[[float], object]
 _Driving = tuple[str | Callable[[_Floats], _Floats], float | None]
-_Steering = tuple[float | None, bool, _Driving | None]
+_Steering = tuple[float | None, bool, _Driving | None, int]
 
 VERSION: str
 
@@ -75,6 +75,9 @@ class Solution:
     def path(
         self, x: list[float], t: float, steering: _Steering, progress: _Progress
     ) -> tuple[_Floats, _Floats, _Floats, tuple[float, bool | None, float | None, bool, int]]: ...
+    def expectation(
+        self, x: list[float], t: float, paths: int, steering: _Steering, progress: _Progress
+    ) -> tuple[float, float]: ...
     def outcomes(self, starts: _Floats, steering: _Steering, progress: _Progress) -> _Floats: ...
     def trace(
         self, x: list[float], t: float, refine: bool

@@ -104,6 +104,9 @@ class Problem:
     `control` and `disturbance` for all of each, or `x`, `u` and `d` unless a variable has that
     name. Other names go by their place in `(x, u, d, t)`. `dynamics` is a dict of rates, or one
     function for all.
+
+    `noise` is a dict of sizes in a control problem, and its functions read it as they would
+    disturbances. In an equation it is σ: a number, a vector, a matrix, or a function of `(x, t)`.
     """
 
     name: str | None

@@ -50,6 +50,7 @@ class Check:
     arrival: dict[str, float] | None = None
     hamiltonian_error: float | None = None
     misjudged: float | None = None
+    simulated: dict[str, Any] | None = None
 
     @classmethod
     def _read(cls, facts: str, words: str) -> "Check":
@@ -117,6 +118,18 @@ class Simulation:
     def __repr__(self) -> str:
         kind = {None: "cost", True: "success, margin", False: "failure, margin"}[self.success]
         return f"Simulation({kind} {self.value:.6g}, {len(self.t) - 1} holds)"
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """The mean cost of noisy paths, or the share of them that succeed. `float()` gives the mean."""
+
+    mean: float
+    standard_error: float
+    paths: int
+
+    def __float__(self) -> float:
+        return self.mean
 
 
 @dataclass(frozen=True, eq=False, repr=False)

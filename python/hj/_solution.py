@@ -17,7 +17,7 @@ from ._export import Part, export
 from ._plot.view import View
 from ._problem import Problem
 from ._progress import Progress, meter
-from ._results import Certificate, Check, Floats, Outcomes, Simulation, Trace
+from ._results import Certificate, Check, Expectation, Floats, Outcomes, Simulation, Trace
 from ._sets import Contour, Volume
 from ._wanted import Wanted, driver
 from ._warnings import ExtrapolationWarning, warn
@@ -45,6 +45,12 @@ def _unpickle(files: dict[str, bytes]) -> "Solution":
         for name, content in files.items():
             Path(folder, Path(name).name).write_bytes(content)
         return Solution(_core.Solution.load(folder))
+
+
+def _count(number: int, name: str) -> int:
+    if not (isinstance(number, int | np.integer) and 0 <= number < 2**63):
+        raise InputError(f"`{name}` must be a whole number of 0 or more, not {number!r}")
+    return int(number)
 
 
 class Solution:
@@ -261,12 +267,14 @@ class Solution:
         refine: bool = False,
         wanted: Wanted | None = None,
         duration: float | None = None,
+        seed: int = 0,
         progress: Progress = None,
     ) -> Simulation | Outcomes:
         """Drives the true dynamics against the worst disturbance, holding the inputs for `step`.
 
         One state gives its path, and many give their outcomes. With `refine`, each is steered along
         the best path that Newton's method finds from it. With no horizon, `t` is how long to drive.
+        With noise, each path is one draw, which `seed` chooses.
 
         `wanted` is your own controller, to be driven through `filter` for `duration`: numbers, a
         formula, or a function `f(x)` or `f(x, clock)` of one state and the time since the start.
@@ -285,7 +293,7 @@ class Solution:
                     "`duration` goes with `wanted`; the run's own controller takes `t`"
                 )
             t = duration
-        steering = (step, refine, driving)
+        steering = (step, refine, driving, _count(seed, "seed"))
         points, shape = self._points(x, t)
         with meter("simulating", progress) as show:
             if not shape:
@@ -301,6 +309,27 @@ class Solution:
             warn(f"{unsure.sum():.0f} of the outcomes are not sure: such a path {_UNSURE}")
         can_fail = self.problem.goal != "cost" or self.problem._sets
         return Outcomes(value, success > 0 if can_fail else None, unsure > 0)
+
+    def expectation(
+        self,
+        x: ArrayLike,
+        t: float | None = None,
+        *,
+        paths: int = 4096,
+        step: float | None = None,
+        seed: int = 0,
+        progress: Progress = None,
+    ) -> Expectation:
+        """The mean cost of noisy paths from one state, or the share of them that succeed."""
+        points, shape = self._points(x, t)
+        if shape:
+            raise InputError("`expectation` takes one state; `simulate` draws a path from many")
+        paths, steering = _count(paths, "paths"), (step, False, None, _count(seed, "seed"))
+        with meter("simulating", progress) as show:
+            mean, error = self._handle.expectation(
+                points[0, :-1].tolist(), points[0, -1], paths, steering, show
+            )
+        return Expectation(mean, error, paths)
 
     def certify(
         self,

@@ -15,8 +15,8 @@ use std::sync::{Arc, Mutex};
 type Vector<'py> = Bound<'py, PyArray1<f64>>;
 type Matrix<'py> = Bound<'py, PyArray2<f64>>;
 type Points<'py> = PyReadonlyArray2<'py, f64>;
-/// The hold, whether to refine, and a driver to filter.
-type Steering = (Option<f64>, bool, Option<Driving>);
+/// The hold, whether to refine, a driver to filter, and the seed of the noise.
+type Steering = (Option<f64>, bool, Option<Driving>, u64);
 
 /// The rows of one job, which bound the work that goes on after Ctrl-C.
 const BLOCK_ROWS: usize = 1 << 19;
@@ -70,7 +70,7 @@ impl Solution {
 
     fn simulating<T: Send + 'static>(
         &self,
-        (step, refine, driving): Steering,
+        (step, refine, driving, seed): Steering,
         progress: &Bound<PyAny>,
         work: impl FnOnce(Simulator) -> Result<T, Error> + Send + 'static,
     ) -> PyResult<T> {
@@ -79,7 +79,7 @@ impl Solution {
         let result = watched(progress, None, move |watcher| {
             let simulator =
                 step.into_iter().fold(solution.simulator()?, Simulator::step).watcher(watcher);
-            let simulator = if refine { simulator.refined() } else { simulator };
+            let simulator = if refine { simulator.refined() } else { simulator }.seed(seed);
             work(driving.into_iter().try_fold(simulator, |simulator, own| own.steers(simulator))?)
         });
         raised.and_then(|slot| lock(&slot).take()).map_or(result, Err)
@@ -306,6 +306,20 @@ impl Solution {
             path.inputs.into_pyarray(py),
             outcome,
         ))
+    }
+
+    /// The mean of noisy paths, and its standard error.
+    fn expectation(
+        &self,
+        x: Vec<f64>,
+        t: f64,
+        paths: usize,
+        steering: Steering,
+        progress: &Bound<PyAny>,
+    ) -> PyResult<(f64, f64)> {
+        let found =
+            self.simulating(steering, progress, move |own| own.expectation(&x, t, paths))?;
+        Ok((found.mean, found.standard_error))
     }
 
     /// Rows `[value, success, unsure]`.
