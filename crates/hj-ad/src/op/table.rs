@@ -4,7 +4,7 @@ use super::custom::Operation;
 use super::{Op, Shared};
 use crate::range::table::Extremes;
 use crate::{Error, Var};
-use ndarray::{ArrayD, ArrayViewD};
+use ndarray::{Array1, ArrayD, ArrayViewD};
 use serde::{Deserialize, Serialize};
 use std::sync::{Arc, OnceLock};
 
@@ -27,7 +27,10 @@ pub struct Table(Shared<Nodes>);
 
 struct Nodes {
     /// In row-major order.
-    values: ArrayD<f64>,
+    values: Array1<f64>,
+    shape: Vec<usize>,
+    /// The cells along each axis, and its stride.
+    cells: [(usize, usize); Table::MAX_AXES],
     domain: Vec<(f64, f64)>,
     /// The cells in a unit of each argument.
     density: Vec<f64>,
@@ -74,19 +77,24 @@ impl Table {
             .map(|(&nodes, (low, high))| (nodes - 1) as f64 / (high - low))
             .collect();
         let range = values.fold((f64::MAX, f64::MIN), |(low, high), &v| (low.min(v), high.max(v)));
+        let (shape, mut cells) = (shape.to_vec(), [(0, 0); Self::MAX_AXES]);
+        for (axis, own) in cells.iter_mut().enumerate().take(axes) {
+            *own = (shape[axis] - 1, shape[axis + 1..].iter().product());
+        }
         let values = if values.is_standard_layout() {
-            values
+            values.into_flat()
         } else {
-            values.as_standard_layout().into_owned()
+            values.iter().copied().collect()
         };
         let extremes = OnceLock::new();
-        let nodes = Nodes { values, domain: domain.to_vec(), density, range, extremes };
+        let nodes =
+            Nodes { values, shape, cells, domain: domain.to_vec(), density, range, extremes };
         Ok(Self(Shared(Arc::new(nodes))))
     }
 
     /// The values at the nodes.
     pub fn values(&self) -> ArrayViewD<'_, f64> {
-        self.0.0.values.view()
+        self.0.0.values.view().into_shape_with_order(&self.0.0.shape[..]).expect("they fit")
     }
 
     /// The first and the last node along each axis.
@@ -121,19 +129,14 @@ impl Lookup {
     pub fn range(&self) -> (f64, f64) {
         if self.slopes == 0 { self.table.0.0.range } else { (f64::NEG_INFINITY, f64::INFINITY) }
     }
-}
 
-impl Operation for Lookup {
-    fn name(&self) -> &str {
-        "a table of data"
-    }
-
-    fn value(&self, args: &[f64]) -> f64 {
-        let Nodes { values, domain, density, .. } = &*self.table.0.0;
+    /// With the axes and the corners of a cell known, the loops unroll.
+    fn at<const AXES: usize, const CORNERS: usize>(&self, args: [f64; AXES]) -> f64 {
+        let Nodes { values, cells, domain, density, .. } = &*self.table.0.0;
         // The corners of the cell, with their weights, double with each axis.
-        let (mut corners, mut count) = ([(0, 1.0); 1 << Table::MAX_AXES], 1);
+        let (mut corners, mut count) = ([(0, 1.0); CORNERS], 1);
         for (axis, &x) in args.iter().enumerate() {
-            let (cells, stride) = (values.shape()[axis] - 1, values.strides()[axis] as usize);
+            let (cells, stride) = cells[axis];
             let place = (x - domain[axis].0) * density[axis];
             let held = place.clamp(0.0, cells as f64);
             let cell = (held as usize).min(cells.saturating_sub(1));
@@ -150,8 +153,22 @@ impl Operation for Lookup {
             }
             count *= 2;
         }
-        let values = values.as_slice().expect("in row-major order");
-        corners[..count].iter().map(|&(index, weight)| weight * values[index]).sum()
+        corners.iter().map(|&(index, weight)| weight * values[index]).sum()
+    }
+}
+
+impl Operation for Lookup {
+    fn name(&self) -> &str {
+        "a table of data"
+    }
+
+    fn value(&self, args: &[f64]) -> f64 {
+        match *args {
+            [x] => self.at::<1, 2>([x]),
+            [x, y] => self.at::<2, 4>([x, y]),
+            [x, y, z] => self.at::<3, 8>([x, y, z]),
+            _ => self.at::<4, 16>(args.try_into().expect("a table has up to four axes")),
+        }
     }
 
     fn partials<'t>(&self, args: &[Var<'t>], value: Var<'t>) -> Vec<Var<'t>> {
