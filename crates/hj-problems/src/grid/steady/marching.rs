@@ -3,7 +3,7 @@
 //! Around a point source, the differences are taken of `w` less the source's cone, whose own slopes are
 //! known. The error would otherwise be of first order everywhere.
 
-use super::queue::Queue;
+use super::queue::{Entry, Queue};
 use super::terrain::{self, Kind, Lattice, Terrain};
 use super::{GoOn, Solved};
 use crate::Problem;
@@ -11,6 +11,7 @@ use crate::grid::functions::Data;
 use crate::grid::mesh::{Mesh, Point};
 use crate::grid::{Error, MAX_AXES};
 use hj_ad::Var;
+use std::hint::select_unpredictable;
 
 /// A direction with no symmetry, in which `H` must be what the speeds along the axes say.
 const SKEW: Point = [0.61, -0.83, 0.37, -0.53, 0.71];
@@ -18,8 +19,10 @@ const SKEW: Point = [0.61, -0.83, 0.37, -0.53, 0.71];
 const MISFIT: f64 = 1e-6;
 /// The share of an axis over which one source's cone is taken out, and the fewest cells.
 const FACTORED: (f64, usize) = (0.1, 3);
-/// The queue's buckets in the time that a typical cell takes to cross, for each root of the nodes.
+/// The queue's buckets in the time that a typical cell takes to cross.
 const BUCKETS_A_STEP: f64 = 24.0;
+/// The share of that time by which an accepted node may be left too high.
+const NEGLIGIBLE: f64 = 1e-6;
 /// The nodes between two reports.
 const REPORT: usize = 1 << 16;
 
@@ -94,7 +97,7 @@ struct Cone {
 
 impl Cone {
     /// Its height, that many cells from the source.
-    fn height(&self, cells: &Point) -> f64 {
+    fn height(&self, cells: &[f64]) -> f64 {
         cells.iter().zip(self.steps).map(|(cells, step)| (cells * step).powi(2)).sum::<f64>().sqrt()
     }
 }
@@ -108,6 +111,7 @@ struct March<'a> {
     cones: Vec<Cone>,
     /// For each entry, one more than the number of the cone that is taken out there, or 0.
     cone_at: Vec<u16>,
+    negligible: f64,
 }
 
 pub fn solve(
@@ -117,23 +121,31 @@ pub fn solve(
     speeds: &Speeds,
     go_on: GoOn,
 ) -> Result<Solved, Error> {
-    let Terrain { mut kinds, fixed, capped } = Terrain::new(problem, sign, mesh, Some(0.0))?;
+    let Terrain { kinds, fixed, capped } = Terrain::new(problem, sign, mesh, Some(0.0))?;
     let step = speeds.typical_steps().filter(|step| step.is_normal()).fold(f64::MAX, f64::min);
     let mut queue = Queue::new(step / BUCKETS_A_STEP);
     let (lattice, w, cone_at) =
         (Lattice::new(mesh), vec![f64::INFINITY; kinds.len()], vec![0; kinds.len()]);
-    let mut march = March { mesh, lattice, speeds: &speeds.cells, w, cones: Vec::new(), cone_at };
+    let mut march = March {
+        mesh,
+        lattice,
+        speeds: &speeds.cells,
+        w,
+        cones: Vec::new(),
+        cone_at,
+        negligible: NEGLIGIBLE * step,
+    };
     let sources = terrain::sources(problem, sign)?;
     for &(source, value) in &sources {
         march.add_source(source, sources.len(), |index, rise| queue.push(value + rise, index));
     }
     fixed.iter().chain(&capped).for_each(|&(index, value)| queue.push(value, index));
     match mesh.dim() {
-        1 => march.run::<1>(queue, &mut kinds, go_on),
-        2 => march.run::<2>(queue, &mut kinds, go_on),
-        3 => march.run::<3>(queue, &mut kinds, go_on),
-        4 => march.run::<4>(queue, &mut kinds, go_on),
-        _ => march.run::<MAX_AXES>(queue, &mut kinds, go_on),
+        1 => march.run::<1>(queue, &kinds, go_on),
+        2 => march.run::<2>(queue, &kinds, go_on),
+        3 => march.run::<3>(queue, &kinds, go_on),
+        4 => march.run::<4>(queue, &kinds, go_on),
+        _ => march.run::<MAX_AXES>(queue, &kinds, go_on),
     }?;
     Ok(Solved { w: march.w, started: fixed.len() + (sources.len() << mesh.dim()), duration: None })
 }
@@ -153,7 +165,7 @@ impl March<'_> {
             source,
             steps: speeds.map(|speed| if speed > 0.0 { speed.recip() } else { 0.0 }),
         };
-        let in_cells = |offset: Point| {
+        let in_cells = |offset: Point| -> Point {
             std::array::from_fn(|k| offset[k] / mesh.axes.get(k).map_or(1.0, |a| a.spacing))
         };
         terrain::near(mesh, &source, 1, |index, offset| {
@@ -187,85 +199,189 @@ impl March<'_> {
         cells
     }
 
-    /// Accepted nodes become ghosts in `kinds`.
+    /// Nodes are accepted a bucket at a time, so that the processor can work on many at once. One that
+    /// was accepted too early is lowered when its earlier neighbour comes.
     fn run<const D: usize>(
         &mut self,
         mut queue: Queue,
-        kinds: &mut [Kind],
+        kinds: &[Kind],
         go_on: GoOn,
     ) -> Result<(), Error> {
-        let mut accepted = 0;
-        while let Some((value, index)) = queue.pop(|index| kinds[index] == Kind::Ghost) {
-            if matches!(kinds[index], Kind::Ghost | Kind::Wall) {
-                continue;
+        let (mut batch, mut waiting, mut equations) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut accepted, mut reported) = (0, 0);
+        while queue.take(&mut batch) {
+            let live = self.accept(&mut batch, kinds);
+            waiting.resize(waiting.len().max(2 * D * live), (0.0, 0));
+            let count = self.neighbours::<D>(&batch[..live], kinds, &mut waiting);
+            equations.resize(equations.len().max(count), Equation::<D>::NONE);
+            for (equation, &(_, next)) in equations.iter_mut().zip(&waiting[..count]) {
+                self.state(next as usize, equation);
             }
-            (self.w[index], kinds[index], accepted) = (value, Kind::Ghost, accepted + 1);
-            if accepted % REPORT == 0 && !go_on(accepted as f64 / self.mesh.nodes()) {
-                return Err(Error::Cancelled);
+            for equation in &mut equations[..count] {
+                equation.solve();
             }
-            for axis in 0..D {
-                for next in self.lattice.around(index, axis) {
-                    if kinds[next] == Kind::Free {
-                        let value = self.arrival::<D>(next);
-                        if value < f64::INFINITY {
-                            queue.push(value, next);
-                        }
+            for (&(cause, next), equation) in waiting[..count].iter().zip(&equations) {
+                let (value, before) = (equation.result, self.w[next as usize]);
+                if before == f64::INFINITY {
+                    if value < f64::INFINITY {
+                        queue.push(value, next as usize);
                     }
+                } else if value < before - self.negligible && cause < before - self.negligible {
+                    // Two nodes could otherwise lower each other without end.
+                    queue.push(value.max(cause), next as usize);
+                }
+            }
+            accepted += live;
+            if accepted >= reported + REPORT {
+                reported = accepted;
+                if !go_on((accepted as f64 / self.mesh.nodes()).min(1.0)) {
+                    return Err(Error::Cancelled);
                 }
             }
         }
         Ok(())
     }
 
-    /// The value at `index` that its accepted neighbours give.
+    /// Takes the entries that lower their nodes, moves them to the front, and counts them. Here and below a
+    /// list is written whether or not it grows, since a branch would be mispredicted half of the time.
+    fn accept(&mut self, batch: &mut [Entry], kinds: &[Kind]) -> usize {
+        let (w, mut live) = (&mut self.w[..], 0);
+        for at in 0..batch.len() {
+            let (value, index) = (batch[at].0, batch[at].1 as usize);
+            let is_live = (value < w[index]) & (kinds[index] != Kind::Wall);
+            let bits = select_unpredictable(is_live, value.to_bits(), w[index].to_bits());
+            w[index] = f64::from_bits(bits);
+            batch[live] = (value, index as u32);
+            live += usize::from(is_live);
+        }
+        live
+    }
+
+    /// Lists the nodes that the `accepted` may lower, each with the value of the one beside it, and counts them.
+    fn neighbours<const D: usize>(
+        &self,
+        accepted: &[Entry],
+        kinds: &[Kind],
+        list: &mut [Entry],
+    ) -> usize {
+        let (w, mut count) = (&self.w[..kinds.len()], 0);
+        for &(value, index) in accepted {
+            for axis in 0..D {
+                let [below, above] = self.lattice.around(index as usize, axis);
+                let mut note = |next: usize| {
+                    list[count] = (value, next as u32);
+                    count += usize::from((kinds[next] == Kind::Free) & (w[next] > value));
+                };
+                note(below);
+                note(above);
+            }
+        }
+        count
+    }
+
+    /// Writes the equation that its accepted neighbours give the node at `index`.
     #[inline(always)]
-    fn arrival<const D: usize>(&self, index: usize) -> f64 {
-        let cone = self.cones.get(usize::from(self.cone_at[index]).wrapping_sub(1));
-        let cone = cone.map(|cone| (cone, self.cells_from(cone, index)));
-        // Along each axis the slope is `gain · (w − base)`, and their squares add up to what is `left`.
-        let (mut terms, mut left) = ([(f64::INFINITY, 0.0); D], 1.0);
-        for (axis, term) in terms.iter_mut().enumerate() {
-            let (speed, both) =
-                (f64::from(self.speeds[index * D + axis]), self.lattice.around(index, axis));
-            let side = usize::from(self.w[both[1]] < self.w[both[0]]);
-            let (near, far) =
-                (self.w[both[side]], self.w[self.lattice.around(both[side], axis)[side]]);
-            let is_second = far <= near && near < f64::INFINITY;
-            let base = |near: f64, far: f64| {
-                if is_second { near + (near - far) * (1.0 / 3.0) } else { near }
-            };
-            let gain = if is_second { 1.5 } else { 1.0 };
-            *term = (if speed > 0.0 { base(near, far) } else { f64::INFINITY }, gain * speed);
-            let Some((cone, cells)) = cone else { continue };
-            let (height, towards) = (cone.height(&cells), 2.0 * side as f64 - 1.0);
+    fn state<const D: usize>(&self, index: usize, equation: &mut Equation<D>) {
+        for axis in 0..D {
+            let Upwind { near, rise, order, .. } = self.upwind(index, axis);
+            let speed = f64::from(self.speeds[index * D + axis]);
+            equation.bases[axis] = if speed > 0.0 { near + rise } else { f64::INFINITY };
+            equation.gains[axis] = order * speed;
+        }
+        equation.result = 1.0;
+        if self.cone_at[index] > 0 {
+            self.take_cone_out(index, equation);
+        }
+    }
+
+    #[inline(never)]
+    fn take_cone_out<const D: usize>(&self, index: usize, equation: &mut Equation<D>) {
+        let cone = &self.cones[usize::from(self.cone_at[index]) - 1];
+        let cells = self.cells_from(cone, index);
+        let height = cone.height(&cells[..D]);
+        for axis in 0..D {
+            let Upwind { near, order, towards, .. } = self.upwind(index, axis);
             let slope = cells[axis] * cone.steps[axis].powi(2) / height.max(f64::MIN_POSITIVE);
             if near < f64::INFINITY {
-                let [near, far] = [1.0, 2.0].map(|steps| {
+                let beside = |steps: f64| {
                     let mut cells = cells;
                     cells[axis] += steps * towards;
-                    cone.height(&cells)
-                });
-                term.0 += height - base(near, far) + towards * slope / gain;
+                    cone.height(&cells[..D])
+                };
+                let near = beside(1.0);
+                let base = if order > 1.0 { near + (near - beside(2.0)) / 3.0 } else { near };
+                equation.bases[axis] += height - base + towards * slope / order;
             } else if cells[axis].abs() < 1.0 {
-                left -= (speed * slope).powi(2).min(1.0 / (2 * D) as f64);
+                let speed = f64::from(self.speeds[index * D + axis]);
+                equation.result -= (speed * slope).powi(2).min(1.0 / (2 * D) as f64);
             }
         }
-        for sorted in 1..D {
-            for at in (1..=sorted).rev() {
-                let pair = [terms[at - 1], terms[at]];
-                let first = usize::from(pair[1].0 < pair[0].0);
-                (terms[at - 1], terms[at]) = (pair[first], pair[1 - first]);
-            }
-        }
-        let (origin, [mut a, mut b, mut c], mut rise) =
-            (terms[0].0, [0.0, 0.0, -left], f64::INFINITY);
-        for (base, gain) in terms {
-            let (base, weight) = (base - origin, gain * gain);
-            if base < rise {
-                (a, b, c) = (a + weight, b + weight * base, c + weight * base * base);
-                rise = (b + (b * b - a * c).max(0.0).sqrt()) / a;
-            }
-        }
-        origin + rise
     }
+
+    #[inline(always)]
+    fn upwind(&self, index: usize, axis: usize) -> Upwind {
+        let [below, above] = self.lattice.around(index, axis);
+        let is_above = self.w[above] < self.w[below];
+        let nearer = select_unpredictable(is_above, above, below);
+        let [lower, higher] = self.lattice.around(nearer, axis);
+        let near = self.w[nearer];
+        // It is NaN if neither has been accepted.
+        let rise = (near - self.w[select_unpredictable(is_above, higher, lower)]) * (1.0 / 3.0);
+        Upwind {
+            near,
+            rise: positive(rise),
+            order: if rise >= 0.0 { 1.5 } else { 1.0 },
+            towards: if is_above { 1.0 } else { -1.0 },
+        }
+    }
+}
+
+/// The one-sided difference along an axis, which is `order · (w − near − rise)`.
+struct Upwind {
+    near: f64,
+    rise: f64,
+    /// 1 for a difference of first order, and 1.5 for one of second.
+    order: f64,
+    /// −1 if the near node is below, and 1 if it is above.
+    towards: f64,
+}
+
+/// The squares of `gain · (w − base)`, over the axes whose base is under `w`, add up to `result`.
+#[derive(Clone, Copy)]
+struct Equation<const D: usize> {
+    bases: [f64; D],
+    gains: [f64; D],
+    /// Once it is solved this is `w`, or NaN if no base is finite.
+    result: f64,
+}
+
+impl<const D: usize> Equation<D> {
+    const NONE: Self = Self { bases: [0.0; D], gains: [0.0; D], result: 0.0 };
+
+    #[inline(always)]
+    fn solve(&mut self) {
+        let Self { bases, gains, result } = *self;
+        let origin =
+            bases.iter().fold(bases[0], |least, &own| if own < least { own } else { least });
+        let (mut a, mut b, mut c) = (0.0, 0.0, -result);
+        for axis in 0..D {
+            // An axis counts if those under it have not used up the sum by the time it starts.
+            let mut used = 0.0;
+            for step in 1..D {
+                let other = (axis + step) % D;
+                used += positive(gains[other] * (bases[axis] - bases[other])).powi(2);
+            }
+            let counts = used < result;
+            let base = if counts { bases[axis] - origin } else { 0.0 };
+            let weight = if counts { gains[axis] * gains[axis] } else { 0.0 };
+            (a, b, c) = (a + weight, b + weight * base, c + weight * base * base);
+        }
+        self.result = origin + (b + positive(b * b - a * c).sqrt()) / a;
+    }
+}
+
+/// 0 for a NaN too, in one instruction.
+#[inline(always)]
+fn positive(value: f64) -> f64 {
+    if value > 0.0 { value } else { 0.0 }
 }
