@@ -140,7 +140,9 @@ class Statement:
 
     @cached_property
     def _constants(self) -> Constants:
-        return Constants(self._keys.get("params", {}), None if self._is_control else self._dim())
+        params = self._keys.get("params", {})
+        closed = {name: given for name, given in params.items() if not isinstance(given, Mapping)}
+        return Constants(closed, None if self._is_control else self._dim())
 
     def _dim(self) -> int:
         dim = self._keys.get("dim")
@@ -154,7 +156,13 @@ class Statement:
             name: Argument(name, (), "the data of that name", value=array, is_plain=True)
             for name, array in self._data.items()
         }
+        first = sum(self._sizes("states").values()) if self._is_control else self._dim()
         for name, given in self._keys.get("params", {}).items():
+            if isinstance(given, Mapping):
+                axes = range(first, first := first + self._size(name, given))
+                shape = (len(axes),) if len(axes) > 1 or "size" in given else ()
+                own[name] = Argument(name, shape, "the open parameter of that name", axes=axes)
+                continue
             try:
                 value = self._constants.of(given)
             except (TypeError, ValueError):

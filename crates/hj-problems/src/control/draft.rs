@@ -113,7 +113,7 @@ impl Flaw {
 }
 
 /// `name`, or for a vector `name[1]`, `name[2]`, ….
-pub(super) fn component_names(name: &str, size: usize) -> impl Iterator<Item = String> {
+pub(crate) fn component_names(name: &str, size: usize) -> impl Iterator<Item = String> {
     (1..=size).map(move |index| if size == 1 { name.into() } else { format!("{name}[{index}]") })
 }
 

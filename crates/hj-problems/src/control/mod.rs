@@ -23,4 +23,4 @@ mod noisy;
 
 pub use crate::system::{Audit, Goal, System, Tube};
 pub use builder::{At, ControlBuilder, Set};
-pub(crate) use draft::{Draft, Flaw, Input, Limits, Objective, Role, function};
+pub(crate) use draft::{Draft, Flaw, Input, Limits, Objective, Role, component_names, function};

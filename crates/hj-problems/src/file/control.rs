@@ -4,7 +4,7 @@ use super::Parsed;
 use super::asking;
 use super::definitions::Definitions;
 use super::entries::{File, ORDERED, in_order};
-use super::states::open::Open;
+use super::open::Open;
 use super::text::Content;
 use super::variables::{self, Declaration};
 use crate::control::{Draft, Flaw, Input, Objective, Role, function};

@@ -207,7 +207,7 @@ impl Definitions {
 
     fn evaluate(&mut self, name: &str) -> Result<(), Error> {
         let Some((item, is_parameter)) = self.waiting.remove(name) else { return Ok(()) };
-        if is_parameter && super::states::open::is_open(&item) {
+        if is_parameter && super::open::is_open(&item) {
             return Err(item.place.error(format!(
                 "`{name}` is open, so it cannot set t_end, a size, or the range of an axis"
             )));

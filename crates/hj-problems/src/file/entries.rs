@@ -131,8 +131,7 @@ impl File<'_> {
     /// Takes the sections whose order matters out of the plain data, and writes them in that order.
     pub fn take_ordered(&mut self) -> Result<String, Error> {
         let mut text = String::new();
-        let has_open =
-            self.section("params")?.values().any(|(_, item)| super::states::open::is_open(item));
+        let has_open = self.section("params")?.values().any(|(_, item)| super::open::is_open(item));
         for section in ORDERED.into_iter().chain(has_open.then_some("params")) {
             let Some(values) = self.table.remove(section) else { continue };
             text += &format!("\n[{section}]\n");

@@ -1,10 +1,10 @@
 //! A formula for the controls, in the names of a problem that has already been read.
 
+use super::Overrides;
+use super::definitions::Definitions;
+use super::entries::File;
+use super::text::{self, Content, Item};
 use crate::error::Place;
-use crate::file::Overrides;
-use crate::file::definitions::Definitions;
-use crate::file::entries::File;
-use crate::file::text::{self, Content, Item};
 use crate::formula::Variable;
 use crate::{Error, Problem};
 use hj_ad::Expression;
@@ -31,7 +31,7 @@ impl Problem {
         let mut names =
             Definitions::new(None, &params, &file.section("let")?, &item(&format!("{end:e}")))?;
         overrides.data = self.file.as_ref().map(|file| file.data.clone()).unwrap_or_default();
-        crate::file::data::define(&mut file, &mut names, &overrides)?;
+        super::data::define(&mut file, &mut names, &overrides)?;
         names.scope.open = self.stated.open.len();
         names.scope.dim = self.dim() - names.scope.open;
         for (variable, components) in

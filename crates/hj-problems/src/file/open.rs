@@ -1,21 +1,22 @@
 //! Parameters that are left open, as `strength = { range = [0, 0.3] }`. Each is one more axis, along
 //! which nothing moves.
 
+use super::definitions::Definitions;
+use super::entries::in_order;
+use super::text::{Content, Item, Table};
+use super::variables::{self, Axis};
 use crate::Error;
-use crate::file::definitions::Definitions;
-use crate::file::entries::in_order;
-use crate::file::text::{Content, Item, Table};
-use crate::file::variables::{self, Axis};
+use crate::control::component_names;
 use crate::formula::Variable;
 use crate::problem::MAX_DIM;
 
-pub(in crate::file) fn is_open(parameter: &Item) -> bool {
+pub(super) fn is_open(parameter: &Item) -> bool {
     matches!(parameter.content, Content::Table(_))
 }
 
 /// The open parameters of a file, in its order.
 #[derive(Default)]
-pub(in crate::file) struct Open {
+pub(super) struct Open {
     /// Each one's name and size.
     pub sizes: Vec<(String, usize)>,
     pub axes: Vec<Axis>,
@@ -51,8 +52,4 @@ impl Open {
     pub fn names(&self) -> Vec<String> {
         self.sizes.iter().flat_map(|(name, size)| component_names(name, *size)).collect()
     }
-}
-
-fn component_names(name: &str, size: usize) -> impl Iterator<Item = String> {
-    (1..=size).map(move |index| if size == 1 { name.into() } else { format!("{name}[{index}]") })
 }

@@ -3,7 +3,8 @@
 use super::Parsed;
 use super::definitions::Definitions;
 use super::entries::{File, flags, pairs};
-use super::states::{self, open::Open};
+use super::open::Open;
+use super::states;
 use super::text::{Content, Item};
 use crate::builder::per_axis;
 use crate::formula::Variable;

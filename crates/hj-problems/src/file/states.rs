@@ -1,10 +1,5 @@
 //! The keys that list states: `focus`, and a `source` of points.
 
-#[path = "feedback.rs"]
-mod feedback;
-#[path = "open.rs"]
-pub(super) mod open;
-
 use super::definitions::Definitions;
 use super::entries::File;
 use super::text::{Content, Item};
