@@ -9,7 +9,7 @@ use crate::table::{Table, marked};
 use crate::{Result, quantile, workspace};
 use hj_problems::{Overrides, Problem};
 use hj_train::{GridSolver, Options, Solution};
-use ndarray::{Array2, Axis};
+use ndarray::{Array2, Axis, concatenate};
 use ndarray_rand::rand::{Rng, SeedableRng, rngs::StdRng};
 use plants::{HALL, Plant, YARD};
 use std::path::Path;
@@ -21,7 +21,8 @@ const HOLD: f64 = 0.01;
 const PATIENCE: usize = 500;
 const PATHS: usize = 5000;
 const STATES: usize = 40_000;
-const YARD_CELLS: [usize; 4] = [60, 60, 36, 8];
+/// The grid that stands for the truth, and a horizon by which its safe set has long settled.
+const YARD_GRID: ([usize; 4], f64) = ([50, 50, 32, 8], 3.0);
 /// The share of the safe states that must be certified, and of the safest in which an idle driver must be left alone.
 const BARS: [f64; 2] = [0.9, 0.9];
 
@@ -66,7 +67,7 @@ fn kept(folder: &Path, solve: impl FnOnce() -> Result<Solution>) -> Result<(Solu
 
 fn measure(plant: &Plant, options: Options, out: &Path) -> Result<Vec<String>> {
     let file = workspace(&format!("xtask/robot/{}.toml", plant.name));
-    let problem = Problem::from_file(file, &Overrides::new())?;
+    let problem = Problem::from_file(&file, &Overrides::new())?;
     let folder = |part: &str| out.join("robot").join(format!("{}{part}", plant.name));
     let (solution, solving) = kept(&folder(""), || Ok(hj_train::solve(&problem, options)?))?;
     let (solution, certifying) = kept(&folder("-certified"), || {
@@ -84,8 +85,11 @@ fn measure(plant: &Plant, options: Options, out: &Path) -> Result<Vec<String>> {
     let from = |level: f64| Vec::from_iter((0..STATES).filter(|&row| values[row] >= level));
     let mut held = String::new();
     if plant.name == YARD.name {
-        let grid = || Ok(GridSolver::builder(&problem).cells(&YARD_CELLS).build()?.run()?);
-        let truth = kept(&folder("-grid"), grid)?.0.values(states.view())?;
+        let (cells, t_end) = YARD_GRID;
+        let finite = Problem::from_file(&file, &Overrides::new().set("t_end", t_end.to_string()))?;
+        let points = concatenate![Axis(1), states, Array2::from_elem((STATES, 1), t_end)];
+        let grid = || Ok(GridSolver::builder(&finite).cells(&cells).build()?.run()?);
+        let truth = kept(&folder("-grid"), grid)?.0.values(points.view())?;
         let certified = from(level).into_iter().filter(|&row| truth[row] > 0.0).count();
         held = share(certified, truth.iter().filter(|&&u| u > 0.0).count(), BARS[0]);
     }

@@ -97,12 +97,12 @@ fn a_driver_at_full_throttle_stops_at_the_level_long_after_the_horizon() {
     let solution = on_a_grid(&parsed(CART), 120);
     let level = solution.barrier().unwrap().level;
     let throttle = Wanted::function(|rows| Ok(Array2::ones((rows.nrows(), 1))));
-    for wanted in [throttle, Wanted::formula("gain * (2 - place) + clock")] {
+    for wanted in [throttle, Wanted::formula("min(1, gain * (2 - place) + clock)")] {
         let simulator = solution.simulator().unwrap().filtered(wanted, Some(20.0)).unwrap();
         let path = simulator.path(&[-0.5, 0.0], 0.0).unwrap();
         assert_eq!((path.t[0], path.t[path.t.len() - 1], path.inputs[[0, 0]]), (0.0, 20.0, 1.0));
         assert!((path.outcome.value - level).abs() < 0.02, "{:?}, {level}", path.outcome);
-        assert!(path.corrections > path.t.len() / 2 && path.corrections < path.t.len());
+        assert_eq!(path.corrections, path.inputs.iter().filter(|&&push| push != 1.0).count());
     }
 }
 
