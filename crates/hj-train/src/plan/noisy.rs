@@ -5,7 +5,7 @@ use super::{FEW_DIMENSIONS, OptimizerKind, Options, Preset, Probe, Settings, Thr
 use crate::error::refuse;
 use crate::{Error, Scheme};
 
-/// The fewest hops: of any path, and of one that may stop, end or switch, which is of first order.
+/// The fewest hops: of a smooth problem in many dimensions, whose steps are dear, and of any other.
 const FEWEST_HOPS: [f64; 2] = [8.0, 24.0];
 /// The most, with a horizon and with none. There the times are all alike, so paths need not reach `g`.
 const MOST_HOPS: [f64; 2] = [128.0, 480.0];
@@ -64,7 +64,9 @@ pub(super) fn paths(probe: &Probe, options: &Options, ruled: Settings) -> Settin
         .max(HOPS_A_DECAY * equation.discount() * f64::from(problem.has_obstacles()))
         .max(probe.spreading.min(FEWEST_HOPS[1]));
     let most = MOST_HOPS[usize::from(options.plateau > Some(0.0))];
-    let hops = hops.clamp(FEWEST_HOPS[usize::from(is_rough)], most).ceil();
+    let hops = hops
+        .clamp(FEWEST_HOPS[usize::from(is_rough || equation.dim() <= MANY_DIMENSIONS)], most)
+        .ceil();
     let lookback = options.lookback.unwrap_or(hops.recip());
     let scheme = options.scheme.unwrap_or(if probe.is_straight() {
         Scheme::Euler
