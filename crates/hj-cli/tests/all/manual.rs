@@ -81,3 +81,16 @@ fn the_earthquakes_ray_ends_on_its_source() {
     let end = &ray[ray.len() - 1];
     assert!((end[0] - 2.137).hypot(end[1] - 0.871) < 1e-9, "{end:?}");
 }
+
+#[test]
+fn the_boats_paths_succeed_as_often_as_its_value_says() {
+    let desk = Desk::new();
+    let outcomes = follow(&desk, include_str!("../../../../docs/noise.md"), "boat.toml");
+    assert!(outcomes[0].err.contains("verdict: ok"), "{}", outcomes[0].err);
+    let promised = desk.piped("eval boat --points -", "-0.8,0.2,3").rows("x1,x2,t,u")[0][3];
+    let line = outcomes[1].err.lines().find_map(|line| line.strip_prefix("chance of success: "));
+    let words = Vec::from_iter(line.expect(&outcomes[1].err).split(' '));
+    let [mean, error] = [0, 2].map(|word| words[word].parse::<f64>().unwrap());
+    assert!((mean - promised).abs() < 4.0 * error && error < 0.01, "{mean}, not {promised}");
+    assert!(outcomes[2].out.starts_with("certified"), "{}", outcomes[2].out);
+}

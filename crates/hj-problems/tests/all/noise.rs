@@ -118,12 +118,11 @@ fn inputs_that_scale_the_noise_follow_the_curvature() {
              [noise]\nw = {{ size = 3 }}\n[dynamics]\ny = \"y * ({rate})\""
         ))
     };
-    let three =
-        "dot(share, [0.06, 0.03, 0.02] + [0.2 * w[1], 0.1 * w[2], 0.1 * w[2] + 0.1 * w[3]])";
+    let three = "dot(share, [0.072, 0.051, 0.024] + 0.1 * [2 * w[1], w[1] + w[2], w[2] + w[3]])";
     for (problem, wanted) in [
         (market("[0, 2]", "share * (0.06 + 0.2 * w[1])"), vec![0.5]),
         (market("{ size = 1 }", "share * (0.06 + 0.2 * w[1])"), vec![0.5]),
-        (market("{ range = [-2, 2], size = 3 }", three), vec![0.5, 4.0 / 3.0, -1.0 / 3.0]),
+        (market("{ range = [-2, 2], size = 3 }", three), vec![0.5, 0.2, 0.3]),
     ] {
         let tape = Tape::new();
         let at = [2.0, 1.0, -1.5, 1.0].map(|number| tape.scalar(number));

@@ -15,6 +15,7 @@ mod formats;
 mod grids;
 mod handles;
 mod level_sets;
+mod noise;
 mod parameters;
 mod paths;
 mod repeatability;
