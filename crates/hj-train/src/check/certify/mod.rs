@@ -23,8 +23,8 @@ const PILOT_SLACK: f64 = 6.0;
 const LEVELS: usize = 128;
 /// The failures that the test would see at the stated risk. With this many, a set passes at about 0.57 of that risk.
 const EXPECTED_FAILURES: f64 = 160.0;
-/// The same for a filter, whose paths are far longer, and whose failures crowd at the edge of its set.
-const EXPECTED_CRASHES: f64 = 32.0;
+/// The same for a filter, whose paths are far longer. Its set passes at about 0.3 of the risk.
+const EXPECTED_CRASHES: f64 = 60.0;
 /// Below this even the most states would see too few failures.
 const LEAST_RISK: f64 = 8e-6;
 /// The most states that are simulated, and that are drawn to find those.
