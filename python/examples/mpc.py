@@ -37,9 +37,9 @@ def drive(terminal_cost: casadi.Function | None) -> float:
     state, paid = casadi.DM(START), 0.0
     for _ in range(round(DURATION / STEP)):
         opti.set_value(now, state)
-        push = opti.solve().value(pushes[0])
-        after = advance(state, push)
-        state, paid = after, paid + STEP * float(running_cost((state[0] + after[0]) / 2, push))
+        first = opti.solve().value(pushes[0])
+        after = advance(state, first)
+        state, paid = after, paid + STEP * float(running_cost((state[0] + after[0]) / 2, first))
     return paid
 
 

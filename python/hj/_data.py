@@ -1,5 +1,6 @@
 """Arrays and earlier solutions, as the functions of a problem."""
 
+import sys
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ from ._core import InputError
 from ._results import Floats
 from ._tracing import values as traced
 from ._tracing.formulas import define, elementwise, vector
-from ._tracing.graph import Graph
+from ._tracing.graph import Graph, TraceError
 
 
 def floats(given: ArrayLike, name: str) -> Floats:
@@ -82,6 +83,11 @@ def _graph_in(value: Any) -> Graph | None:
     if isinstance(value, list | tuple):
         parts = (part for part in value if not isinstance(part, float | int))
         return next(filter(None, map(_graph_in, parts)), None)
+    if "jax" in sys.modules and isinstance(value, sys.modules["jax"].core.Tracer):
+        raise TraceError(
+            "JAX cannot trace a call of a solution. In a problem, write that function with NumPy, "
+            "or name the solution in `data` for a formula; elsewhere call `solution.to_jax()`"
+        )
     is_array = isinstance(value, traced.Number | traced.Array | np.ndarray)
     return traced.graph_of([traced.entries(value)]) if is_array else None
 

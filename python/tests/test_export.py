@@ -269,6 +269,22 @@ def test_second_derivatives_and_those_in_time_match_differences():
         assert float(own_rate) == pytest.approx(rate, rel=1e-4)
 
 
+def test_casadi_takes_a_grid_among_scalar_symbols():
+    solution, x, point = solved("grid"), casadi.SX.sym("x", 3), [-0.7, 0.4, 1.0]
+    u = solution.to_casadi()(x, 0.5)
+    bend, slope = casadi.hessian(u, x)
+    found = casadi.Function("all", [x], [casadi.vertcat(u, slope), bend])(point)
+    own = [solution(point, 0.5), *solution.gradient(point, 0.5)]
+    assert found[0].full().ravel() == pytest.approx(own, abs=1e-6)
+    ahead = solution.gradient(np.add(point, [1e-4, 0, 0]), 0.5)
+    assert float(found[1][0, 0]) == pytest.approx((ahead[0] - own[1]) / 1e-4, abs=1e-3)
+
+
+def test_jax_is_told_how_to_call_a_solution(line):
+    with pytest.raises(hj.TraceError, match="to_jax"):
+        jax.jit(line)(1.0)
+
+
 def test_torch_compiles_it_whole_and_casadi_writes_it_as_c(line, tmp_path, monkeypatch):
     x = torch.tensor([1.5], requires_grad=True)
     u = torch.compile(line.to_torch(), fullgraph=True, backend="aot_eager")(x, torch.tensor(0.5))

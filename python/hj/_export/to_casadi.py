@@ -22,7 +22,8 @@ def _softplus(a: MX) -> MX:
 
 def _select(*operands: MX) -> MX:
     rows = max(operand.numel() for operand in operands)
-    return if_else(*(casadi.repmat(operand, rows // operand.numel()) for operand in operands))
+    a, b, c = (casadi.repmat(operand, rows // operand.numel()) for operand in operands)
+    return if_else(a, b, c)
 
 
 def _table(values: Any) -> tuple[tuple[int, ...], MX]:
@@ -66,20 +67,32 @@ def _run(steps: Steps, arguments: list[MX]) -> MX:
     return casadi.densify(steps.converted(_table, ["Take"]).run(_OPERATIONS, arguments))
 
 
+def _with_slopes(arguments: list[MX], u: MX, slopes: MX) -> Any:
+    """`u`, whose derivatives in `x` and `t` are `slopes`."""
+    jacobian = casadi.Function(
+        "jac_sloped",
+        [*arguments, MX.sym("out_u", casadi.Sparsity(1, 1))],
+        [slopes[:-1].T, slopes[-1]],
+        ["x", "t", "out_u"],
+        ["jac_u_x", "jac_u_t"],
+    )
+    options: dict[str, Any] = {"custom_jacobian": jacobian, "jac_penalty": 0}
+    return casadi.Function("sloped", arguments, [u], ["x", "t"], ["u"], options)
+
+
 def function(source: Source, part: str) -> Any:
     sizes = {"x": source.dim, "t": 1, **({"wanted": source.controls} if part == "filter" else {})}
-    arguments = [MX.sym(name, size) for name, size in sizes.items()]
-    result, options = _run(source.steps(part), arguments), {}
+    arguments, steps = [MX.sym(name, size) for name, size in sizes.items()], source.steps(part)
+    result = _run(steps, arguments)
     if part == "value":
-        slopes = _run(source.steps("slopes"), arguments).T
-        jacobian = casadi.Function(
-            "jac_value",
-            [*arguments, MX.sym("out_u", casadi.Sparsity(1, 1))],
-            [slopes[:, :-1], slopes[:, -1]],
-            ["x", "t", "out_u"],
-            ["jac_u_x", "jac_u_t"],
-        )
-        options = {"custom_jacobian": jacobian, "jac_penalty": 0}
+        sloped = _with_slopes(arguments, result, _run(source.steps("slopes"), arguments))
+        # Called on its own symbols, it would be differentiated as if it had no such rule.
+        arguments = [MX.sym(name, size) for name, size in sizes.items()]
+        result = sloped(*arguments)
+    elif part == "filter":
+        result = result[:-1]
+    # SX cannot index a table, but it can call a function that does.
+    whole = {"never_inline": any(kind == "Take" for kind, *_ in steps.steps)}
+    options: dict[str, Any] = {**whole, "der_options": whole}
     name = {"value": "u", "gradient": "p"}.get(part, "controls")
-    result = result[:-1] if part == "filter" else result
     return casadi.Function(part, arguments, [result], list(sizes), [name], options)

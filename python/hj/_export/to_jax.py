@@ -9,6 +9,9 @@ import jax.numpy as jnp
 from . import arrays
 from .steps import Source, Steps, single
 
+# XLA takes minutes over the steps of a long search, so only the caller may ask for that.
+_MOST_COMPILED = 3000
+
 
 def _concat(*parts: Any) -> Any:
     points = jnp.broadcast_shapes(*(part.shape[:-1] for part in parts))
@@ -50,11 +53,12 @@ def function(source: Source, part: str) -> Callable[..., Any]:
     def _(at: Any, changes: Any) -> Any:
         return value(*at), (_run(slopes, *at) * _concat(*changes)).sum(-1)
 
-    @jax.jit
-    def compiled(*rows: Any) -> Any:
+    def plain(*rows: Any) -> Any:
         if part == "value":
             return value(*rows)
         return _run(steps, *rows)[..., : -1 if part == "filter" else None]
+
+    compiled = jax.jit(plain) if len(steps.steps) <= _MOST_COMPILED else plain
 
     def exported(x: Any, t: Any = None, wanted: Any = None) -> Any:
         x = jnp.asarray(x)
