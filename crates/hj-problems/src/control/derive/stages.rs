@@ -97,6 +97,11 @@ impl Part {
 }
 
 impl Stage {
+    fn is_small_polytope(&self) -> bool {
+        let is_polytope = |part: &Part| matches!(part.shape, Shape::Polytope(_));
+        self.columns.len() <= MOST_NUMBERS && self.parts.iter().all(is_polytope)
+    }
+
     /// The one of two values of `J` that its player prefers.
     pub fn better<'t>(&self, one: Var<'t>, other: Var<'t>) -> Var<'t> {
         if self.sense > 0.0 { one.max(other) } else { one.min(other) }
@@ -215,7 +220,7 @@ impl Planner<'_> {
             }
             .push(part);
         }
-        let (mut last, mut is_convex) = (None, false);
+        let (mut last, mut is_convex, mut is_steep) = (None, false, false);
         let is_searchable = closed.len() + searched.len() <= 2
             && closed.iter().all(|part| part.shape == Shape::Range);
         if !closed.is_empty() {
@@ -224,6 +229,13 @@ impl Planner<'_> {
                 Some(way) if is_searchable && self.distrusts(&way, &stage) => {
                     is_convex =
                         searched.is_empty() && self.care == Care::Careful && !self.jumps_in(&stage);
+                    searched.extend(stage.parts);
+                }
+                // A cost that is steep at a face, as an entropy is, throws gradient steps about.
+                Some(Way::Ascend(_))
+                    if self.care == Care::Thorough && stage.is_small_polytope() =>
+                {
+                    is_steep = true;
                     searched.extend(stage.parts);
                 }
                 Some(way) => last = Some(Stage { way, ..stage }),
@@ -252,7 +264,8 @@ impl Planner<'_> {
             if is_wide {
                 let stage = self.stage(Way::Scan, ranges);
                 // An opponent's switches are ridges too.
-                let has_ridges = role != innermost
+                let has_ridges = is_steep
+                    || role != innermost
                     || stage.has_kink
                     || stage.columns.iter().any(|column| self.rates.kinked.contains(column));
                 let ascents = Ascents::new(self.care, &stage.parts, has_ridges);
