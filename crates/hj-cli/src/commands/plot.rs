@@ -177,8 +177,13 @@ fn outlines(solution: &Solution, slice: &Slice, u: &ArrayD<f64>) -> Result<Vec<O
     }
     if matches!(goal, Goal::Reach | Goal::ReachAvoid) || problem.has_target() {
         let depth = depth(problem, slice, Problem::reach_values)?;
+        let is_start = problem.system().is_some_and(|system| system.is_forward());
         outlines.extend(depth.map(|depth| Outline {
-            stroke: Stroke::TARGET,
+            stroke: if is_start {
+                Stroke { name: "start", ..Stroke::TARGET }
+            } else {
+                Stroke::TARGET
+            },
             depth,
             is_solid: false,
         }));
