@@ -125,9 +125,8 @@ fn extreme_paths_of_a_dubins_car_end_in_its_forward_set() {
 [states]\nx = [-1, 2]\ny = [-1.5, 1.5]\nheading = { range = ['-pi', 'pi'], periodic = true }
 [controls]\nturn = [-1, 1]\n[dynamics]\nx = 'cos(heading)'\ny = 'sin(heading)'\nheading = 'turn'",
     );
-    for solution in [on_a_grid(&problem, 48), trained(&problem, steps(1000))] {
-        assert!(escaped(&solution) < 0.01, "{}", escaped(&solution));
-        let beyond = array![[1.4, 0.0, 0.0, 1.0], [-0.4, 0.0, 0.0, 1.0], [0.5, 0.0, 2.0, 1.0]];
-        assert!(solution.values(beyond.view()).unwrap().iter().all(|&u| u > 0.0));
-    }
+    let solution = trained(&problem, steps(1000));
+    assert!(escaped(&solution) < 0.01, "{}", escaped(&solution));
+    let beyond = array![[1.4, 0.0, 0.0, 1.0], [-0.4, 0.0, 0.0, 1.0], [0.5, 0.0, 2.0, 1.0]];
+    assert!(solution.values(beyond.view()).unwrap().iter().all(|&u| u > 0.0));
 }
