@@ -3,7 +3,7 @@
 use super::evidence::Evidence;
 use super::report::{Check, Verdict};
 use super::sample::{SAMPLE_POINTS, Sample, steps_trained};
-use crate::grid::Survey;
+use crate::grid::{Survey, dearness};
 use crate::plan::{Jumps, Probe};
 use crate::{Error, Solution, Watcher};
 use hj_problems::grid::{self, MAX_AXES, MAX_DIM, MIN_CELLS, Solver};
@@ -50,7 +50,7 @@ impl<'a> Grids<'a> {
         if let Some(survey) = self.survey.get() {
             return Ok(survey.as_ref());
         }
-        match Survey::within(problem, self.jumps().clone(), work, watcher) {
+        match Survey::within(problem, self.jumps().clone(), work / dearness(problem), watcher) {
             Err(Error::Cancelled) => Err(Error::Cancelled),
             survey => Ok(self.survey.get_or_init(|| survey.ok()).as_ref()),
         }
@@ -147,16 +147,18 @@ pub(super) fn reference(
     let survey = if dim <= MAX_DIM { grids.survey(watcher)? } else { None };
     let Some(survey) = survey else { return Ok(None) };
     let mut ladder = Ladder::new(solution, chosen, survey);
-    let affordable = ladder
-        .solver
-        .cells_within((WORK_A_STEP * steps_trained(solution) as f64).clamp(WORK[0], WORK[1]));
+    let dearness = dearness(solution.problem());
+    let affordable = ladder.solver.cells_within(
+        (WORK_A_STEP * steps_trained(solution) as f64).clamp(WORK[0], WORK[1]) / dearness,
+    );
     let (counts, mut last) =
         ([1, 2, 4, 8, 16].map(|quarters| affordable * quarters / 4), None::<(Check, _)>);
     for (rung, cells) in counts.into_iter().enumerate() {
         let decided = last.as_ref().is_some_and(|(check, _)| check.verdict != Verdict::Unverified);
         // A first grid is of use only if the next can follow it.
         let next = if ladder.rungs.is_empty() { 2 * cells } else { cells };
-        let is_needed = is_only_evidence && !decided && ladder.solver.work(next) <= WORK[2];
+        let is_needed =
+            is_only_evidence && !decided && ladder.solver.work(next) * dearness <= WORK[2];
         if last.as_ref().is_some_and(|(check, _)| check.is_sharp() && ladder.rungs.len() > 2)
             || (next > affordable && !is_needed)
         {

@@ -1,6 +1,9 @@
 //! Solves on a grid, where a network would otherwise be trained.
 
+mod dearness;
 mod route;
+
+pub(crate) use dearness::{dearness, operations};
 
 pub(crate) use route::Route;
 
@@ -160,9 +163,10 @@ impl Survey {
 
     /// The most cells within the usual work, or the fewest beyond it that see everything.
     pub fn usual_cells(&self) -> Vec<usize> {
-        let dim = self.problem.dim();
-        let fits =
-            |cells: usize, work: f64| self.solver.work(cells) <= work && self.is_usual(cells);
+        let (dim, dearness) = (self.problem.dim(), dearness(&self.problem));
+        let fits = |cells: usize, work: f64| {
+            self.solver.work(cells) * dearness <= work && self.is_usual(cells)
+        };
         let counts = (2 * MIN_CELLS..).step_by(4);
         let usual = counts.take_while(|&cells| fits(cells, USUAL_WORK[dim - 1])).last();
         let fewest = if fits(2 * MIN_CELLS, MOST_WORK) { 2 * MIN_CELLS } else { MIN_CELLS + 4 };

@@ -6,10 +6,9 @@
 
 use super::Job;
 use crate::error::refuse;
-use crate::grid::{self, Route, Survey};
+use crate::grid::{self, Route, Survey, operations};
 use crate::plan::{Jumps, Probe};
 use crate::{Error, GridSolverBuilder, Preset, Scheme, Settings, Trainer, TrainerBuilder, Watcher};
-use hj_ad::walk::Primitive;
 use hj_problems::Problem;
 use hj_problems::grid::{MAX_AXES, MAX_DIM, MIN_CELLS, Solver};
 use ndarray::{Array1, Array2};
@@ -242,16 +241,6 @@ fn step_cost(problem: &Problem, settings: &Settings) -> f64 {
         path
     };
     (WEIGHT[0] * weights + targets) * (settings.batch * settings.slabs(problem.t_end())) as f64
-}
-
-/// The arithmetic of `H` at one point.
-fn operations(problem: &Problem) -> f64 {
-    let nodes = problem.hamiltonian_expression().nodes();
-    let each = nodes.filter(|node| node.shape.rows().is_none()).map(|node| match node.primitive {
-        Primitive::Argument(_) | Primitive::Broadcast | Primitive::Slice(..) => 0,
-        _ => node.shape.cols(),
-    });
-    each.sum::<usize>() as f64
 }
 
 fn node_cost(problem: &Problem) -> f64 {
