@@ -177,6 +177,7 @@ class Problem:
         periodic: Any = False,
         reach: Any = None,
         avoid: Any = None,
+        start: Any = None,
         **keys: Any,
     ) -> "Problem":
         """Takes an hj_reachability model whose sets are boxes or balls.
@@ -185,16 +186,26 @@ class Problem:
             domain: that library's `Box`, or a pair (low, high) for each axis.
             periodic: a flag for each axis, or the indices of those that wrap.
             reach, avoid: functions of the state, and perhaps of that library's time, which is `-t`.
+            start: in place of `reach`, for the forward tube of all controls and disturbances. The
+                model's time is then `t`.
 
         The value is the backward reachable tube, with the model's own modes. A model whose own
         Hamiltonian is not the best over its sets is refused.
         """
-        problem = cls(
-            **_reachability.keys(dynamics, domain, periodic, reach, avoid), t_end=t_end, **keys
-        )
+        own = _reachability.keys(dynamics, domain, periodic, reach, avoid, start is not None)
+        problem = cls(**own, start=start, t_end=t_end, **keys)
+
+        def backward() -> _core.Problem:
+            if start is None:
+                return problem._handle
+            sets = (0, None) if dynamics.control_mode == "min" else (None, 0)
+            return cls(
+                **_reachability.keys(dynamics, domain, periodic, *sets, False), t_end=t_end
+            )._handle
+
         _reachability.expect_same_hamiltonian(
             dynamics,
-            problem._handle,
+            backward,
             problem.domain,
             1.0 if problem.t_end == math.inf else problem.t_end,
         )

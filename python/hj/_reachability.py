@@ -24,8 +24,10 @@ _SAMPLES, _UNBATCHED_SAMPLES = 50_000, 500
 _TOLERANCE = 1e-3
 
 
-def keys(model: Any, domain: Any, periodic: Any, reach: Any, avoid: Any) -> dict[str, Any]:
-    """The keys of the control problem."""
+def keys(
+    model: Any, domain: Any, periodic: Any, reach: Any, avoid: Any, is_forward: bool
+) -> dict[str, Any]:
+    """The keys of the control problem. A forward one runs up from 0, and its modes do not count."""
     has_own_rates = _is_overridden(model, "__call__")
     needed = _PLAYERS if has_own_rates else _PLAYERS + _PARTS
     if not all(hasattr(model, part) for part in needed):
@@ -33,14 +35,14 @@ def keys(model: Any, domain: Any, periodic: Any, reach: Any, avoid: Any) -> dict
             "the model must be a ControlAndDisturbanceAffineDynamics or another Dynamics of "
             f"hj_reachability, not {type(model).__name__}"
         )
-    if reach is None and avoid is None:
-        raise InputError("give `reach`, `avoid` or both")
+    if reach is None and avoid is None and not is_forward:
+        raise InputError("give `reach` or `start`, `avoid`, or both")
     ends = (
         np.stack([domain.lo, domain.hi], axis=-1) if hasattr(domain, "lo") else np.asarray(domain)
     )
     if ends.ndim != 2 or ends.shape[1] != 2:
         raise InputError("`domain` must be a Box, or a pair (low, high) for each axis")
-    our_mode = "max" if reach is None else "min"
+    our_mode = model.control_mode if is_forward else "max" if reach is None else "min"
     if model.control_mode != our_mode:
         goal = "`avoid` alone" if reach is None else "`reach`"
         warn(
@@ -61,18 +63,19 @@ def keys(model: Any, domain: Any, periodic: Any, reach: Any, avoid: Any) -> dict
     chosen = [name for section in sections.values() for name in section]
 
     def rates(x: Any, t: Any, *inputs: Any) -> Any:
+        time = t if is_forward else -t
         given = dict(zip(chosen, inputs, strict=True))
         values = {
             name: given.get(name, 0) + centre if centre.any() else given.get(name, centre)
             for name, centre in centres.items()
         }
         if has_own_rates:
-            return model(x, values["control"], values["disturbance"], -t)
+            return model(x, values["control"], values["disturbance"], time)
         # Each method gets a copy, since in JAX `state += …` changes nothing for the next.
-        total = model.open_loop_dynamics(x.copy(), -t)
+        total = model.open_loop_dynamics(x.copy(), time)
         for name, value in values.items():
             if name in given or centres[name].any():
-                total = total + getattr(model, f"{name}_jacobian")(x.copy(), -t) @ value
+                total = total + getattr(model, f"{name}_jacobian")(x.copy(), time) @ value
         return total
 
     return {
@@ -82,7 +85,7 @@ def keys(model: Any, domain: Any, periodic: Any, reach: Any, avoid: Any) -> dict
         **sections,
         "dynamics": _taking(["x", "t", *chosen], rates),
         "reach": _backward(reach),
-        "avoid": _backward(avoid),
+        "avoid": avoid if is_forward else _backward(avoid),
     }
 
 
@@ -134,7 +137,10 @@ def _is_overridden(owner: Any, method: str) -> bool:
 
 
 def expect_same_hamiltonian(
-    model: Any, problem: _core.Problem, domain: list[tuple[float, float]], t_end: float
+    model: Any,
+    backward: Callable[[], _core.Problem],
+    domain: list[tuple[float, float]],
+    t_end: float,
 ) -> None:
     """Refuses a model that has methods of its own, unless that library would solve our equation."""
     methods = [(model, name) for name in _DECIDING]
@@ -151,7 +157,7 @@ def expect_same_hamiltonian(
     t = rng.uniform(0, t_end, _SAMPLES)
     value = rng.normal(size=_SAMPLES) * rng.lognormal(0, 1.5, _SAMPLES)
     theirs = _hamiltonians(model, x, -t, value, p)
-    ours = -problem.values("hamiltonian", np.column_stack([x, p, t])[: len(theirs)])
+    ours = -backward().values("hamiltonian", np.column_stack([x, p, t])[: len(theirs)])
     lengths = np.linalg.norm(p, axis=1)[: len(theirs)]
     gaps = np.where(np.isnan(ours) & np.isnan(theirs), 0, np.abs(ours - theirs)) / lengths
     worst = int(np.argmax(gaps))

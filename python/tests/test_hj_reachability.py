@@ -145,6 +145,18 @@ def test_a_hamiltonian_that_is_not_the_best_over_the_sets_is_refused(model, meth
         assert_same_hamiltonian(model())
 
 
+@pytest.mark.parametrize("model", [Boat, Dragged])
+def test_a_forward_set_has_their_hamiltonian_with_both_modes_max(model):
+    keys = {"domain": [(-2, 2)] * 2, "t_end": 1, "start": lambda x: x[0], "tube": False}
+    problem, helped = hj.Problem.from_hj_reachability(model(), **keys), model()
+    helped.control_mode = "max"
+    rows = np.random.default_rng(1).uniform(0, 1, (5, 5)) - [0.5, 0.5, 0.5, 0.5, 0]
+    expected = [helped.hamiltonian(row[:2], row[-1], 0.0, row[2:-1]) for row in rows]
+    np.testing.assert_allclose(problem._handle.values("hamiltonian", rows), expected, atol=1e-5)
+    with pytest.raises(hj.InputError, match="overrides `hamiltonian`"):
+        hj.Problem.from_hj_reachability(Discounted(), **keys)
+
+
 def test_a_target_reads_their_time_and_our_parameters_by_name():
     problem = hj.Problem.from_hj_reachability(
         Boat(),
