@@ -8,7 +8,8 @@ wheel=$(realpath "${1:-$(ls "$work"/dist/*.whl)}")
 mkdir -p "$work"
 cd "$work"
 
-# Prints a Python of that version: the system's or pyenv's, or else one from conda-forge.
+# Prints a Python of that version: the system's or pyenv's, or else one from conda-forge. Without
+# micromamba it may print nothing.
 find_python() {
     local python made=$work/python-$1
     for python in "python$1" "${PYENV_ROOT:-$HOME/.pyenv}/versions/$1".*/bin/python "$made/bin/python"; do
@@ -17,17 +18,18 @@ find_python() {
             return
         fi
     done
-    if ! command -v micromamba >/dev/null; then
-        echo "Python $1 is needed: put python$1 or micromamba on the PATH" >&2
-        return 1
-    fi
-    micromamba create --yes --quiet --prefix "$made" --override-channels --channel conda-forge "python=$1" >&2
+    command -v micromamba >/dev/null || return 0
+    micromamba create --yes --quiet --prefix "$made" --override-channels --channel conda-forge "python=$1" >&2 || return 1
     echo "$made/bin/python"
 }
 
 try() {
     local name=$1 python
     python=$(find_python "$2")
+    if [ -z "$python" ]; then
+        echo "SKIPPED: the $name libraries need python$2 or micromamba on the PATH"
+        return
+    fi
     "$python" -m venv "$name"
     "$name/bin/pip" install --quiet --no-compile --disable-pip-version-check pytest --requirement "$root/python/requirements-$name.txt"
     "$name/bin/pip" install --quiet --disable-pip-version-check --force-reinstall --no-deps "$wheel"

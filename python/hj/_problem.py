@@ -199,9 +199,8 @@ class Problem:
             if start is None:
                 return problem._handle
             sets = (0, None) if dynamics.control_mode == "min" else (None, 0)
-            return cls(
-                **_reachability.keys(dynamics, domain, periodic, *sets, False), t_end=t_end
-            )._handle
+            twin = _reachability.keys(dynamics, domain, periodic, sets[0], sets[1], False)
+            return cls(**twin, t_end=t_end)._handle
 
         _reachability.expect_same_hamiltonian(
             dynamics,

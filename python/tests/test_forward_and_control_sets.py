@@ -86,3 +86,17 @@ def test_three_controls_through_a_network():
     for _ in range(300):
         y += 1e-3 * network(np.full((1, lattice.shape[1]), y), lattice).min()
     assert solution([0.4]) == pytest.approx(y, abs=2e-3)
+
+
+def test_with_noise_a_target_at_the_end_gives_the_chance_of_ending_there():
+    problem = hj.Problem(
+        t_end=1,
+        states={"y": (-2, 2)},
+        controls={"a": (0, 0.5)},
+        noise={"w": {"size": 1}},
+        dynamics={"y": "a + 0.5 * w"},
+        reach="0.02 - y",  # midway between two nodes
+        tube=False,
+    )
+    chances = hj.solve(problem, method="grid", cells=100)([-0.48, 0.02])
+    np.testing.assert_allclose(chances, [0.5, 0.8413], atol=5e-3)

@@ -213,13 +213,10 @@ def _pseudo_inverse(a: Any) -> Any:
     return solve(a.T @ a, a.T) if len(a) > len(a.T) else solve(a @ a.T, a).T
 
 
-for _function, _of_one in [
-    (np.linalg.solve, solve),
-    (np.linalg.inv, _inverse),
-    (np.linalg.det, _determinant),
-    (np.linalg.cholesky, cholesky),
-]:
-    OPERATIONS[_function] = partial(each_matrix, _of_one)
+OPERATIONS[np.linalg.solve] = partial(each_matrix, solve)
+OPERATIONS[np.linalg.inv] = partial(each_matrix, _inverse)
+OPERATIONS[np.linalg.det] = partial(each_matrix, _determinant)
+OPERATIONS[np.linalg.cholesky] = partial(each_matrix, cholesky)
 OPERATIONS[np.linalg.pinv] = lambda a: each_matrix(_pseudo_inverse, a)
 OPERATIONS[np.vdot] = lambda a, b: _matmul(entries(a).ravel(), entries(b).ravel())
 OPERATIONS[np.outer] = lambda a, b: np.multiply.outer(lifted(a).ravel(), lifted(b).ravel())
