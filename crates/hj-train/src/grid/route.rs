@@ -11,6 +11,8 @@ use hj_problems::recast::{Reading, Recast};
 
 /// The nodes times time steps of a solve that only measures a horizon.
 const ROUGH_WORK: f64 = 1e7;
+/// With noise a few cells follow `u`, and each further one takes many more steps.
+const ROUGH_NOISY_CELLS: usize = 32;
 
 #[derive(Debug, Clone)]
 pub(crate) enum Route {
@@ -44,6 +46,8 @@ impl Route {
                 let solver = pilot(stand_in, f64::INFINITY, watcher)?;
                 let cells = if problem.dim() > MAX_DIM {
                     MIN_CELLS + 2
+                } else if problem.noise().is_some() {
+                    solver.cells_within(ROUGH_WORK).min(ROUGH_NOISY_CELLS)
                 } else {
                     solver.cells_within(ROUGH_WORK)
                 };
