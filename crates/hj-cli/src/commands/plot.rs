@@ -135,6 +135,8 @@ fn draw(args: &PlotArgs, solution: &Solution) -> Result<Scene> {
     if !args.fronts {
         let has_front =
             slice.is_timed || problem.system().is_some_and(|own| own.goal() == Goal::Avoid);
+        // A probability is 0 on its obstacle, which is no front.
+        let has_front = has_front && !problem.noise().is_some_and(|noise| noise.is_chance());
         return Ok(plot::solution(
             &heading,
             &slice,
