@@ -3,6 +3,7 @@
 mod accuracy;
 mod bsde;
 mod chart;
+mod export;
 mod grid;
 mod marching;
 mod peers;
@@ -31,7 +32,7 @@ const JAX_ROLLOUTS: &str = "rollout_peer.py";
 #[derive(clap::Args)]
 pub struct Args {
     /// Do one part alone
-    #[arg(long, value_parser = ["steps", "workloads", "rollouts", "grids", "accuracy", "marching", "noise", "scaling"])]
+    #[arg(long, value_parser = ["steps", "workloads", "rollouts", "grids", "accuracy", "marching", "noise", "export", "scaling"])]
     only: Option<String>,
     /// A .npy array of speeds for `marching`, such as Marmousi's [default: folded layers]
     #[arg(long, value_name = "FILE")]
@@ -48,6 +49,12 @@ pub fn run(args: &Args) -> Result {
     let (out, device) =
         (args.out.clone().unwrap_or(workspace("target/bench")), args.device.open()?);
     let wants = |part: &str| args.only.as_deref().is_none_or(|only| only == part);
+    if wants("export") {
+        export::compare(&out)?;
+    }
+    if args.only.as_deref() == Some("export") {
+        return Ok(());
+    }
     let peers = Peers::install(wants("steps"))?;
     if wants("steps") {
         paper_steps(&peers, &device, &out)?;
