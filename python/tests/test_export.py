@@ -250,9 +250,9 @@ def test_a_state_that_is_not_finite_gives_nan_and_no_horizon_ignores_t(target, t
     assert float(u[2]) == pytest.approx(solved("map")([1, 1]), rel=1e-6)
 
 
-def test_second_derivatives_and_those_in_time_match_differences():
-    solution, x, t, step = solved("searched"), np.array([0.0, 0.3]), 0.25, 1e-2
-    around = [solution.gradient(x + way * step * np.eye(2), t) for way in (1, -1)]
+def test_second_derivatives_and_those_in_time_match_differences(bowl):
+    solution, x, t, step = bowl, np.array([0.0, 0.3, -0.2]), 0.25, 1e-2
+    around = [solution.gradient(x + way * step * np.eye(3), t) for way in (1, -1)]
     bend, rate = (around[0] - around[1]) / (2 * step), solution.time_derivative(x, t)
 
     in_jax, in_torch = solution.to_jax(), solution.to_torch()
@@ -260,7 +260,7 @@ def test_second_derivatives_and_those_in_time_match_differences():
     point = torch.tensor(x), torch.tensor(t)
     found.append((torch.func.hessian(in_torch)(*point), torch.func.grad(in_torch, 1)(*point)))
     for kind in (casadi.MX, casadi.SX):
-        symbols = [kind.sym("x", 2), kind.sym("t")]
+        symbols = [kind.sym("x", 3), kind.sym("t")]
         u = solution.to_casadi()(*symbols)
         parts = [casadi.hessian(u, symbols[0])[0], casadi.gradient(u, symbols[1])]
         found.append(casadi.Function("both", symbols, parts)(x, t))

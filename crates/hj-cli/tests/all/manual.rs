@@ -68,7 +68,7 @@ fn the_docks_set_has_its_shadow_and_is_the_roads_target() {
     let area: f64 = outcomes[3].out.split(' ').nth(1).unwrap().parse().unwrap();
     assert!((area / (1.21 * std::f64::consts::PI) - 1.0).abs() < 0.08, "{}", outcomes[3].out);
     // The car docks from x = −0.3, which the road's vehicle reaches from −0.7.
-    let edge = desk.piped("eval road --points -", "-0.7,0.2").rows("x,t,u");
+    let edge = desk.piped("eval road --points -", "-0.7,0.2").rows("x1,t,u");
     assert!(edge[0][2].abs() < 0.02, "{edge:?}");
 }
 
