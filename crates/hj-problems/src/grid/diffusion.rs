@@ -13,7 +13,8 @@ use crate::{Noise, Problem};
 use hj_ad::{Program, Tape, Var, VarId, concat};
 use ndarray::aview2;
 
-/// A set is taken to be at least this share of a cell from a node. A nearer one would shorten the steps.
+/// A node that is nearer to a set than this share of a cell would shorten the steps. It settles at once
+/// anyway, so its term is slowed, which leaves where it settles.
 const NEAREST_CUT: f64 = 0.25;
 
 /// The least of the functions that end noisy paths, and what is paid on that set.
@@ -218,13 +219,15 @@ fn differences(
         let rise = |at: usize, offset: isize| {
             let next = at.wrapping_add_signed(offset);
             if level[next] > 0.0 || level[at] <= 0.0 {
-                return u[next] - u[at];
+                return (u[next] - u[at], 1.0);
             }
             let share = level[at] / (level[at] - level[next]);
-            (paid[at] + share * (paid[next] - paid[at]) - u[at]) / share.max(NEAREST_CUT)
+            (paid[at] + share * (paid[next] - paid[at]) - u[at], share.max(f64::MIN_POSITIVE))
         };
         for (at, entry) in (start..).zip(entries) {
-            *entry = scale * (rise(at, below) + rise(at, above));
+            let [(down, near), (up, far)] = [below, above].map(|offset| rise(at, offset));
+            let pace = (near.min(far) / NEAREST_CUT).min(1.0);
+            *entry = scale * (down * (pace / near) + up * (pace / far));
         }
     } else {
         let [a, b, c] = [below, 0, above].map(run);
