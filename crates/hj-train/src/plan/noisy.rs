@@ -15,6 +15,10 @@ const HOPS_A_TURN: f64 = 1.0;
 const HOPS_A_VARIANCE: f64 = 24.0;
 /// A path stops only at a node, so the discount may take off little in a hop.
 const HOPS_A_DECAY: f64 = 50.0;
+/// Noise under this share of what the control can cover hardly rounds a kink of `g`. Paths then miss the
+/// kink by a part of a hop, so they take this many.
+const FAINT: f64 = 0.2;
+const SHARP_HOPS: f64 = 96.0;
 /// Noisy paths are trained on out to this many deviations beyond the domain.
 const TRUSTED_DEVIATIONS: f64 = 5.0;
 /// The turns of the dynamics from which `u` soon looks nothing like `g`.
@@ -63,6 +67,9 @@ pub(super) fn paths(probe: &Probe, options: &Options, ruled: Settings) -> Settin
         .max(HOPS_A_VARIANCE * covered)
         .max(HOPS_A_DECAY * equation.discount() * f64::from(problem.has_obstacles()))
         .max(probe.spreading.min(FEWEST_HOPS[1]));
+    let pushed = probe.control_speed / (equation.dim() as f64).sqrt();
+    let stays_sharp = probe.kinked_initial && probe.shaking.widest < FAINT * pushed;
+    let hops = if stays_sharp { hops.max(SHARP_HOPS) } else { hops };
     let most = MOST_HOPS[usize::from(options.plateau > Some(0.0))];
     let hops = hops
         .clamp(FEWEST_HOPS[usize::from(is_rough || equation.dim() <= MANY_DIMENSIONS)], most)
@@ -101,7 +108,7 @@ pub(super) fn paths(probe: &Probe, options: &Options, ruled: Settings) -> Settin
         lookback,
         smoothing: 0.5,
         polish: 0,
-        follow: 0.5,
+        follow: if equation.is_noise_steered() { 0.7 } else { 0.5 },
         // With no `g` to lean on, the network must make its corners itself.
         beta: if initial_feature && !can_end { 4.0 } else { 8.0 },
         first_width: match initial_feature || equation.dim() <= FEW_DIMENSIONS {
@@ -120,6 +127,8 @@ pub(super) fn paths(probe: &Probe, options: &Options, ruled: Settings) -> Settin
 
 /// One noisy path bounds nothing, so no strategy may prefer some paths to others: that would bias the mean.
 pub(super) fn strategies(probe: &Probe, ruled: Settings) -> Settings {
+    // Paths that lean on a young network hide how large `u` is, and so that it needs a logarithm.
+    let goes_whole = probe.equation.is_noise_steered() && ruled.plateau == 0.0;
     Settings {
         throttle: Throttle::Off,
         trust: ruled.trust + TRUSTED_DEVIATIONS * probe.shaking.widest,
@@ -127,13 +136,13 @@ pub(super) fn strategies(probe: &Probe, ruled: Settings) -> Settings {
         gradient_memory: 0.15_f64.min(2.0 / probe.stiffness),
         tether: 1e6,
         nodes: 1.5,
-        short_hops: if ruled.lookback * (2 * SHORT_HOPS) as f64 <= 1.0 {
+        short_hops: if !goes_whole && ruled.lookback * (2 * SHORT_HOPS) as f64 <= 1.0 {
             SHORT_HOPS.max((SHORT_SHARE / ruled.lookback) as usize)
         } else {
             0
         },
         // Where `g` is soon forgotten, most happens early. With no horizon only late times are read.
-        lateness: match ruled.plateau > 0.0 {
+        lateness: match ruled.plateau > 0.0 || goes_whole {
             true => 1.0,
             false if ruled.initial_feature => 0.0,
             false => -0.4,

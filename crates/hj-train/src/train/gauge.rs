@@ -20,7 +20,7 @@ const NEAR_ENOUGH: f64 = 3.0;
 /// Targets that vary by less than this, in spreads, vary by rounding alone.
 const LEAST_DEVIATION: f64 = 1e-5;
 /// Values are vast if, without this share at each end, the greatest is so many times the least.
-const VAST: (f64, f64) = (0.02, 15.0);
+const VAST: (f64, f64) = (0.02, 8.0);
 /// Their unit is then this share of the least.
 const VAST_UNIT: f64 = 0.1;
 
@@ -36,14 +36,17 @@ pub(super) fn measure(
     // It reads no other option, so that every run of a problem has the same units.
     let (rough, mut gauge) =
         (Options::new().steps(STEPS).first_width(WIDTH).width(WIDTH).squares(0).batch(BATCH), None);
-    for _ in 0..MOST_TRIALS {
+    let mut failures = 0;
+    'trials: for _ in 0..MOST_TRIALS {
         let recipe = Recipe::gauged(problem, &rough, gauge.as_ref())?.0;
         let spread = recipe.equation.scaling.spread;
         let mut slab = Slab::new(recipe, Vec::new(), Device::cpu(), &[])?;
         while slab.steps() < STEPS {
             watcher.report(0.0)?;
-            if !slab.step(0)?.is_finite() {
-                return Ok(gauge);
+            if !slab.step(failures)?.is_finite() {
+                // The next trial has other points, and half the rate.
+                failures += 1;
+                continue 'trials;
             }
         }
         let samples = slab.targets_at_heads()?.map(|samples| samples.mapv(f64::from));
