@@ -7,9 +7,9 @@ use ndarray::array;
 
 /// Waves under Burgers' `H`, by Cole and Hopf's transform.
 fn waves(dim: usize) -> Problem {
-    let u = |decay: &str| format!("'-0.25 * sum(log(1 + 0.7 * {decay} * cos(pi * x)))'");
-    let (initial, exact) = (u("1"), u("exp(-pi^2 * t / 8)"));
-    let keys = "periodic = true\nhamiltonian = 'dot(p, p) / 2'\nnoise = 0.5";
+    let u = |decay: &str| format!("'-0.09 * sum(log(1 + 0.7 * {decay} * cos(pi * x)))'");
+    let (initial, exact) = (u("1"), u("exp(-0.045 * pi^2 * t)"));
+    let keys = "periodic = true\nhamiltonian = 'dot(p, p) / 2'\nnoise = 0.3";
     window(dim, &format!("{keys}\ninitial = {initial}\nexact = {exact}"))
 }
 
@@ -41,7 +41,7 @@ fn assert_near(problem: &Problem, solution: &Solution, share_of_variance: f64) {
 #[test]
 fn a_network_is_right_and_its_verdict_says_when() {
     let problem = waves(4);
-    for (count, verdict) in [(30, Verdict::Inaccurate), (2500, Verdict::Ok)] {
+    for (count, verdict) in [(30, Verdict::Inaccurate), (1500, Verdict::Ok)] {
         let solution = trained(&problem, steps(count));
         let (check, (mse, _)) = (solution.check().unwrap(), true_error(&problem, &solution));
         assert_eq!((check.method, check.verdict), (Method::Simulation, verdict), "{check}");
