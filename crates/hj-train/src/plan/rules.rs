@@ -24,6 +24,8 @@ const HOPS_A_HALF_WIDTH: f64 = 8.0;
 const HOPS_A_PUSH: f64 = 2.0;
 /// The hops of an intricate problem otherwise. Its error falls with the paths seen, and hardly with their fineness.
 const INTRICATE_HOPS: f64 = 8.0;
+/// A control that is strong enough to set the hops is also read about once a turn, or it switches far too late.
+const HOPS_A_PUSHED_TURN: f64 = 0.75;
 /// One characteristic serves while they spread by less than the first; past the second, hops do not help.
 const SPREADING: [f64; 2] = [4.0, 48.0];
 /// The turns that a hop is given steps for, however little it turns. A switch makes any scheme first order.
@@ -302,10 +304,14 @@ fn hops(probe: &Probe) -> f64 {
     let is_cheap = probe.is_straight() && equation.dim() <= MANY_DIMENSIONS;
     let fewest = if is_cheap { STRAIGHT_SLIDING_HOPS } else { fewest };
     let sliding = (budget / equation.dim() as f64).clamp(fewest, most).max(travel);
+    let pushing = HOPS_A_PUSH * probe.control_speed;
     let hops = match probe.curvature {
         // The costate does not steer.
         Curvature::Linear if !equation.payoff().is_held() => 1.0,
-        _ if probe.is_intricate() => INTRICATE_HOPS.max(HOPS_A_PUSH * probe.control_speed),
+        _ if probe.is_intricate() && pushing > INTRICATE_HOPS => {
+            pushing.max(HOPS_A_PUSHED_TURN * probe.stiffness)
+        }
+        _ if probe.is_intricate() => INTRICATE_HOPS,
         _ if probe.switches() => sliding.max(probe.stiffness),
         Curvature::Mixed => turning.max(FEWEST_HOPS[1]),
         // An error in the costate moves the foot, which costs the more, the more `g` is curved.
