@@ -9,9 +9,11 @@ pub struct Plant {
     pub clearance: fn(&[f64]) -> f64,
     /// The controls that make for a mark at full power.
     pub aim: fn(&[f64], &[f64]) -> Vec<f64>,
-    /// The rates under some controls, and a wind of full strength along a unit vector.
-    pub rates: fn(&[f64], &[f64], &[f64]) -> Vec<f64>,
+    pub rates: Rates,
 }
+
+/// Those of a state under some controls, and a wind of full strength along a unit vector.
+type Rates = fn(&[f64], &[f64], &[f64]) -> Vec<f64>;
 
 pub const YARD: Plant = Plant {
     name: "yard",
