@@ -283,7 +283,7 @@ class Solution:
             raise InputError("give `duration` or `t`, not both")
         driving = None
         if wanted is not None:
-            if np.ndim(t):
+            if t is not None and np.ndim(t):
                 raise InputError("with `wanted`, every state is driven for the same `duration`")
             duration = duration if t is None else float(floats(t, "t"))
             driving, t = (driver(wanted, self.problem), duration), None

@@ -10,13 +10,13 @@ import math
 import sys
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 
-Array = jax.Array
-Layers = list[tuple[Array, Array]]
+Array: TypeAlias = jax.Array
+Layers: TypeAlias = list[tuple[Array, Array]]
 
 TOLERANCE = 1e-3
 #: The steps between two looks at the error, and the looks in a row that must pass.
@@ -113,7 +113,9 @@ def seconds_to_reach(equation: Equation, point: Array, truth: float, budget: flo
 
     look = jax.jit(lambda state, done: jax.lax.scan(adam, state, done + jnp.arange(STEPS_A_LOOK)))
     zeros = jax.tree.map(jnp.zeros_like, layers)
-    state, means, passed = (layers, zeros, zeros), [], []
+    state = (layers, zeros, zeros)
+    means: list[float] = []
+    passed: list[float] = []
     while (seconds := time.perf_counter() - began) < budget:
         state, values = look(state, 1 + len(means) * STEPS_A_LOOK)
         means.append(float(values.mean()))

@@ -198,7 +198,7 @@ fn every_closed_form_solves_its_equation() {
             };
         for pair in noise.pairs() {
             let factor = if pair[0] == pair[1] { 0.5 } else { 1.0 };
-            residual = residual - noise.covariance(x, inputs, pair, t) * bend(&pair) * factor;
+            residual -= noise.covariance(x, inputs, pair, t) * bend(&pair) * factor;
         }
         let residual = Eager::<f64>::new().eval(residual).unwrap()[[0, 0]];
         assert!(residual.abs() < 1e-6, "{name}: {residual}");

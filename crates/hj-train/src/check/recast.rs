@@ -245,8 +245,8 @@ fn by_paths(
     if is_game && solution.problem().system().is_none() {
         return Ok(None);
     }
-    type Bracket = Result<[Array1<f64>; 2], Error>;
-    let mut search: Box<dyn FnMut(&Array2<f64>) -> Bracket> = if is_game {
+    type Search<'a> = Box<dyn FnMut(&Array2<f64>) -> Result<[Array1<f64>; 2], Error> + 'a>;
+    let mut search: Search = if is_game {
         let mut responder = Responder::new(&inner, &Probe::new(inner.problem())?)?;
         Box::new(move |points| responder.bracket(points.view(), watcher))
     } else {
