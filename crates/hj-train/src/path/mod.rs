@@ -16,7 +16,7 @@ mod shapes;
 mod walk;
 
 pub(crate) use newton::{Newton, Patience, cheapest, nudges, usual_pieces};
-pub(crate) use noisy::{Draws, Living, NoisyHop, Seen, Sight};
+pub(crate) use noisy::{Choices, Draws, Living, NoisyHop, Seen, Sight};
 pub use scheme::Scheme;
 pub(crate) use {bounds::*, characteristic::*, coasting::*, equation::*, kinks::*};
 pub(crate) use {payoff::Sense, scaling::Scaling, scheme::State, shapes::*, walk::*};

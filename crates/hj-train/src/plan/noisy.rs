@@ -15,10 +15,8 @@ const HOPS_A_TURN: f64 = 1.0;
 const HOPS_A_VARIANCE: f64 = 24.0;
 /// A path stops only at a node, so the discount may take off little in a hop.
 const HOPS_A_DECAY: f64 = 50.0;
-/// Noise under this share of what the control can cover hardly rounds a kink of `g`. Paths then miss the
-/// kink by a part of a hop, so they take this many.
+/// Noise under this share of what the control can cover hardly rounds a kink of `g`.
 const FAINT: f64 = 0.2;
-const SHARP_HOPS: f64 = 96.0;
 /// Noisy paths are trained on out to this many deviations beyond the domain.
 const TRUSTED_DEVIATIONS: f64 = 5.0;
 /// The turns of the dynamics from which `u` soon looks nothing like `g`.
@@ -36,7 +34,6 @@ pub(super) fn expect_suited(options: &Options, t_end: f64) -> Result<(), Error> 
     let unsuited = [
         ("`preset=paper`", options.preset == Some(Preset::Paper)),
         ("`paths`", options.paths > Some(0)),
-        ("`polish`", options.polish > Some(0)),
         ("`throttle`", options.throttle == Some(Throttle::Widen)),
         ("`dt`", options.dt.is_some_and(|dt| dt < t_end)),
         ("`final_time_only`", options.final_time_only == Some(true)),
@@ -67,9 +64,6 @@ pub(super) fn paths(probe: &Probe, options: &Options, ruled: Settings) -> Settin
         .max(HOPS_A_VARIANCE * covered)
         .max(HOPS_A_DECAY * equation.discount() * f64::from(problem.has_obstacles()))
         .max(probe.spreading.min(FEWEST_HOPS[1]));
-    let pushed = probe.control_speed / (equation.dim() as f64).sqrt();
-    let stays_sharp = probe.kinked_initial && probe.shaking.widest < FAINT * pushed;
-    let hops = if stays_sharp { hops.max(SHARP_HOPS) } else { hops };
     let most = MOST_HOPS[usize::from(options.plateau > Some(0.0))];
     let hops = hops
         .clamp(FEWEST_HOPS[usize::from(is_rough || equation.dim() <= MANY_DIMENSIONS)], most)
@@ -92,6 +86,8 @@ pub(super) fn paths(probe: &Probe, options: &Options, ruled: Settings) -> Settin
         Preset::Accurate => 6,
         _ => 5 - 2 * usize::from(equation.dim() > MANY_DIMENSIONS),
     };
+    let pushed = probe.control_speed / (equation.dim() as f64).sqrt();
+    let stays_sharp = probe.shaking.widest < FAINT * pushed && !equation.is_noise_steered();
     let has_gradients = !equation.has_jumps && !probe.shaking.has_calm_edge;
     Settings {
         steps: 1500 * ((1 << rounds) - 1),
@@ -107,7 +103,7 @@ pub(super) fn paths(probe: &Probe, options: &Options, ruled: Settings) -> Settin
         substeps: (0.5 * turns * scheme.steps_a_turn()).clamp(1.0, 64.0).ceil() as usize,
         lookback,
         smoothing: 0.5,
-        polish: 0,
+        polish: if stays_sharp { ruled.polish } else { 0 },
         follow: if equation.is_noise_steered() { 0.7 } else { 0.5 },
         // With no `g` to lean on, the network must make its corners itself.
         beta: if initial_feature && !can_end { 4.0 } else { 8.0 },

@@ -143,12 +143,16 @@ impl<'t> NoisyHop<'_, 't> {
         middle.position + self.equation.kick(at, inputs, gaussian, self.draws.signs(draws))
     }
 
+    /// The state after the first half and the noise.
+    pub fn halfway(&self, draws: Var<'t>, first: Var<'t>) -> State<'t> {
+        let middle = self.glide(self.head(first));
+        State { position: self.kicked(middle, self.draws.vector(draws, 0), draws), ..middle }
+    }
+
     /// Follows the hop as it was drawn and steered.
     pub fn follow(&self, draws: Var<'t>, [first, second]: [Var<'t>; 2]) -> Landing<'t> {
-        let (head, gaussian) = (self.head(first), self.draws.vector(draws, 0));
-        let middle = self.glide(head);
-        let kicked = self.kicked(middle, gaussian, draws);
-        let end = self.glide(State { position: kicked, costate: second, ..middle });
+        let head = self.head(first);
+        let end = self.glide(State { costate: second, ..self.halfway(draws, first) });
         Landing { end, crossing: self.equation.crossing([head, end], self.inputs(first)) }
     }
 

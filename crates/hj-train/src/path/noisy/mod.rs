@@ -7,5 +7,5 @@ mod kick;
 mod living;
 
 use crossing::Crossing;
-pub(crate) use hop::{NoisyHop, Seen, Sight};
+pub(crate) use hop::{Choices, NoisyHop, Seen, Sight};
 pub(crate) use {kick::Draws, living::Living};

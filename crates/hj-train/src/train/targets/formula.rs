@@ -6,6 +6,11 @@ use crate::path::{Characteristic, Rounding, Walk};
 use crate::plan::Recipe;
 use hj_ad::{Tape, Var, grad};
 
+/// The first step of the polish when training starts.
+const FIRST_LENGTH: f64 = 0.1;
+/// The weight of the move that the polish finds, as a mismatch.
+const MOVE_WEIGHT: f64 = 25.0;
+
 /// The formula on one slab, with its inputs.
 pub(crate) struct Formula<'a, 't> {
     pub recipe: &'a Recipe,
@@ -30,26 +35,31 @@ impl<'a, 't> Formula<'a, 't> {
     /// The cost of the characteristic through positions `z` at times `s` with costates `p`; and `p` less
     /// that cost's gradient with the control frozen, which is 0 on a true characteristic.
     pub fn cost_and_mismatch(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>) -> (Var<'t>, Var<'t>) {
-        let Recipe { equation, settings, .. } = self.recipe;
-        let traced_back = |p: Var<'t>| {
-            let head = z.alias();
-            let walk = self.walk(Characteristic::new(head, p, s), s - self.start, self.annealing);
-            let at_end = self.start_value(walk.end.state.position);
-            let cost = walk.value(equation, at_end, Rounding::Sharp);
-            (cost, p - grad(cost, head))
-        };
-        let (cost, mismatch) = traced_back(p);
-        if settings.polish == 0 {
-            return (cost, mismatch);
+        if self.recipe.settings.polish == 0 {
+            return self.traced_back(z, p, s);
         }
-        let sign = equation.payoff().sense.sign();
-        let polish =
-            Polish { costate: p, mismatch, steps: settings.polish, annealing: self.annealing };
-        let (least, mismatch) = polish.run(cost * sign, |p| {
-            let (cost, mismatch) = traced_back(p);
+        let (least, best) = self.polished([z, p, s], self.annealing.sqrt() * FIRST_LENGTH);
+        (least, (p - best) * MOVE_WEIGHT)
+    }
+
+    fn traced_back(&self, z: Var<'t>, p: Var<'t>, s: Var<'t>) -> (Var<'t>, Var<'t>) {
+        let head = z.alias();
+        let walk = self.walk(Characteristic::new(head, p, s), s - self.start, self.annealing);
+        let at_end = self.start_value(walk.end.state.position);
+        let cost = walk.value(&self.recipe.equation, at_end, Rounding::Sharp);
+        (cost, p - grad(cost, head))
+    }
+
+    /// The best cost that a descent from `p` finds, with a `first` step of that length, and its costate.
+    pub fn polished(&self, [z, p, s]: [Var<'t>; 3], first: Var<'t>) -> (Var<'t>, Var<'t>) {
+        let Recipe { equation, settings, .. } = self.recipe;
+        let ((cost, mismatch), sign) = (self.traced_back(z, p, s), equation.payoff().sense.sign());
+        let polish = Polish { costate: p, mismatch, steps: settings.polish, first };
+        let (least, costate) = polish.run(cost * sign, |p| {
+            let (cost, mismatch) = self.traced_back(z, p, s);
             (cost * sign, mismatch)
         });
-        (least * sign, mismatch)
+        (least * sign, costate)
     }
 
     /// Follows `path` back for the time `span`, with controls mixed over `mixing` times the `smoothing`.

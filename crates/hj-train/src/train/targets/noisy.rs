@@ -2,9 +2,12 @@
 
 use super::Formula;
 use super::hop::{Node, Return};
-use crate::path::{Draws, NoisyHop, Rounding, Sight};
+use crate::path::{Choices, Draws, NoisyHop, Rounding, Sight};
 use crate::tables::fields;
 use hj_ad::{Var, grad};
+
+/// The first step of the polish, as a share of the size of the costate.
+const FIRST_STEP: f64 = 0.5;
 
 fields! {
     /// The further inputs and outputs of a noisy hop.
@@ -49,7 +52,11 @@ pub(super) fn record<'t>(
     let (draws, here) = (z.tape().batch_input(hop.draws.width()), sight(formula, z, s));
     let mixing = formula.annealing.broadcast(s.shape());
     let outward = NoisyHop { rounding: Rounding::Mixture(mixing * settings.smoothing), ..hop };
-    let (chosen, _) = outward.choose(here, draws, |z, s| sight(formula, z, s));
+    let (mut chosen, _) = outward.choose(here, draws, |z, s| sight(formula, z, s));
+    let is_last = node.left.le(1.0);
+    if settings.polish > 0 {
+        chosen = aimed(formula, &outward, chosen, is_last);
+    }
     let end = outward.follow(draws, chosen.steering).end;
     let is_near = equation.domain().distance(z).lt(settings.trust);
     let trusted = equation.clearance(z, s).map_or(is_near, |clear| is_near * clear.gt(0.0));
@@ -57,9 +64,13 @@ pub(super) fn record<'t>(
     let (given, choices) = hop.declare();
     let landing = hop.follow(choices.draws, choices.steering);
     let (foot, [correction, its_slope]) = (landing.end.position, choices.correction);
-    let value_with =
-        |later| landing.value(node.left.le(1.0).select(formula.start_value(foot), later));
-    let blended = value_with(later.value + later.slope.dot(foot - foot.stop_gradient()));
+    let (moved, mut paid) = (foot - foot.stop_gradient(), formula.start_value(foot));
+    if settings.polish > 0 {
+        // On a kink the slope of `g` is that of either side. The polished costate is the one between.
+        paid = paid.stop_gradient() + landing.end.costate.stop_gradient().dot(moved);
+    }
+    let value_with = |later| landing.value(is_last.select(paid, later));
+    let blended = value_with(later.value + later.slope.dot(moved));
     let cost = value_with(later.cost) + correction;
     let value = blended + correction;
     Recorded {
@@ -73,6 +84,25 @@ pub(super) fn record<'t>(
         stops: equation.stops(z, s, node.value).into_iter().flatten().reduce(Var::max),
         shaken: Shaken { draws, chosen: chosen.joined(), given },
     }
+}
+
+/// `chosen`, but a last hop's second half is aimed by `g` itself. Under faint noise the best paths end on
+/// a kink of `g`, which no network resolves, and a miss costs to first order.
+fn aimed<'t>(
+    formula: &Formula<'_, 't>,
+    hop: &NoisyHop<'_, 't>,
+    chosen: Choices<'t>,
+    is_last: Var<'t>,
+) -> Choices<'t> {
+    let Choices { draws, steering: [first, second], correction: [value, slope] } = chosen;
+    let halfway = hop.halfway(draws, first);
+    let z = halfway.position.alias();
+    let costate = grad(formula.start_value(z), z);
+    let root = (hop.equation.dim() as f64).sqrt();
+    let step = costate.norm().max(first.norm()) * (FIRST_STEP / root);
+    let (_, best) = formula.polished([z, costate, halfway.time], step);
+    let correction = [value, is_last.select(0.0, slope)];
+    Choices { draws, steering: [first, is_last.select(best, second)], correction }
 }
 
 fn sight<'t>(formula: &Formula<'_, 't>, z: Var<'t>, s: Var<'t>) -> Sight<'t> {

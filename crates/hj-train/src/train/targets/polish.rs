@@ -3,19 +3,16 @@
 
 use hj_ad::Var;
 
-/// The first step when training starts.
-const FIRST_LENGTH: f64 = 0.1;
 /// The factor from each subgradient step to the next. With less, they cannot undo a first step up a steep side.
 const DECAY: f64 = 0.8;
-/// The weight of the move that they find, as a mismatch.
-const MOVE_WEIGHT: f64 = 25.0;
 
-/// The network's costate, with its mismatch: the way in which the path's cost grows.
+/// A costate, with its mismatch: the way in which the path's cost grows.
 pub(super) struct Polish<'t> {
     pub costate: Var<'t>,
     pub mismatch: Var<'t>,
     pub steps: usize,
-    pub annealing: Var<'t>,
+    /// The length of the first.
+    pub first: Var<'t>,
 }
 
 /// Where a descent ended, and the least cost on its way.
@@ -25,14 +22,14 @@ struct Descent<'t> {
 }
 
 impl<'t> Polish<'t> {
-    /// The least cost that two descents find, from `cost`, and the mismatch with the better one's
-    /// costate. `traced_back` gives a costate's cost and mismatch.
+    /// The least cost that two descents find, from `cost`, and the better one's costate.
+    /// `traced_back` gives a costate's cost and mismatch.
     pub fn run(
         &self,
         cost: Var<'t>,
         traced_back: impl Fn(Var<'t>) -> (Var<'t>, Var<'t>),
     ) -> (Var<'t>, Var<'t>) {
-        let first = self.annealing.sqrt() * FIRST_LENGTH;
+        let first = self.first;
         let descend = |steps: usize, next_move: &mut dyn FnMut(Var<'t>) -> Var<'t>| {
             let (mut costate, mut mismatch, mut least) = (self.costate, self.mismatch, cost);
             for _ in 0..steps {
@@ -55,6 +52,6 @@ impl<'t> Polish<'t> {
             mismatch * length
         });
         let costate = bisected.least.lt(plain.least).select(bisected.costate, plain.costate);
-        (bisected.least.min(plain.least), (self.costate - costate) * MOVE_WEIGHT)
+        (bisected.least.min(plain.least), costate)
     }
 }
