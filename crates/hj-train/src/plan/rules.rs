@@ -154,7 +154,9 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
     let is_intricate = probe.is_intricate();
     let substeps = if straight || papers_slabs { 1.0 } else { turns * scheme.steps_a_turn() };
     let substeps = if is_intricate { substeps / INTRICATE_COARSENING } else { substeps };
-    let one_line = straight && probe.equation.sense.sign() != 0.0 && one_slab && lookback == 1.0;
+    // Noisy paths hop whatever their shape, and only the last hop is polished.
+    let is_whole = if equation.problem.noise().is_some() { hops == 1.0 } else { lookback == 1.0 };
+    let one_line = straight && probe.equation.sense.sign() != 0.0 && one_slab && is_whole;
 
     // With no control or a bounded one, the best paths stay near the coasting one.
     let coasts = one_slab && options.coasting != Some(0) && (is_linear || probe.kinked_hamiltonian);

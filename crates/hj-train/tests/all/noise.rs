@@ -49,6 +49,17 @@ fn a_network_is_right_and_its_verdict_says_when() {
     }
 }
 
+/// Paths that missed the kink of `g` by a part of these long hops would leave 1e-2.
+#[test]
+fn faint_noise_gives_the_solution_with_none() {
+    let problem = window(
+        1,
+        "hamiltonian = 'p1^2 / 2'\nnoise = 0.001\ninitial = 'abs(x1)'\n\
+         exact = 'min(abs(x1), t)^2 / (2 * max(t, 1e-12)) + max(abs(x1) - t, 0)'",
+    );
+    assert_solves(&problem, steps(400).lookback(0.25), 1e-4);
+}
+
 /// With no control `u` would be the value of doing nothing, which agrees with its own idle controller.
 #[test]
 fn agreeing_with_a_poor_controller_is_not_ok() {
