@@ -59,3 +59,13 @@ fn a_table_has_up_to_five_axes_and_may_be_a_shadow() {
     );
     assert!(array(&desk, "low.npz", "x2").is_some() && array(&desk, "low.npz", "x3").is_none());
 }
+
+#[test]
+fn a_missing_filter_is_explained() {
+    let desk = Desk::new();
+    let system = "[states]\ny = [-1, 1]\n[controls]\na = [-1, 1]\n[dynamics]\ny = 'a'";
+    desk.write("doomed.toml", format!("t_end = 1\navoid = 'y^2 - 9'\n{system}"));
+    desk.ok("solve doomed.toml --out run --method grid --cells 16 --no-check");
+    let said = desk.ok("export run --out doomed.c").err;
+    assert!(said.contains("no doomed_filter") && said.contains("random states is safe"), "{said}");
+}

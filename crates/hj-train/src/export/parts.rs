@@ -33,7 +33,8 @@ impl Solution {
         parts: &[Part],
         unrolls: bool,
     ) -> Result<(Graph, Vec<Part>), Error> {
-        let (all, mut found) = (self.expressions()?, Vec::new());
+        let barrier = parts.contains(&Part::Filter).then(|| self.barrier().ok()).flatten();
+        let (all, mut found) = (self.expressions_with(barrier)?, Vec::new());
         let trials = self.trials(&all)?;
         for &part in parts {
             if let Some(expression) = self.exported(&all, part)? {
@@ -47,12 +48,13 @@ impl Solution {
     /// One part for an emitter that chooses its own precision, and whether `f32` is too coarse for it.
     #[doc(hidden)]
     pub fn graph(&self, part: Part) -> Result<(Graph, bool), Error> {
-        let all = self.expressions()?;
+        if part == Part::Filter && self.problem().system().is_none() {
+            refuse!("this problem has no safe set, so it has no filter");
+        }
+        let barrier = (part == Part::Filter).then(|| self.barrier()).transpose()?;
+        let all = self.expressions_with(barrier)?;
         let Some(expression) = self.exported(&all, part)? else {
-            match part {
-                Part::Filter => refuse!("this problem has no safe set, so it has no filter"),
-                _ => refuse!("this problem has no controls to give"),
-            }
+            refuse!("this problem has no controls to give")
         };
         let needs_double = needs_double(&expression, &self.trials(&all)?)?;
         Ok((Graph::new(&[(&expression, true)], false)?, needs_double))

@@ -1,6 +1,6 @@
 //! A solution as expressions, for use without this library.
 
-use super::filter::Reading;
+use super::filter::{Barrier, Reading};
 use super::{Solution, field::Recorded, obstacles::given};
 use crate::Error;
 use crate::path::{Equation, Scaling};
@@ -19,9 +19,9 @@ pub struct Expressions {
     pub gradient: Expression,
     /// What its [`Controller`](crate::Controller) gives, if it has controls or disturbances.
     pub inputs: Option<Expression>,
-    /// What its [`Filter`](crate::Filter) gives, if it has one. The arguments are `x`, `t` and `wanted`. The
-    /// columns are the controls, and then 1 if they are not those that were wanted. Wanted controls that are
-    /// not finite get the safest.
+    /// What its [`Filter`](crate::Filter) gives, if it has one; [`Solution::barrier`] says why not. The
+    /// arguments are `x`, `t` and `wanted`. The columns are the controls, and then 1 if they are not
+    /// those that were wanted. Wanted controls that are not finite get the safest.
     pub filter: Option<Expression>,
 }
 
@@ -32,6 +32,11 @@ impl Solution {
     /// # Errors
     /// If a grid holds a value that is not finite.
     pub fn expressions(&self) -> Result<Expressions, Error> {
+        self.expressions_with(self.barrier().ok())
+    }
+
+    /// The same, with a filter only if its `barrier` is given.
+    pub(crate) fn expressions_with(&self, barrier: Option<Barrier>) -> Result<Expressions, Error> {
         let (problem, record) = (self.problem(), self.field.recorder()?);
         let domain = Equation::new(problem, Scaling::identity(problem.dim())).domain();
         let part = |of: &dyn for<'t> Fn(Recorded<'t>, Var<'t>, Var<'t>) -> Var<'t>| {
@@ -49,7 +54,7 @@ impl Solution {
                 curved.unwrap_or_else(|| system.best_inputs(x, self.shy(x, all.steering, t), t))
             })
         });
-        let filter = self.law().ok().zip(self.barrier().ok()).map(|(law, barrier)| {
+        let filter = self.law().ok().zip(barrier).map(|(law, barrier)| {
             let arguments = [("x", problem.dim()), ("t", 1), ("wanted", law.system().controls())];
             Expression::new(&arguments, |args| {
                 let (x, t) = (domain.wrap(args[0]), args[1]);

@@ -3,6 +3,7 @@
 use super::ExportArgs;
 use crate::console;
 use crate::failure::{Result, refuse};
+use hj_problems::control::Goal;
 use hj_train::{CCode, Solution};
 use std::fs::File;
 use std::io::{Read, Write};
@@ -28,6 +29,12 @@ pub fn write_c(args: &ExportArgs, solution: &Solution) -> Result {
     header.finish()?;
     let (source, header) = (args.out.display(), header_path.display());
     console::note(&format!("wrote {source} and {header}, whose functions start with {name}_"));
+    let system = solution.problem().system().filter(|system| !system.is_forward());
+    if system.is_some_and(|system| system.goal() != Goal::Cost && system.controls() > 0)
+        && let Err(cause) = solution.barrier()
+    {
+        console::warn(&format!("there is no {name}_filter: {cause}"));
+    }
     Ok(())
 }
 
