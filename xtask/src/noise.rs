@@ -5,9 +5,10 @@ use crate::reproduce::expect_known;
 use crate::runs::Runs;
 use crate::table::{Table, against, marked};
 use crate::truth::{Truth, fresh_points};
-use crate::{Result, peak_memory, workspace};
+use crate::verdicts::is_false;
+use crate::{Result, peak_memory, quantile, workspace};
 use hj_problems::{Overrides, Problem};
-use hj_train::{GridSolver, Job, Options, Solution, Trainer, Verdict};
+use hj_train::{GridSolver, Job, Options, Solution, Trainer};
 use ndarray::{Array2, s};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -32,8 +33,8 @@ const DRAWN_BAR: f64 = 1e-3;
 const POINTS: usize = 20_000;
 const MEMORY_MB: f64 = 500.0;
 const SHORT_RUNS: [usize; 2] = [30, 500];
-/// A verdict is false if the error is this many times on the wrong side of the tolerance.
-const CLEARLY: f64 = 2.0;
+/// No true value lies at `t_end`, so this share of them, the latest, stands in for it.
+const LATE: f64 = 0.1;
 
 struct Case {
     title: String,
@@ -122,6 +123,7 @@ fn publish(cases: &[Case], runs: &Runs, out: &Path) -> Result<usize> {
         "d",
         "error",
         "its bar",
+        "late error",
         "`hj check`",
         "its estimate",
         "solve, check (s)",
@@ -133,21 +135,23 @@ fn publish(cases: &[Case], runs: &Runs, out: &Path) -> Result<usize> {
         let start = Instant::now();
         let solution = case.solve(runs.options()?)?;
         let (seconds, check) = (start.elapsed().as_secs_f64(), solution.check()?);
-        let (error, checking) = (case.error(&solution)?, start.elapsed().as_secs_f64() - seconds);
+        let checking = start.elapsed().as_secs_f64() - seconds;
+        let ([error, late], verdict) = (case.errors(&solution)?, check.verdict.to_string());
         let (mut short, mut are_true) = (Vec::new(), true);
         for steps in SHORT_RUNS.into_iter().filter(|_| runs.verdicts && solution.cells().is_none())
         {
             let early = case.solve(Options::new().steps(steps).or(runs.options()?))?;
-            let (verdict, error) = (early.check()?.verdict, case.error(&early)?);
-            are_true &= is_true(verdict, error, check.tolerance);
-            short.push(format!("{verdict} at {error:.0e}"));
+            let ([error, late], verdict) = (case.errors(&early)?, early.check()?.verdict);
+            are_true &= !is_false(&verdict.to_string(), error, late);
+            short.push(format!("{verdict} at {:.0e}", error.max(late)));
         }
         let row = [
             format!("`{}`", case.title),
             case.problem.dim().to_string(),
             against(error, case.bar),
             format!("{:e}", case.bar),
-            marked(check.verdict.to_string(), is_true(check.verdict, error, check.tolerance)),
+            format!("{late:.1e}"),
+            marked(verdict.clone(), !is_false(&verdict, error, late)),
             check
                 .mse
                 .zip(check.variance)
@@ -158,21 +162,13 @@ fn publish(cases: &[Case], runs: &Runs, out: &Path) -> Result<usize> {
         ];
         eprintln!("{}", row.join(" | "));
         table.row(row);
-        figures.push(serde_json::json!({ "problem": case.title, "error": error, "seconds": seconds, "check": check }));
+        figures.push(serde_json::json!({ "problem": case.title, "error": error, "late_error": late, "seconds": seconds, "check": check }));
     }
     let peak = peak_memory().unwrap_or(0.0);
     let note = format!(
-        "An error is the MSE over the variance of u. --verdicts adds runs of {SHORT_RUNS:?} steps. The peak memory was {peak:.0} MB."
+        "An error is the MSE over the variance of u, and a late one is over the last tenth of the times. --verdicts adds runs of {SHORT_RUNS:?} steps, with the greater of the two. The peak memory was {peak:.0} MB."
     );
     Ok(table.publish(&note, out, "noise", &figures)? + usize::from(peak > MEMORY_MB))
-}
-
-fn is_true(verdict: Verdict, error: f64, tolerance: f64) -> bool {
-    match verdict {
-        Verdict::Ok => error < CLEARLY * tolerance,
-        Verdict::Inaccurate => error > tolerance / CLEARLY,
-        _ => true,
-    }
 }
 
 impl Case {
@@ -187,8 +183,15 @@ impl Case {
         })
     }
 
-    fn error(&self, solution: &Solution) -> Result<f64> {
-        Ok(Score::of(&solution.values(self.truth.points.view())?, &self.truth.values).share())
+    /// Over all times, and over the latest.
+    fn errors(&self, solution: &Solution) -> Result<[f64; 2]> {
+        let error = |truth: &Truth| -> Result<f64> {
+            Ok(Score::of(&solution.values(truth.points.view())?, &truth.values).share())
+        };
+        let times = self.truth.points.column(self.problem.dim());
+        let from = quantile(times.iter().copied(), 1.0 - LATE);
+        let late = Vec::from_iter((0..times.len()).filter(|&row| times[row] >= from));
+        Ok([error(&self.truth)?, error(&self.truth.select(&late))?])
     }
 
     /// What else its problem is known for.

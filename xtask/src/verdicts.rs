@@ -69,7 +69,7 @@ pub fn run(args: &Args) -> Result {
 }
 
 /// Whether `verdict` is false of a run with these errors, over all times and at `t_end`.
-fn is_false(verdict: &str, overall: f64, at_end: f64) -> bool {
+pub fn is_false(verdict: &str, overall: f64, at_end: f64) -> bool {
     match verdict {
         "ok" => overall.max(at_end) > FALSE_BEYOND.0,
         "inaccurate" => overall.max(at_end) < FALSE_BEYOND.1,
