@@ -139,6 +139,7 @@ class Problem:
     def _adopt(self, handle: _core.Problem) -> None:
         self._handle, facts = handle, json.loads(handle.describe())
         self._sets = [name for name in facts.pop("sets") if name]
+        self._is_forward = facts.pop("is_forward")
         facts["t_end"] = facts["t_end"] or math.inf  # JSON has no infinity.
         vars(self).update(
             facts, dim=len(facts["states"]), domain=[tuple(ends) for ends in facts["domain"]]

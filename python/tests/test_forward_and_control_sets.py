@@ -22,6 +22,19 @@ def test_a_forward_set_at_one_time_follows_the_clock():
     assert solution.certify(risk=0.05).volume == pytest.approx(0.25, abs=0.02)
 
 
+def test_a_plot_calls_the_start_by_its_name():
+    figure = pytest.importorskip("matplotlib.figure")
+    problem = hj.Problem(
+        t_end=0.2,
+        states={"at": {"range": (-1, 1), "size": 2}},
+        controls={"a": {"radius": 1, "size": 2}},
+        dynamics={"at": "a"},
+        start="norm(at) - 0.3",
+    )
+    ax = hj.solve(problem, method="grid", cells=20).plot(figure.Figure().add_subplot())
+    assert ax.get_legend_handles_labels()[1] == ["start", "u = 0"]
+
+
 TRIANGLE = np.array([[1.0, 0], [0, 1], [-1, -1]])
 
 

@@ -134,6 +134,7 @@ impl Problem {
             "t_end": problem.t_end(),
             "domain": problem.bounds(),
             "sets": [problem.has_target().then_some("reach"), problem.has_wall().then_some("avoid")],
+            "is_forward": system.is_some_and(|system| system.is_forward()),
             "periodic": problem.periodic(),
             "states": Vec::from_iter((0..problem.dim()).map(|axis| problem.axis_name(axis))),
             "goal": system.map(|system| system.goal()),
@@ -141,7 +142,7 @@ impl Problem {
             "controls": system.map_or(0, |system| system.controls()),
             "derivation": system.map_or(&[][..], |system| system.derivation()),
             "warnings": problem.warnings(),
-        "focus": Vec::from_iter(problem.focus().outer_iter().map(|state| state.to_vec())),
+            "focus": Vec::from_iter(problem.focus().outer_iter().map(|state| state.to_vec())),
         })
         .to_string()
     }

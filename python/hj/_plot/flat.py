@@ -58,7 +58,7 @@ def _outlines(view: View, sample: Sample, t: float) -> list[tuple[str, str, str,
     problem, certificate, u, found = view.problem, view.solution.certificate, sample.values, []
     for key, name, colour, style in [
         ("avoid", "obstacle", "0.55", "-"),
-        ("reach", "target", "w", "--"),
+        ("reach", "start" if problem._is_forward else "target", "w", "--"),
     ]:
         if key in (problem.goal or "") or key in problem._sets:
             own, sliced = (
