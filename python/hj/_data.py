@@ -1,6 +1,5 @@
 """Arrays and earlier solutions, as the functions of a problem."""
 
-import sys
 from functools import cached_property
 from typing import Any
 
@@ -11,8 +10,9 @@ from . import _core
 from ._core import InputError
 from ._results import Floats
 from ._tracing import values as traced
+from ._tracing.callbacks import deferred, holds_jax_tracer
 from ._tracing.formulas import define, elementwise, vector
-from ._tracing.graph import Graph, TraceError
+from ._tracing.graph import Graph
 
 
 def floats(given: ArrayLike, name: str) -> Floats:
@@ -61,6 +61,8 @@ class Data:
 
     def __call__(self, *arguments: Any) -> Any:
         """Takes one argument for each axis, or one whose last axis holds them all."""
+        if holds_jax_tracer(arguments):
+            return deferred(self, arguments, "use `jax.scipy.ndimage.map_coordinates`")
         axes, parts = len(self.domain), [traced.entries(argument) for argument in arguments]
         if len(parts) == 1 < axes and parts[0].shape[-1:] == (axes,):
             parts = [parts[0][..., axis] for axis in range(axes)]
@@ -83,11 +85,6 @@ def _graph_in(value: Any) -> Graph | None:
     if isinstance(value, list | tuple):
         parts = (part for part in value if not isinstance(part, float | int))
         return next(filter(None, map(_graph_in, parts)), None)
-    if "jax" in sys.modules and isinstance(value, sys.modules["jax"].core.Tracer):
-        raise TraceError(
-            "JAX cannot trace a call of a solution. In a problem, write that function with NumPy, "
-            "or name the solution in `data` for a formula; elsewhere call `solution.to_jax()`"
-        )
     is_array = isinstance(value, traced.Number | traced.Array | np.ndarray)
     return traced.graph_of([traced.entries(value)]) if is_array else None
 

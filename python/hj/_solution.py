@@ -19,6 +19,7 @@ from ._problem import Problem
 from ._progress import Progress, meter
 from ._results import Certificate, Check, Expectation, Floats, Outcomes, Simulation, Trace
 from ._sets import Contour, Volume
+from ._tracing.callbacks import deferred, holds_jax_tracer
 from ._wanted import Wanted, driver
 from ._warnings import ExtrapolationWarning, warn
 
@@ -147,6 +148,8 @@ class Solution:
 
     def __call__(self, x: ArrayLike, t: ArrayLike | None = None) -> Any:
         """`u`: a number for one point, and else an array. A problem's function may call it."""
+        if holds_jax_tracer((x, t)):
+            return deferred(self, [x] if t is None else [x, t], "use `solution.to_jax()`")
         if (formula := self._earlier.trace(x, t)) is not None:
             return formula
         values = self._each(self._handle.values, x, t)

@@ -98,12 +98,14 @@ def test_the_distance_to_a_mask_is_that_to_its_ball():
 
 
 def test_a_solution_is_the_next_problem_s_data_in_every_spelling(tmp_path):
+    jnp = pytest.importorskip("jax.numpy")
     disc = hj.Problem(dim=2, initial="norm(x) - 0.3", **FRONT)
     first = hj.solve(disc, method="grid", cells=40, out=tmp_path / "first")
     for keys, radius in [
         ({"initial": lambda x: first(x)}, 0.7),
         ({"initial": lambda x: first([x[1], x[0]], 0.1)}, 0.6),
         ({"initial": lambda x: np.max(first(np.array([x, x / 2])))}, 0.7),
+        ({"initial": lambda x: jnp.minimum(first(jnp.flip(x), 0.1), 5)}, 0.6),
         ({"initial": "before(x)", "data": {"before": first}}, 0.7),
         ({"initial": "before(x, 0)", "data": {"before": {"run": tmp_path / "first"}}}, 0.5),
     ]:

@@ -121,3 +121,16 @@ def test_arrays_are_functions_in_formulas_and_in_python():
     for initial in ["slope(x1, x3)", lambda x: slope(x[0], x[2])]:
         solution = hj.solve(problem_with(initial, data={"slope": slope}), method="grid", cells=12)
         np.testing.assert_allclose(solution(POINTS, 0), 3 + POINTS @ [2, 0, 1], atol=1e-5)
+
+
+def test_a_jax_function_may_call_an_array():
+    jax = pytest.importorskip("jax")
+    slope = hj.Data(np.array([[0, 2], [4, 6]]), [(-1, 1), (-1, 1)])
+    for initial in [
+        lambda x: jax.numpy.minimum(slope(x[0], x[2]), 9),
+        lambda x: jax.vmap(slope)(jax.numpy.stack([x[::2], x[::2]])).mean(),
+    ]:
+        solution = hj.solve(problem_with(initial), method="grid", cells=12)
+        np.testing.assert_allclose(solution(POINTS, 0), 3 + POINTS @ [2, 0, 1], atol=1e-5)
+    with pytest.raises(hj.TraceError, match="outside a problem's function"):
+        jax.grad(slope)(0.0, 0.0)

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from . import jax_indexing, jax_linear
+from . import callbacks, jax_indexing, jax_linear
 from .composites import erf
 from .graph import TraceError
 from .linear import each_matrix
@@ -54,7 +54,12 @@ def precision(doubles: bool) -> AbstractContextManager[Any]:
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """`function` as JAX runs it, traced afresh and with one array as its result."""
-    return jax.jit(lambda *given: jax.numpy.asarray(function(*given)))
+
+    def whole(*given: Any) -> Any:
+        with callbacks.allowed():
+            return jax.numpy.asarray(function(*given))
+
+    return jax.jit(whole)
 
 
 def call(function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
@@ -177,6 +182,8 @@ def _apply(primitive: Any, options: dict[str, Any], operands: list[Any]) -> Any:
         case "cond":
             branches = (_play(branch, rest) for branch in options["branches"])
             return [_choose(first, cases) for cases in zip(*branches, strict=True)]
+        case "pure_callback":
+            return options["callback"](*operands)
         case "while":
             return _while(options, operands)
         case "dot_general":
