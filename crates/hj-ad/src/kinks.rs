@@ -1,9 +1,9 @@
 //! Rounding off the corners of a recorded function.
 
+use crate::Var;
 use crate::op::{Map, Op};
 use crate::shape::Axis;
 use crate::sweep::descendants;
-use crate::{Var, graph};
 
 /// A corner that [`smooth_kinks`] found, written as a multiple of `|s|` plus something smooth.
 #[derive(Debug, Clone, Copy)]
@@ -46,10 +46,11 @@ pub fn smooth_kinks<'t>(
     }
     let from_x = descendants(&[x], x.index, y);
     let moves = |index: usize| index >= x.index && from_x[index - x.index];
-    let reaches_y = graph::ancestors(&tape.nodes()[..=y.index], [y.index]);
-    let differentiated = differentiated(y);
+    let reaches_y = read_by(y, x.index, |_| true);
+    let differentiated = read_by(y, x.index, |op| !matches!(op, Op::StopGradient));
     let mut copies: Vec<Var> = (x.index..=y.index).map(|index| tape.var(index)).collect();
-    for index in (x.index + 1..=y.index).filter(|&index| moves(index) && reaches_y[index]) {
+    for index in (x.index + 1..=y.index).filter(|&index| moves(index) && reaches_y[index - x.index])
+    {
         let node = tape.nodes()[index].clone();
         let copy = |&arg: &usize| arg.checked_sub(x.index).map_or(tape.var(arg), |at| copies[at]);
         let args: Vec<Var> = node.args.iter().map(copy).collect();
@@ -57,7 +58,7 @@ pub fn smooth_kinks<'t>(
         let sign = node.args.iter().position(|&arg| is_sign(arg));
         copies[index - x.index] = tape.on_behalf_of(tape.origin(index), || {
             let sharp = tape.record(node.op.clone(), &args);
-            let is_frozen = !differentiated[index];
+            let is_frozen = !differentiated[index - x.index];
             let mut size = |s: Var<'t>, side| {
                 round(Kink { square: s.square(), signed: Some(s), side, is_frozen })
             };
@@ -83,13 +84,15 @@ pub fn smooth_kinks<'t>(
     copies[y.index - x.index]
 }
 
-/// Marks the nodes that `y` reads by some way that has no `stop_gradient`.
-fn differentiated(y: Var<'_>) -> Vec<bool> {
-    let mut marked = vec![false; y.index + 1];
-    marked[y.index] = true;
-    for (index, node) in y.tape.nodes()[..=y.index].iter().enumerate().rev() {
-        if marked[index] && node.op != Op::StopGradient {
-            node.args.iter().for_each(|&arg| marked[arg] = true);
+/// Marks the nodes from `first` on that `y` reads, through operations that `passes` allows. A path calls
+/// this at each of its steps, so it must not walk the whole tape.
+fn read_by(y: Var<'_>, first: usize, passes: impl Fn(&Op) -> bool) -> Vec<bool> {
+    let mut marked = vec![false; y.index + 1 - first];
+    marked[y.index - first] = true;
+    for (place, node) in y.tape.nodes()[first..=y.index].iter().enumerate().rev() {
+        if marked[place] && passes(&node.op) {
+            let places = node.args.iter().filter_map(|arg| arg.checked_sub(first));
+            places.for_each(|place| marked[place] = true);
         }
     }
     marked
