@@ -153,7 +153,6 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
     let turns = (probe.stiffness * slab_share * lookback).max(least_turns);
     let is_intricate = probe.is_intricate();
     let substeps = if straight || papers_slabs { 1.0 } else { turns * scheme.steps_a_turn() };
-    let substeps = if is_intricate { substeps / INTRICATE_COARSENING } else { substeps };
     // Noisy paths hop whatever their shape, and only the last hop is polished.
     let is_whole = if equation.problem.noise().is_some() { hops == 1.0 } else { lookback == 1.0 };
     let one_line = straight && probe.equation.sense.sign() != 0.0 && one_slab && is_whole;
@@ -161,7 +160,12 @@ fn ours(probe: &Probe, options: &Options, preset: Preset) -> Result<Settings, Er
     // With no control or a bounded one, the best paths stay near the coasting one.
     let coasts = one_slab && options.coasting != Some(0) && (is_linear || probe.kinked_hamiltonian);
     let coasting = coasts.then(|| Coasting::measure(equation, &probe.points)).transpose()?;
-    let coasting = coasting.flatten().filter(|found| is_linear || found.size < WILDEST_COASTING);
+    let coasting = coasting.flatten();
+    // Coarse steps must still follow the drift, whose error is a bias that no noise hides.
+    let for_drift = coasting.map_or(0.0, |found| found.steps as f64 * lookback);
+    let coarse = for_drift.max(substeps / INTRICATE_COARSENING).min(substeps);
+    let substeps = if is_intricate { coarse } else { substeps };
+    let coasting = coasting.filter(|found| is_linear || found.size < WILDEST_COASTING);
     // A tube is decided on the way, so the end of a path that has passed its best says little.
     let coasting = coasting
         .filter(|found| !equation.problem.has_obstacles() || found.overshoot < MOST_OVERSHOOT);

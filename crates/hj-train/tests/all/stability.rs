@@ -39,6 +39,18 @@ fn a_disc_makes_a_full_turn() {
     solved("turning-disc", 600, 1e-5);
 }
 
+/// One step of RK4 for each radian would leave 8e-3.
+#[test]
+fn a_steered_state_of_many_dimensions_follows_a_fast_spin() {
+    let problem = window(
+        6,
+        "hamiltonian = '7.5 * dot(turned, p) + 0.2 * norm(p)'\ninitial = 'norm(x - 0.3)'
+        exact = 'max(norm(x * cos(7.5 * t) - turned * sin(7.5 * t) - 0.3) - 0.2 * t, 0)'
+        [let]\nturned = '[-x2, x1, -x4, x3, -x6, x5]'",
+    );
+    assert_solves(&problem, steps(150), 2e-4);
+}
+
 #[test]
 fn the_gradient_is_carried_round_a_turn_without_the_moving_frame() {
     let problem = case("turning-disc");
@@ -91,7 +103,7 @@ fn a_car_swings_up_a_mountain() {
 
 #[test]
 fn a_rockets_paths_leave_the_window() {
-    solved("rocket", 3000, 2e-2);
+    solved("rocket", 1200, 2e-2);
 }
 
 #[test]
