@@ -114,6 +114,7 @@ fn every_family_draws_problems_whose_truths_agree_with_a_grid() {
     use super::draft::Dice;
     use hj_problems::Overrides;
     use ndarray_rand::rand::{SeedableRng, rngs::StdRng};
+    use rayon::prelude::*;
 
     for (name, draw) in FAMILIES {
         let drafts = (0..).map(|seed| draw(&mut Dice(StdRng::seed_from_u64(seed))));
@@ -122,7 +123,7 @@ fn every_family_draws_problems_whose_truths_agree_with_a_grid() {
         }
     }
     // In the others a coarse grid is itself too far off, or is the truth.
-    for name in [
+    let names = [
         "regulator",
         "bang-bang",
         "tube",
@@ -131,7 +132,8 @@ fn every_family_draws_problems_whose_truths_agree_with_a_grid() {
         "jump-in-speed",
         "reach-avoid",
         "costs",
-    ] {
+    ];
+    names.into_par_iter().for_each(|name| {
         let draw = FAMILIES.iter().find(|family| family.0 == name).unwrap().1;
         let mut drafts = (0..).map(|seed| draw(&mut Dice(StdRng::seed_from_u64(seed))));
         let draft = drafts.find(|draft| draft.bounds.len() == 2).unwrap();
@@ -139,11 +141,11 @@ fn every_family_draws_problems_whose_truths_agree_with_a_grid() {
         let Truths { overall, at_end } = truths(&problem, &draft).unwrap();
         let solver = hj_problems::grid::Solver::new(&problem).unwrap();
         let points = ndarray::concatenate![Axis(0), overall.points, at_end.points];
-        let on_grid = solver.values(solver.cells_within(4e6), points.view()).unwrap();
+        let on_grid = solver.values(solver.cells_within(2e6), points.view()).unwrap();
         let parts = on_grid.view().split_at(Axis(0), overall.values.len());
         for (on_grid, truth) in [(parts.0, &overall), (parts.1, &at_end)] {
             let error = (&on_grid - &truth.values).pow2().mean().unwrap() / overall.values.var(0.0);
             assert!(error < 1e-2, "{name}: {error:e}");
         }
-    }
+    });
 }

@@ -143,7 +143,7 @@ fn the_least_time_to_stop_and_a_lasting_margin_are_marched_until_they_settle() {
     let text = problem.to_text().replace("avoid", "reach");
     let exact = "where(place < 1, sqrt(speed^2 + 2 * max(0, 1 - place)) - speed, 0)";
     let problem = parsed(&text.replace("1 - place - max(speed, 0)^2 / 2", exact));
-    assert!(error(&problem, &on_a_grid(&problem, 64)) < 2e-2);
+    assert!(error(&problem, &on_a_grid(&problem, 24)) < 2e-2);
 }
 
 #[test]
@@ -164,7 +164,7 @@ fn a_network_finds_least_times_and_is_saved_resumed_and_recorded() {
         walker(4, "t_end = inf\nreach = 'norm(at) - 0.5'\nexact = 'max(0, norm(at) - 0.5)'");
     let builder = || Trainer::builder(&problem.without_exact()).options(Options::new().steps(500));
     let mut trainer = builder().build().unwrap();
-    (0..100).for_each(|_| drop(trainer.step().unwrap()));
+    (0..450).for_each(|_| drop(trainer.step().unwrap()));
     let resumed =
         builder().resume(&trainer.checkpoint().unwrap()).build().unwrap().run(|_| {}).unwrap();
     let (solution, at) = (trainer.run(|_| {}).unwrap(), places(&problem, 50));
@@ -209,7 +209,7 @@ fn a_problem_with_no_finite_solution_is_told_so() {
         ),
     ];
     for (problem, cause) in cases {
-        let solved = GridSolver::builder(&problem).cells(&[32]).build().and_then(GridSolver::run);
+        let solved = GridSolver::builder(&problem).cells(&[16]).build().and_then(GridSolver::run);
         let error = solved.unwrap_err().to_string();
         assert!(error.contains(cause), "{error}");
     }
