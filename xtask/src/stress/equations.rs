@@ -116,12 +116,12 @@ fn every_family_draws_problems_whose_truths_agree_with_a_grid() {
     use ndarray_rand::rand::{SeedableRng, rngs::StdRng};
     use rayon::prelude::*;
 
-    for (name, draw) in FAMILIES {
+    FAMILIES.into_par_iter().for_each(|(name, draw)| {
         let drafts = (0..).map(|seed| draw(&mut Dice(StdRng::seed_from_u64(seed))));
         for draft in drafts.take(12) {
             Problem::parse(&draft.to_toml(), name, &Overrides::new()).unwrap();
         }
-    }
+    });
     // In the others a coarse grid is itself too far off, or is the truth.
     let names = [
         "regulator",
@@ -136,7 +136,8 @@ fn every_family_draws_problems_whose_truths_agree_with_a_grid() {
     names.into_par_iter().for_each(|name| {
         let draw = FAMILIES.iter().find(|family| family.0 == name).unwrap().1;
         let mut drafts = (0..).map(|seed| draw(&mut Dice(StdRng::seed_from_u64(seed))));
-        let draft = drafts.find(|draft| draft.bounds.len() == 2).unwrap();
+        let is_independent = |draft: &Draft| !matches!(draft.answer, Answer::Grid);
+        let draft = drafts.find(|draft| draft.bounds.len() == 2 && is_independent(draft)).unwrap();
         let problem = Problem::parse(&draft.to_toml(), name, &Overrides::new()).unwrap();
         let Truths { overall, at_end } = truths(&problem, &draft).unwrap();
         let solver = hj_problems::grid::Solver::new(&problem).unwrap();

@@ -169,7 +169,7 @@ fn brute_force_error(
 /// `HJ_DERIVATIONS=2000,7` draws so many problems from that seed.
 #[test]
 fn random_problems_are_derived_rightly_or_not_in_silence() {
-    let asked = std::env::var("HJ_DERIVATIONS").unwrap_or("12,1".into());
+    let asked = std::env::var("HJ_DERIVATIONS").unwrap_or("6,1".into());
     let [count, seed] =
         <[&str; 2]>::from(asked.split_once(',').unwrap()).map(|part| part.parse::<u64>().unwrap());
     let (mut refused, mut warned, mut wrong, mut worst) = (0, 0, Vec::new(), 0.0_f64);

@@ -49,7 +49,7 @@ fn what_only_one_method_can_follow_settles_it() {
 
 #[test]
 fn a_resumed_choice_keeps_its_method_and_its_bits() {
-    let problem = built_in("burgers", 1);
+    let problem = crate::regulator(1);
     let mut begun = auto(&problem, None);
     let at_first = begun.checkpoint().unwrap();
     (0..5).for_each(|_| drop(begun.step().unwrap()));

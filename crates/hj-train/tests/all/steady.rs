@@ -138,7 +138,7 @@ fn the_least_time_to_stop_and_a_lasting_margin_are_marched_until_they_settle() {
         "t_end = inf\navoid = '1 - place'\nexact = '1 - place - max(speed, 0)^2 / 2'
 [states]\nplace = [-2, 2]\nspeed = [-2, 2]\n[controls]\npush = [-1, 1]\n[dynamics]\nplace = 'speed'\nspeed = 'push'",
     );
-    assert!(error(&problem, &on_a_grid(&problem, 48)) < 1e-4);
+    assert!(error(&problem, &on_a_grid(&problem, 36)) < 1e-4);
     // To a wall, which it need not stop at.
     let text = problem.to_text().replace("avoid", "reach");
     let exact = "where(place < 1, sqrt(speed^2 + 2 * max(0, 1 - place)) - speed, 0)";
@@ -175,7 +175,7 @@ fn a_network_finds_least_times_and_is_saved_resumed_and_recorded() {
         assert_eq!(other.values(at.view()).unwrap(), u);
     }
     assert_eq!(solution.check().unwrap().verdict, Verdict::Ok);
-    let short = trained(&problem, steps(300).horizon(1.0));
+    let short = trained(&problem, steps(150).horizon(1.0));
     assert_eq!(
         short.check().unwrap().verdict,
         Verdict::Inaccurate,

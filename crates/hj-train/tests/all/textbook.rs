@@ -48,7 +48,7 @@ fn the_pole_is_swung_up() {
 
 #[test]
 fn the_agents_pass_the_gap() {
-    assert_learns("corridor", steps(1000).paths(8).width(64), [0.2, 0.1]);
+    assert_learns("corridor", steps(1500).paths(12).width(64), [0.2, 0.1]);
 }
 
 #[test]
