@@ -125,7 +125,7 @@ fn u_is_infinite_in_a_wall_and_where_nothing_arrives_and_the_controller_keeps_cl
 #[test]
 fn a_regulator_meets_riccatis_solution_by_both_methods() {
     let problem = parsed(REGULATOR);
-    assert!(error(&problem, &on_a_grid(&problem, 96)) < 1e-4);
+    assert!(error(&problem, &on_a_grid(&problem, 48)) < 1e-4);
     let network = trained(&problem, steps(1200));
     assert!(error(&problem, &network) < 1e-3, "{}", error(&problem, &network));
     let push = network.controller().unwrap().inputs(array![[0.5, 0.0]].view()).unwrap();
@@ -183,7 +183,7 @@ fn a_network_finds_least_times_and_is_saved_resumed_and_recorded() {
     );
 
     let stop = catalogue::load("stop", &Overrides::new()).unwrap();
-    for solution in [solution, on_a_grid(&stop, 32), on_a_grid(&equation(2, ARCS), 32)] {
+    for solution in [solution, on_a_grid(&stop, 16), on_a_grid(&equation(2, ARCS), 32)] {
         let (tape, at) = (hj_ad::Tape::new(), places(solution.problem(), 50));
         let (x, t) = (tape.batch_input(at.ncols()), tape.scalar(0.0));
         let value = solution.expressions().unwrap().value.record(&[x, t]);
