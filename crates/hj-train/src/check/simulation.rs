@@ -29,6 +29,8 @@ const DEVIATIONS: f64 = 2.0;
 const MOST_LOST: f64 = 0.02;
 /// With no bound, a mean square this many times the bar still shows that the solution is wrong.
 const FAR_OFF: f64 = 4.0;
+/// Where a control scales the noise the bound is not strict, so `ok` needs a mean square under this share of the bar.
+const FAR_INSIDE: f64 = 0.03;
 
 #[derive(Clone, Copy)]
 struct Effort {
@@ -155,7 +157,8 @@ fn by_paths(
         .worst_point
         .iter_mut()
         .for_each(|point| point.truncate(problem.dim() + usize::from(!problem.is_steady())));
-    if !has_bound && !check.is_off_by(FAR_OFF) {
+    let is_unproven = probe.equation.is_noise_steered() && check.is_off_by(FAR_INSIDE);
+    if (!has_bound && !check.is_off_by(FAR_OFF)) || (is_unproven && check.verdict == Verdict::Ok) {
         check.verdict = Verdict::Unverified;
     }
     let has_choice = problem.has_obstacles() || probe.curvature != Curvature::Linear;

@@ -74,6 +74,21 @@ fn agreeing_with_a_poor_controller_is_not_ok() {
     assert!(check.verdict != Verdict::Ok && check.simulated.unwrap().gap > Some(bar), "{check}");
 }
 
+/// After these steps `u` can bend the wrong way, and then agrees with a controller that risks everything.
+#[test]
+fn a_loose_bound_does_not_vouch_for_an_unfinished_investor() {
+    let problem = parsed(
+        "t_end = 10\nmaximise = true\ndiscount = 0.04\nfinal_cost = '-0.5 / wealth^2'
+        running_cost = '-0.5 / (spending * wealth)^2'
+        exact = '-0.5 * (1 / k + (1 - 1 / k) * exp(-k * t))^3 / wealth^2'\n[let]\nk = '0.11 / 3'
+        [states]\nwealth = [1, 4]\n[controls]\nspending = [0.01, 2]\nshare = [0, 2]\n[noise]\nw = { size = 1 }
+        [dynamics]\nwealth = 'wealth * (0.02 - spending + share * (0.06 + 0.2 * w))'",
+    );
+    let solution = trained(&problem, steps(600));
+    let (check, (mse, variance)) = (solution.check().unwrap(), true_error(&problem, &solution));
+    assert!(check.verdict != Verdict::Ok || mse < check.tolerance * variance, "{mse:e}\n{check}");
+}
+
 #[test]
 fn a_grid_converges_at_second_order_with_one_noise_across_two_axes() {
     let problem = window(
